@@ -1,0 +1,29 @@
+//! `rwsn._core`: converts between Python and `rwsn-core`. `python/rwsn/_core.pyi` documents it.
+
+mod episodes;
+mod exact;
+mod job;
+mod network;
+mod plan;
+mod policy;
+mod simulate;
+
+#[pyo3::pymodule]
+mod _core {
+    #[pymodule_export]
+    use super::episodes::Episodes;
+    #[pymodule_export]
+    use super::exact::{Greedy, Iteration, Layout, Sweeper};
+    #[pymodule_export]
+    use super::network::Network;
+    #[pymodule_export]
+    use super::plan::Relaxation;
+    #[pymodule_export]
+    use super::policy::Policy;
+    #[pymodule_export]
+    use super::simulate::simulate;
+
+    #[pymodule_export]
+    #[allow(non_upper_case_globals)]
+    const __version__: &str = env!("CARGO_PKG_VERSION");
+}

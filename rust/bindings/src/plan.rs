@@ -1,0 +1,32 @@
+use numpy::{IntoPyArray, PyArray1};
+use pyo3::prelude::*;
+use rwsn_core::plan;
+
+use crate::job::Runner;
+use crate::network::Network;
+
+#[pyclass(module = "rwsn._core")]
+pub struct Relaxation(plan::Relaxation);
+
+#[pymethods]
+impl Relaxation {
+    #[new]
+    fn new(network: &Network, runner: Runner) -> PyResult<Self> {
+        runner.run(|job| plan::Relaxation::new(&network.0, job)).map(Relaxation)
+    }
+
+    fn bound(&mut self, runner: Runner) -> PyResult<(f64, f64, u64, bool)> {
+        let bound = runner.run(|job| self.0.bound(job))?;
+        Ok((bound.loss, bound.price, bound.prices_tried, bound.converged))
+    }
+
+    fn index<'py>(
+        &mut self,
+        py: Python<'py>,
+        price: f64,
+        leak: f64,
+        runner: Runner,
+    ) -> PyResult<Bound<'py, PyArray1<f64>>> {
+        Ok(runner.run(|job| self.0.index(price, leak, job))?.into_pyarray(py))
+    }
+}

@@ -1,0 +1,82 @@
+use std::sync::Arc;
+
+use numpy::{PyArray1, PyReadonlyArray1};
+use pyo3::prelude::*;
+use rwsn_core::Error;
+use rwsn_core::model::{NodeState, Tables};
+use rwsn_core::sim::{self, Callback, Protocol};
+
+use crate::exact::Greedy;
+use crate::job::to_python;
+use crate::network::Network;
+
+/// All tables' values, and where each node's table starts.
+type TableArrays<'py> = (PyReadonlyArray1<'py, f64>, PyReadonlyArray1<'py, i64>);
+
+fn convert(network: &Network, (values, starts): TableArrays) -> PyResult<Tables> {
+    let starts = starts.as_array().iter().map(|&start| start as usize).collect();
+    Tables::new(&network.0, values.as_array().to_vec(), starts).map_err(to_python)
+}
+
+#[pyclass(frozen, module = "rwsn._core")]
+pub struct Policy(pub sim::Policy);
+
+#[pymethods]
+impl Policy {
+    #[staticmethod]
+    fn priority(network: &Network, tables: TableArrays) -> PyResult<Self> {
+        Ok(Policy(sim::Policy::Priority(convert(network, tables)?)))
+    }
+
+    #[staticmethod]
+    fn polling(network: &Network, tables: TableArrays) -> PyResult<Self> {
+        Ok(Policy(sim::Policy::Polling(convert(network, tables)?)))
+    }
+
+    #[staticmethod]
+    fn round_robin() -> Self {
+        Policy(sim::Policy::RoundRobin)
+    }
+
+    #[staticmethod]
+    fn solved(greedy: &Greedy) -> Self {
+        Policy(sim::Policy::Solved(greedy.0.clone()))
+    }
+
+    #[staticmethod]
+    fn contention(
+        network: &Network,
+        tables: TableArrays,
+        alpha: f64,
+        threshold: f64,
+        window: u64,
+        literal: bool,
+    ) -> PyResult<Self> {
+        let design = convert(network, tables)?;
+        let protocol = Protocol {
+            design,
+            alpha,
+            threshold,
+            window,
+            backs_off_after_holding: !literal,
+            charges_when_idle: !literal,
+        };
+        Ok(Policy(sim::Policy::Contention(protocol)))
+    }
+
+    #[staticmethod]
+    fn callback(function: Py<PyAny>) -> Self {
+        let call = move |states: &[NodeState]| {
+            let chosen = Python::attach(|py| {
+                let column = |part: fn(&NodeState) -> u32| {
+                    PyArray1::from_iter(py, states.iter().map(|state| i64::from(part(state))))
+                };
+                function
+                    .call1(py, (column(|state| state.battery), column(|state| state.queue)))?
+                    .extract(py)
+            });
+            chosen.map_err(|raised: PyErr| Error::Callback(Box::new(raised)))
+        };
+        Policy(sim::Policy::Callback(Callback(Arc::new(call))))
+    }
+}

@@ -1,0 +1,74 @@
+use numpy::{IntoPyArray, PyArrayMethods};
+use pyo3::prelude::*;
+use pyo3::types::PyDict;
+use rwsn_core::model::Battery;
+use rwsn_core::sim::{self, BATCH_COLUMNS, NODE_COLUMNS, NODE_COUNTS, Record, Runs, Scenario};
+
+use crate::job::Runner;
+use crate::network::Network;
+use crate::policy::Policy;
+
+#[derive(FromPyObject)]
+pub struct Lengths {
+    slots: u64,
+    warmup: u64,
+    seed: u64,
+    first_replication: u64,
+    replications: u64,
+    trace: Vec<u64>,
+    continuous: bool,
+}
+
+#[pyfunction]
+pub fn simulate<'py>(
+    py: Python<'py>,
+    network: &Network,
+    policies: Vec<PyRef<Policy>>,
+    lengths: Lengths,
+    runner: Runner,
+) -> PyResult<Vec<Bound<'py, PyDict>>> {
+    let Lengths { slots, warmup, seed, first_replication, replications, trace, continuous } =
+        lengths;
+    let runs = Runs {
+        slots,
+        warmup,
+        seed,
+        replications: first_replication..first_replication + replications,
+        trace,
+    };
+    let battery = if continuous { Battery::Continuous } else { Battery::Levels };
+    let policies: Vec<_> = policies.iter().map(|policy| &policy.0).collect();
+    let records = runner
+        .run(|job| sim::simulate(&Scenario::new(&network.0, battery), &policies, &runs, job))?;
+    records.into_iter().map(|records| to_arrays(py, &records)).collect()
+}
+
+fn to_arrays<'py>(py: Python<'py>, records: &[Record]) -> PyResult<Bound<'py, PyDict>> {
+    let arrays = PyDict::new(py);
+    add_columns(&arrays, "", NODE_COUNTS, records, |record| &record.counts)?;
+    add_columns(&arrays, "", NODE_COLUMNS, records, |record| &record.columns)?;
+    add_columns(&arrays, "batch_", BATCH_COLUMNS, records, |record| &record.batches)?;
+    add_columns(&arrays, "trace_", ["battery", "queue"], &records[..1], |record| &record.trace)?;
+    let collisions: Vec<_> = records.iter().map(|record| record.collisions as i64).collect();
+    arrays.set_item("collisions", collisions.into_pyarray(py))?;
+    Ok(arrays)
+}
+
+/// One array for each name, with a row for each replication.
+fn add_columns<T: numpy::Element + Copy, const W: usize>(
+    arrays: &Bound<PyDict>,
+    prefix: &str,
+    names: [&str; W],
+    records: &[Record],
+    rows: impl Fn(&Record) -> &Vec<[T; W]>,
+) -> PyResult<()> {
+    for (column, name) in names.iter().enumerate() {
+        let values: Vec<T> = records.iter().flat_map(&rows).map(|row| row[column]).collect();
+        let shape = [records.len(), values.len() / records.len()];
+        arrays.set_item(
+            format!("{prefix}{name}"),
+            values.into_pyarray(arrays.py()).reshape(shape)?,
+        )?;
+    }
+    Ok(())
+}

@@ -1,0 +1,281 @@
+//! Arrivals and drain in a counted group, in place.
+//!
+//! Each is a series of *moves*: every node in one local state goes to a higher one with some
+//! probability, so that a binomial number of them do.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use rayon::prelude::*;
+
+use super::LEAST_TASK;
+use super::triangle::Triangle;
+use crate::Job;
+use crate::mdp::counting::Counting;
+use crate::mdp::lanes::{Blend, Vectors, mix, split_diagonal};
+use crate::mdp::space::Axis;
+use crate::model::{Sparse, Tap};
+
+const STRIP: usize = 512;
+
+#[derive(Clone, Copy, Debug)]
+pub struct Move {
+    pub from: usize,
+    pub to: usize,
+    /// Given that the node took none of the earlier moves from the same state.
+    pub probability: f64,
+}
+
+/// The moves that make up an upper triangular step, earliest first. No node moves twice.
+pub fn moves(step: &Sparse) -> Vec<Move> {
+    let mut moves = Vec::new();
+    for from in (0..step.rows()).rev() {
+        let (stay, taps) = split_diagonal(from, step.row(from));
+        for (nth, tap) in taps.iter().enumerate() {
+            let open = stay + taps[nth..].iter().map(|tap| tap.weight).sum::<f64>();
+            moves.push(Move { from, to: tap.to, probability: tap.weight / open });
+        }
+    }
+    moves
+}
+
+/// Row n holds the probabilities that 0..=n of n nodes move.
+fn binomials(members: usize, probability: f64) -> Sparse {
+    let mut row = vec![1.0];
+    Sparse::from_rows(members + 1, |_, taps| {
+        // Dropping what is below any rounding error also keeps subnormal numbers, which are slow, out.
+        let kept = row.iter().enumerate().filter(|&(_, &weight)| weight > 1e-22);
+        taps.extend(kept.map(|(to, &weight)| Tap { to, weight }));
+        row.push(0.0);
+        for moved in (1..row.len()).rev() {
+            row[moved] += probability * (row[moved - 1] - row[moved]);
+        }
+        row[0] *= 1.0 - probability;
+    })
+}
+
+pub struct CountedWait {
+    counting: Counting,
+    stride: usize,
+    /// The moves from each local state, latest first: the order in which expectations take them.
+    moves: Vec<Vec<(usize, Arc<Sparse>)>>,
+    loss: Vec<f64>,
+    triangle: Option<Triangle>,
+    vectors: Vectors,
+}
+
+impl CountedWait {
+    /// Drain, then arrivals with their loss; a step that does nothing is left out.
+    pub fn both(axis: &Axis, vectors: Vectors) -> impl Iterator<Item = Self> {
+        let kernel = &axis.kernel;
+        let drain = Self::new(axis, &kernel.drain, vec![0.0; kernel.states()], vectors);
+        let drain = drain.moves.iter().any(|moves| !moves.is_empty()).then_some(drain);
+        drain.into_iter().chain([Self::new(axis, &kernel.arrive, kernel.loss.clone(), vectors)])
+    }
+
+    fn new(axis: &Axis, step: &Sparse, loss: Vec<f64>, vectors: Vectors) -> Self {
+        let counting = axis.counting.clone();
+        let mut tables = HashMap::new();
+        let mut by_state = vec![Vec::new(); counting.locals];
+        for Move { from, to, probability } in moves(step).into_iter().rev() {
+            let table = tables.entry(probability.to_bits());
+            let table = table.or_insert_with(|| Arc::new(binomials(counting.members, probability)));
+            by_state[from].push((to, table.clone()));
+        }
+        let triangle = match (&by_state[..], loss.last_chunk()) {
+            ([.., lower, upper, _], Some(&loss)) if axis.stride == 1 => {
+                match (&lower[..], &upper[..]) {
+                    ([(next, lower)], [(top, upper)]) if next < top => {
+                        Triangle::new(lower, upper, loss)
+                    }
+                    _ => None,
+                }
+            }
+            _ => None,
+        };
+        CountedWait { counting, stride: axis.stride, moves: by_state, loss, triangle, vectors }
+    }
+
+    pub fn apply(&self, values: &mut [f64], job: &Job) {
+        let line = self.counting.size() * self.stride;
+        let lines = values.par_chunks_mut(line).with_min_len(LEAST_TASK.div_ceil(line));
+        lines.for_each(|line| self.share(0, self.counting.members, 0.0, line, job));
+    }
+
+    /// [`Self::descend`] for a block that may be large enough for several threads.
+    fn share(&self, depth: usize, nodes: usize, loss: f64, block: &mut [f64], job: &Job) {
+        if job.is_cancelled() {
+            return;
+        }
+        if block.len() <= LEAST_TASK || nodes == 0 || depth + 1 == self.counting.locals {
+            return self.descend(depth, nodes, loss, block, &mut Vec::new());
+        }
+        for (to, binomials) in &self.moves[depth] {
+            if *to == depth + 1 {
+                self.move_by_strips(depth, nodes, binomials, block);
+            } else {
+                self.vectors.run(
+                    #[inline(always)]
+                    || self.take_move(depth, *to, nodes, binomials, block),
+                );
+            }
+        }
+        self.parts(depth, nodes, block).into_par_iter().enumerate().for_each(|(above, part)| {
+            let loss = loss + (nodes - above) as f64 * self.loss[depth];
+            self.share(depth + 1, above, loss, part, job);
+        });
+    }
+
+    fn parts<'a>(
+        &self,
+        depth: usize,
+        nodes: usize,
+        mut block: &'a mut [f64],
+    ) -> Vec<&'a mut [f64]> {
+        let length = |above| self.counting.block(depth + 1, above) * self.stride;
+        (0..=nodes).filter_map(|above| block.split_off_mut(..length(above))).collect()
+    }
+
+    /// A move to the next local state mixes the parts of a block place by place.
+    fn move_by_strips(&self, depth: usize, nodes: usize, binomials: &Sparse, block: &mut [f64]) {
+        let mut strips: Vec<Vec<&mut [f64]>> = Vec::new();
+        for part in self.parts(depth, nodes, block) {
+            strips.resize_with(part.len().div_ceil(STRIP), Vec::new);
+            strips.iter_mut().zip(part.chunks_mut(STRIP)).for_each(|(strip, row)| strip.push(row));
+        }
+        strips.into_par_iter().for_each(|mut strip| {
+            self.vectors.run(
+                #[inline(always)]
+                || {
+                    let mut rows = &mut strip[..];
+                    while let [row, above @ ..] = rows {
+                        let (own, taps) = split_diagonal(0, binomials.row(above.len()));
+                        mix(row, Blend { own, bias: 0.0 }, taps, |moved| &*above[moved - 1]);
+                        rows = above;
+                    }
+                },
+            );
+        });
+    }
+
+    /// Takes every move from `depth` up, and adds the loss. `loss` is that of the nodes below.
+    fn descend(
+        &self,
+        mut depth: usize,
+        nodes: usize,
+        loss: f64,
+        mut block: &mut [f64],
+        scratch: &mut Vec<f64>,
+    ) {
+        self.vectors.run(
+            #[inline(always)]
+            || {
+                // The last part has all the nodes again. Looping on it keeps the recursion shallow.
+                while nodes > 0 && depth + 1 < self.counting.locals {
+                    if let Some(triangle) = &self.triangle
+                        && depth + 3 == self.counting.locals
+                    {
+                        return triangle.apply(nodes, loss, block, scratch);
+                    }
+                    for (to, binomials) in &self.moves[depth] {
+                        self.take_move(depth, *to, nodes, binomials, block);
+                    }
+                    for above in 0..nodes {
+                        let length = self.counting.block(depth + 1, above) * self.stride;
+                        let part = block.split_off_mut(..length).expect("parts cover the block");
+                        let loss = loss + (nodes - above) as f64 * self.loss[depth];
+                        if above == 0 || depth + 2 == self.counting.locals {
+                            add(part, loss + above as f64 * self.loss[depth + 1]);
+                        } else {
+                            self.descend(depth + 1, above, loss, part, scratch);
+                        }
+                    }
+                    depth += 1;
+                }
+                add(block, loss + nodes as f64 * self.loss[depth]);
+            },
+        );
+    }
+
+    #[inline(always)]
+    fn take_move(
+        &self,
+        from: usize,
+        to: usize,
+        nodes: usize,
+        binomials: &Sparse,
+        block: &mut [f64],
+    ) {
+        for above in 0..nodes {
+            let row = binomials.row(nodes - above);
+            if to == from + 1 || above == 0 {
+                let start = |moved| self.counting.span(above + moved, from, to);
+                self.mix_blocks(block, self.counting.block(to, above), row, start);
+            } else {
+                self.pass_between(from + 1, to, above, row, block, &|moved| {
+                    self.counting.part(from, above + moved)
+                });
+            }
+        }
+    }
+
+    /// Goes through the ways in which `nodes` lie from `depth` up to `to`, since the movers pass them.
+    fn pass_between(
+        &self,
+        depth: usize,
+        to: usize,
+        nodes: usize,
+        row: &[Tap],
+        block: &mut [f64],
+        start: &dyn Fn(usize) -> usize,
+    ) {
+        self.vectors.run(
+            #[inline(always)]
+            || {
+                // `next` is the first local state that holds any of them.
+                for next in depth..to {
+                    for above in 0..nodes {
+                        let reached =
+                            |moved| start(moved) + self.counting.span(nodes + moved, depth, next);
+                        if above == 0 || next + 1 == to {
+                            let start = |moved| {
+                                reached(moved) + self.counting.span(above + moved, next, to)
+                            };
+                            self.mix_blocks(block, self.counting.block(to, above), row, start);
+                        } else {
+                            let start =
+                                |moved| reached(moved) + self.counting.part(next, above + moved);
+                            self.pass_between(next + 1, to, above, row, block, &start);
+                        }
+                    }
+                }
+                let start = |moved| start(moved) + self.counting.span(nodes + moved, depth, to);
+                self.mix_blocks(block, self.counting.block(to, nodes), row, start);
+            },
+        );
+    }
+
+    /// `start(moved)` is the rank, within `block`, that is reached when so many nodes move.
+    #[inline(always)]
+    fn mix_blocks(
+        &self,
+        block: &mut [f64],
+        length: usize,
+        row: &[Tap],
+        start: impl Fn(usize) -> usize,
+    ) {
+        let first = start(0);
+        let (out, higher) = block[first * self.stride..].split_at_mut(length * self.stride);
+        let (own, taps) = split_diagonal(0, row);
+        mix(out, Blend { own, bias: 0.0 }, taps, |moved| {
+            &higher[(start(moved) - first - length) * self.stride..]
+        });
+    }
+}
+
+#[inline(always)]
+fn add(values: &mut [f64], loss: f64) {
+    if loss != 0.0 {
+        values.iter_mut().for_each(|value| *value += loss);
+    }
+}

@@ -1,0 +1,38 @@
+//! The exact solver (EHMDP).
+//!
+//! The unknown is W, the loss to come from the moment just after service. With S_k the service
+//! of node k, E everyone's arrivals and drain, c their expected loss and ω the discount,
+//!
+//! ```text
+//! W = c + ω E min_k S_k W
+//! ```
+//!
+//! The paper's value is v = min_k S_k W, and the best action is the k that attains it. So one
+//! array holds both values and policy. E is a product of one small matrix for each node, and no
+//! joint matrix is ever built.
+
+mod anderson;
+mod buffer;
+mod choices;
+mod counted;
+mod counting;
+mod diagonals;
+mod greedy;
+mod grouping;
+mod iterate;
+mod lanes;
+mod reach;
+mod residual;
+mod singles;
+mod space;
+mod sweep;
+
+pub use buffer::Buffer;
+pub use choices::{Choices, Chooser, HighestPriority};
+pub use greedy::Greedy;
+pub use grouping::{Distinctions, Grouping};
+pub use iterate::{Iteration, Outcome, Settings};
+pub use lanes::Vectors;
+pub use residual::{Range, Step};
+pub use space::Space;
+pub use sweep::Sweep;

@@ -1,0 +1,84 @@
+//! The states that can occur from the start on. The long-run loss rate may differ elsewhere.
+
+use super::choices::Choices;
+use super::counted::{Move, moves};
+use super::space::{Action, Cursor, Space};
+use crate::{Job, Result};
+
+/// Marks the states, just after service, that `choices` can lead to, or any schedule without them.
+pub fn reachable(space: &Space, choices: Option<&Choices>, job: &Job) -> Result<Vec<bool>> {
+    let mut cursor = space.start();
+    let mut seen = vec![false; space.size()];
+    let mut wave = vec![false; space.size()];
+    wave[cursor.index] = true;
+    loop {
+        let mut served = vec![false; space.size()];
+        for_each_marked(space, &mut wave, &mut cursor, job, |cursor, _| {
+            let mut serve = |action: Action| {
+                for tap in space.serve(action.axis).row(action.local) {
+                    let after = space.index_after(cursor, action.axis, (action.local, tap.to), 1);
+                    served[after] |= !std::mem::replace(&mut seen[after], true);
+                }
+            };
+            match choices {
+                Some(choices) => choices.at(cursor).for_each(&mut serve),
+                None => cursor.actions().for_each(&mut serve),
+            }
+        })?;
+        if !served.contains(&true) {
+            return Ok(seen);
+        }
+        wave = served;
+        for axis in 0..space.axes.len() {
+            wait(space, axis, &mut wave, &mut cursor, job)?;
+        }
+    }
+}
+
+/// Replaces the marked states by those that one axis' arrivals and drain can lead to.
+fn wait(
+    space: &Space,
+    axis: usize,
+    marked: &mut [bool],
+    cursor: &mut Cursor,
+    job: &Job,
+) -> Result<()> {
+    let step = &space.axes[axis].kernel.wait;
+    if space.axes[axis].counting.members == 1 {
+        return for_each_marked(space, marked, cursor, job, |cursor, marked| {
+            let from = cursor.ranks[axis];
+            marked[cursor.index] = false;
+            for tap in step.row(from) {
+                marked[space.index_after(cursor, axis, (from, tap.to), 1)] = true;
+            }
+        });
+    }
+    moves(step).into_iter().try_for_each(|Move { from, to, probability }| {
+        for_each_marked(space, marked, cursor, job, |cursor, marked| {
+            let held = cursor.occupancies[axis].iter().find(|entry| entry.0 == from);
+            let Some(&(_, count)) = held else { return };
+            marked[cursor.index] = false;
+            for moved in if probability < 1.0 { 0 } else { count }..=count {
+                marked[space.index_after(cursor, axis, (from, to), moved)] = true;
+            }
+        })
+    })
+}
+
+/// From the highest index down, so that marks which `visit` sets higher up are not visited.
+fn for_each_marked(
+    space: &Space,
+    marked: &mut [bool],
+    cursor: &mut Cursor,
+    job: &Job,
+    mut visit: impl FnMut(&Cursor, &mut [bool]),
+) -> Result<()> {
+    for index in (0..marked.len()).rev() {
+        if marked[index] {
+            job.check()?;
+            space.seek(index, cursor);
+            visit(cursor, marked);
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,250 @@
+//! A sweep along the axes of single nodes, in two passes over memory.
+//!
+//! The innermost axes make up a *tile* that fits the cache. The first pass takes a tile at a time:
+//! the best service of any single node, then arrivals and drain within the tile. The second takes
+//! *strips* across the tiles: arrivals and drain along the outer axes, then the step.
+
+use rayon::prelude::*;
+
+use super::diagonals::Diagonals;
+use super::lanes::{Blend, KeepLeast, LANES, Merge, Replace, Vectors, mix, split_diagonal};
+use super::residual::{Extremes, Range, Step};
+use super::space::Axis;
+use crate::Job;
+use crate::model::{Sparse, Tap};
+
+const LEAST_TILE: usize = 256;
+const FULL_TILE: usize = 4096;
+const WIDEST_STRIP: usize = 1024;
+/// Less work than this is not worth handing to another thread.
+const LEAST_TASK: usize = 16_384;
+
+struct Single {
+    size: usize,
+    stride: usize,
+    /// Times the discount.
+    serve: Sparse,
+    wait: Sparse,
+    loss: Vec<f64>,
+}
+
+/// Where the values after the best service come from.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Service {
+    /// The single nodes are all that there is to choose from.
+    Only,
+    /// The output holds the best among other nodes.
+    Compete,
+    /// The output holds a fixed policy's choice.
+    Done,
+}
+
+pub struct Singles {
+    /// The axes outside the tile, outermost first.
+    outer: Vec<Single>,
+    /// The tile's axes that are worked a row at a time.
+    rows: Vec<Single>,
+    /// The tile's axes that are worked by diagonals: service and waiting.
+    lanes: Vec<(Diagonals, Diagonals)>,
+    padding: usize,
+    tile: usize,
+    vectors: Vectors,
+}
+
+impl Singles {
+    pub fn new(axes: &[Axis], states: usize, discount: f64, vectors: Vectors) -> Self {
+        let single = |axis: &Axis| Single {
+            size: axis.kernel.states(),
+            stride: axis.stride,
+            serve: axis.kernel.serve.scaled(discount),
+            wait: axis.kernel.wait.clone(),
+            loss: axis.kernel.loss.clone(),
+        };
+        let mut outer: Vec<Single> = axes.iter().map(single).collect();
+        let (mut tile, mut rows) = (1, Vec::new());
+        while let Some(axis) =
+            outer.pop_if(|axis| tile < LEAST_TILE || tile * axis.size <= FULL_TILE)
+        {
+            tile *= axis.size;
+            rows.push(axis);
+        }
+        let narrow = rows.iter().take_while(|axis| axis.stride < LANES).count();
+        let period: usize = rows[..narrow].iter().map(|axis| axis.size).product();
+        let by_diagonals = if (LANES..=FULL_TILE).contains(&period) { narrow } else { 0 };
+        let lanes = rows.drain(..by_diagonals).map(|axis| {
+            let serve = Diagonals::new(&axis.serve, None, axis.stride, period);
+            (serve, Diagonals::new(&axis.wait, Some(&axis.loss), axis.stride, period))
+        });
+        let lanes = lanes.collect();
+        if outer.is_empty() {
+            // Counted axes may lie outside: a small tile then takes in several of their states.
+            tile = states.min(tile * (FULL_TILE / tile).max(1));
+        }
+        Singles { outer, rows, lanes, padding: period, tile, vectors }
+    }
+
+    /// The first pass.
+    pub fn sweep_tiles(&self, values: &[f64], out: &mut [f64], service: Service, job: &Job) {
+        let tiles = (LEAST_TASK / self.tile).max(1);
+        let scratch = || [(); 3].map(|()| vec![0.0; self.tile + 2 * self.padding]);
+        let tasks = out.par_chunks_mut(tiles * self.tile).enumerate();
+        tasks.for_each_init(scratch, |scratch, (task, out)| {
+            if job.is_cancelled() {
+                return;
+            }
+            for (tile, out) in out.chunks_mut(self.tile).enumerate() {
+                let start = (task * tiles + tile) * self.tile;
+                self.vectors.run(
+                    #[inline(always)]
+                    || self.sweep_tile(values, start, out, service, scratch),
+                );
+            }
+        });
+    }
+
+    #[inline(always)]
+    fn sweep_tile(
+        &self,
+        values: &[f64],
+        start: usize,
+        out: &mut [f64],
+        service: Service,
+        [padded, best, spare]: &mut [Vec<f64>; 3],
+    ) {
+        const WHOLE: [Tap; 1] = [Tap { to: 0, weight: 1.0 }];
+        let inner = self.padding..self.padding + out.len();
+        let least = &mut best[inner.clone()];
+        let own = &values[start..][..out.len()];
+        if service == Service::Done {
+            least.copy_from_slice(out);
+        } else {
+            if let Some(((first, _), others)) = self.lanes.split_first() {
+                padded[inner.clone()].copy_from_slice(own);
+                first.apply(padded, least);
+                for (serve, _) in others {
+                    serve.apply(padded, &mut spare[inner.clone()]);
+                    mix(least, KeepLeast, &WHOLE, |_| &spare[inner.clone()]);
+                }
+            }
+            for (nth, axis) in self.rows.iter().enumerate() {
+                if nth == 0 && self.lanes.is_empty() {
+                    axis.serve_rows(own, least, Replace);
+                } else {
+                    axis.serve_rows(own, least, KeepLeast);
+                }
+            }
+            for axis in &self.outer {
+                let local = start / axis.stride % axis.size;
+                let line = &values[start - local * axis.stride..];
+                mix(least, KeepLeast, axis.serve.row(local), |to| &line[to * axis.stride..]);
+            }
+            if service == Service::Compete {
+                mix(least, KeepLeast, &WHOLE, |_| out);
+            }
+        }
+        for axis in &self.rows {
+            axis.wait_rows(least);
+        }
+        let Some(((_, last), others)) = self.lanes.split_last() else {
+            return out.copy_from_slice(least);
+        };
+        for (_, wait) in others {
+            wait.apply(best, &mut spare[inner.clone()]);
+            std::mem::swap(best, spare);
+        }
+        last.apply(best, out);
+    }
+
+    pub fn has_strips(&self) -> bool {
+        !self.outer.is_empty()
+    }
+
+    /// The second pass. With `step`, it also ends the sweep while each row is in the cache.
+    pub fn sweep_strips(
+        &self,
+        values: &[f64],
+        out: &mut [f64],
+        step: Option<Step>,
+        job: &Job,
+    ) -> Range {
+        let threads = rayon::current_num_threads().min(out.len().div_ceil(LEAST_TASK));
+        let count = self.tile.div_ceil(WIDEST_STRIP).next_multiple_of(threads);
+        let width = self.tile.div_ceil(count).next_multiple_of(LANES).max(8 * LANES);
+        let tiles = out.len() / self.tile;
+        let mut strips: Vec<Vec<&mut [f64]>> =
+            (0..self.tile.div_ceil(width)).map(|_| Vec::with_capacity(tiles)).collect();
+        for tile in out.chunks_mut(self.tile) {
+            strips.iter_mut().zip(tile.chunks_mut(width)).for_each(|(strip, row)| strip.push(row));
+        }
+        let per_block = self.outer[0].size * self.outer[0].stride / self.tile;
+        let ranges = strips.into_par_iter().enumerate().map(|(strip, mut rows)| {
+            let mut ending =
+                Ending { values, step, next: strip * width, extremes: Extremes::EMPTY };
+            for block in rows.chunks_mut(per_block) {
+                self.wait_outer(&self.outer, block, &mut ending, job);
+            }
+            ending.extremes.range()
+        });
+        ranges.reduce(|| Range::EMPTY, Range::union)
+    }
+
+    /// Finishes each slab of the outermost axis before the next, while it is still in the cache.
+    fn wait_outer(&self, axes: &[Single], rows: &mut [&mut [f64]], ending: &mut Ending, job: &Job) {
+        let Some((axis, within)) = axes.split_first() else { return };
+        let slab = rows.len() / axis.size;
+        for local in (0..axis.size).take_while(|_| !job.is_cancelled()) {
+            let (own, above) = rows[local * slab..].split_at_mut(slab);
+            let (weight, taps) = split_diagonal(local, axis.wait.row(local));
+            let blend = Blend { own: weight, bias: axis.loss[local] };
+            self.vectors.run(
+                #[inline(always)]
+                || {
+                    for (nth, row) in own.iter_mut().enumerate() {
+                        mix(row, blend, taps, |to| &*above[(to - local - 1) * slab + nth]);
+                        if let (Some(step), []) = (ending.step, within) {
+                            ending.extremes.step(
+                                step,
+                                &ending.values[ending.next..][..row.len()],
+                                row,
+                            );
+                            ending.next += self.tile;
+                        }
+                    }
+                },
+            );
+            self.wait_outer(within, own, ending, job);
+        }
+    }
+}
+
+/// The state of the step along one strip, whose rows are finished in order.
+struct Ending<'a> {
+    values: &'a [f64],
+    step: Option<Step>,
+    next: usize,
+    extremes: Extremes,
+}
+
+impl Single {
+    #[inline(always)]
+    fn serve_rows(&self, values: &[f64], out: &mut [f64], merge: impl Merge) {
+        let line = self.size * self.stride;
+        for (values, out) in values.chunks(line).zip(out.chunks_mut(line)) {
+            for (local, row) in out.chunks_mut(self.stride).enumerate() {
+                mix(row, merge, self.serve.row(local), |to| &values[to * self.stride..]);
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn wait_rows(&self, values: &mut [f64]) {
+        for line in values.chunks_mut(self.size * self.stride) {
+            for local in 0..self.size {
+                let (row, above) = line[local * self.stride..].split_at_mut(self.stride);
+                let (own, taps) = split_diagonal(local, self.wait.row(local));
+                let blend = Blend { own, bias: self.loss[local] };
+                mix(row, blend, taps, |to| &above[(to - local - 1) * self.stride..]);
+            }
+        }
+    }
+}

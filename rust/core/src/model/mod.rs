@@ -1,0 +1,12 @@
+//! A node's rules, stated once in [`rules`]. The simulator draws from them; [`kernel`] lists
+//! their outcomes for the solvers.
+
+mod kernel;
+mod node;
+mod rules;
+mod tables;
+
+pub use kernel::{Kernel, Sparse, Tap};
+pub use node::{ChannelState, Network, Node, NodeState};
+pub use rules::{Amount, Battery, Link, Rules};
+pub use tables::Tables;

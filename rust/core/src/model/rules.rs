@@ -1,0 +1,157 @@
+//! What happens to one node in a slot: service, then arrivals, then drain.
+//!
+//! Energy is an integer count of units. With battery levels a unit is a level, and amounts are
+//! rounded at random. The continuous battery is the same set of rules with a tiny unit.
+
+use super::Node;
+
+/// How finely a battery is counted.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Battery {
+    Levels,
+    Continuous,
+}
+
+impl Battery {
+    /// Decimal, so that twenty drains of 0.05 make exactly one level.
+    pub const fn units_per_level(self) -> i64 {
+        match self {
+            Battery::Levels => 1,
+            Battery::Continuous => 1_000_000_000_000,
+        }
+    }
+}
+
+/// `whole` units, and one more with probability `fraction`.
+#[derive(Clone, Copy, Debug)]
+pub struct Amount {
+    pub whole: i64,
+    pub fraction: f64,
+}
+
+impl Amount {
+    /// More than any battery holds, yet safe to add to one.
+    const MOST_UNITS: f64 = 4e18;
+
+    fn new(levels: f64, battery: Battery) -> Self {
+        let units =
+            (levels * battery.units_per_level() as f64).clamp(-Self::MOST_UNITS, Self::MOST_UNITS);
+        let whole = match battery {
+            Battery::Levels => units.floor(),
+            // Away from zero at the smallest, so that a tiny cost is never free.
+            Battery::Continuous if units != 0.0 => units.abs().round().max(1.0).copysign(units),
+            Battery::Continuous => 0.0,
+        };
+        let fraction = if battery == Battery::Levels { units - whole } else { 0.0 };
+        Amount { whole: whole as i64, fraction }
+    }
+
+    /// The values that it can take, with their probabilities.
+    pub fn outcomes(self) -> impl Iterator<Item = (i64, f64)> {
+        [(self.whole, 1.0 - self.fraction), (self.whole + 1, self.fraction)]
+            .into_iter()
+            .filter(|&(_, probability)| probability > 0.0)
+    }
+
+    fn most(self) -> i64 {
+        self.whole + i64::from(self.fraction > 0.0)
+    }
+}
+
+/// One channel state, in units.
+#[derive(Clone, Debug)]
+pub struct Link {
+    pub probability: f64,
+    /// The least energy with which the node can send.
+    pub needed: i64,
+    /// The net gain of a slot in which it sends: the paper's ΔE.
+    pub exchange: Amount,
+    /// The gain of a served slot in which it does not.
+    pub charge: Amount,
+    /// The cost of a packet that collides.
+    pub cost: Amount,
+}
+
+impl Link {
+    #[inline]
+    pub fn can_send(&self, energy: i64, queue: u32) -> bool {
+        (queue > 0) & (energy >= self.needed)
+    }
+}
+
+/// Where a slot's new packets went.
+#[derive(Clone, Copy, Debug)]
+pub struct Admission {
+    pub joined: u32,
+    pub overflow: u32,
+    pub starved: u32,
+}
+
+#[derive(Clone, Debug)]
+pub struct Rules {
+    pub capacity: i64,
+    pub queue_size: u32,
+    pub success: f64,
+    pub sense_when_empty: bool,
+    pub drain: Amount,
+    /// The channel states that can occur.
+    pub links: Vec<Link>,
+}
+
+impl Rules {
+    pub fn new(node: &Node, battery: Battery) -> Self {
+        let amount = |levels| Amount::new(levels, battery);
+        let links = node.channel.iter().filter(|state| state.probability > 0.0).map(|state| Link {
+            probability: state.probability,
+            needed: amount(state.tx_cost).most(),
+            exchange: amount(state.harvest - state.tx_cost),
+            charge: amount(state.charge),
+            cost: amount(state.tx_cost),
+        });
+        Rules {
+            capacity: i64::from(node.battery_levels) * battery.units_per_level(),
+            queue_size: node.queue_size,
+            success: node.success,
+            sense_when_empty: node.sense_when_empty,
+            drain: amount(node.drain),
+            links: links.collect(),
+        }
+    }
+
+    /// The energy after a gain or a loss, and the units that a full battery turned away.
+    #[inline]
+    pub fn recharge(&self, energy: i64, change: i64) -> (i64, i64) {
+        let offered = (energy + change).max(0);
+        let kept = offered.min(self.capacity);
+        (kept, offered - kept)
+    }
+
+    #[inline]
+    pub fn spend(energy: i64, units: i64) -> i64 {
+        (energy - units).max(0)
+    }
+
+    #[inline]
+    pub fn admit(&self, energy: i64, queue: u32, packets: u32) -> Admission {
+        let sensed = packets * u32::from(self.senses(energy));
+        let joined = sensed.min(self.queue_size - queue);
+        Admission { joined, overflow: sensed - joined, starved: packets - sensed }
+    }
+
+    #[inline]
+    fn senses(&self, energy: i64) -> bool {
+        self.sense_when_empty | (energy > 0)
+    }
+
+    /// The least level from which a node's battery never blocks a packet or a sample, whatever a
+    /// central scheduler does. None unless the node starts there or above.
+    pub fn safe_level(node: &Node) -> Option<u32> {
+        let rules = Rules::new(node, Battery::Levels);
+        let needed = rules.links.iter().map(|link| link.needed).max().unwrap_or(0);
+        let least = needed.max(i64::from(!rules.senses(0)));
+        let never_falls =
+            rules.drain.most() == 0 && rules.links.iter().all(|link| link.exchange.whole >= 0);
+        (least == 0 || never_falls && least <= i64::from(node.initial_battery))
+            .then_some(least as u32)
+    }
+}

@@ -1,0 +1,9 @@
+//! Planning at any size: two lower bounds on every schedule's loss, and indices to schedule by.
+
+mod banded;
+mod lone;
+mod pooled;
+mod relaxation;
+
+pub use pooled::pooled_loss;
+pub use relaxation::{Bound, Relaxation};

@@ -1,0 +1,51 @@
+//! Central schedulers that keep no ranking.
+
+use super::random::Purpose;
+use super::world::{Cell, Scheduler};
+use crate::Result;
+use crate::mdp::Chooser;
+use crate::model::NodeState;
+
+pub struct RoundRobin {
+    pub next: usize,
+}
+
+impl RoundRobin {
+    pub fn take_turn(&mut self, nodes: usize) -> usize {
+        let node = self.next;
+        self.next = if node + 1 == nodes { 0 } else { node + 1 };
+        node
+    }
+}
+
+impl Scheduler<'_> for RoundRobin {
+    #[inline(always)]
+    fn serve<const C: bool>(&mut self, cell: &mut Cell<C>) -> Result<()> {
+        cell.serve(self.take_turn(cell.size()));
+        Ok(())
+    }
+}
+
+/// Shows a [`Chooser`] the whole state in every slot.
+pub struct WholeState<T> {
+    chooser: T,
+    states: Vec<NodeState>,
+    chosen: Vec<usize>,
+}
+
+impl<T> WholeState<T> {
+    pub fn new(chooser: T) -> Self {
+        WholeState { chooser, states: Vec::new(), chosen: Vec::new() }
+    }
+}
+
+impl<T: Chooser> Scheduler<'_> for WholeState<T> {
+    fn serve<const C: bool>(&mut self, cell: &mut Cell<C>) -> Result<()> {
+        self.states.clear();
+        self.states.extend((0..cell.size()).map(|node| cell.state(node)));
+        self.chooser.choose(&self.states, &mut self.chosen)?;
+        let pick = cell.stream(Purpose::Policy).below(self.chosen.len());
+        cell.serve(self.chosen[pick]);
+        Ok(())
+    }
+}

@@ -1,0 +1,157 @@
+//! Runs policies for several replications.
+
+use std::sync::Arc;
+
+use rayon::prelude::*;
+
+use super::central::{RoundRobin, WholeState};
+use super::contention::{Contention, Protocol};
+use super::forecast::Forecasts;
+use super::polling::Polling;
+use super::ranking::{Ranking, Ranks};
+use super::record::{BATCHES, Record};
+use super::world::{Cell, Scenario, Scheduler, World};
+use crate::mdp::{Chooser, Greedy};
+use crate::model::{Battery, NodeState, Tables};
+use crate::{Job, Result};
+
+type Choose = dyn Fn(&[NodeState]) -> Result<usize> + Send + Sync;
+
+/// The caller's own scheduler: from the whole state to a node's index.
+#[derive(Clone)]
+pub struct Callback(pub Arc<Choose>);
+
+impl Chooser for Callback {
+    fn choose(&mut self, states: &[NodeState], chosen: &mut Vec<usize>) -> Result<()> {
+        chosen.clear();
+        chosen.push((self.0)(states)?);
+        Ok(())
+    }
+}
+
+pub enum Policy {
+    Priority(Tables),
+    RoundRobin,
+    Solved(Arc<Greedy>),
+    Polling(Tables),
+    Contention(Protocol),
+    Callback(Callback),
+}
+
+#[derive(Clone, Debug)]
+pub struct Runs {
+    pub slots: u64,
+    pub warmup: u64,
+    pub seed: u64,
+    /// The replications' numbers, which key their streams together with the seed.
+    pub replications: std::ops::Range<u64>,
+    /// The first replication is sampled at the start of these slots, ascending, warm-up included.
+    pub trace: Vec<u64>,
+}
+
+/// A record for each policy and replication, the same at any number of threads.
+pub fn simulate(
+    scenario: &Scenario,
+    policies: &[&Policy],
+    runs: &Runs,
+    job: &Job,
+) -> Result<Vec<Vec<Record>>> {
+    let replications = runs.replications.end - runs.replications.start;
+    job.expect((runs.slots + runs.warmup).saturating_mul(replications * policies.len() as u64));
+    let each = |policy: &&Policy| match scenario.battery {
+        Battery::Levels => replicate::<false>(scenario, policy, runs, job),
+        Battery::Continuous => replicate::<true>(scenario, policy, runs, job),
+    };
+    // A callback may have memory, so its calls must come in one order.
+    if policies.iter().any(|policy| matches!(policy, Policy::Callback(_))) {
+        policies.iter().map(each).collect()
+    } else {
+        policies.par_iter().with_max_len(1).map(each).collect()
+    }
+}
+
+fn replicate<const C: bool>(
+    scenario: &Scenario,
+    policy: &Policy,
+    runs: &Runs,
+    job: &Job,
+) -> Result<Vec<Record>> {
+    let numbers: Vec<u64> = runs.replications.clone().collect();
+    let world = |number| World::new(scenario, runs.seed, number);
+    let traced = |number| if number == runs.replications.start { &runs.trace[..] } else { &[] };
+    // A macro, since the scheduler's type borrows from each run's own world.
+    macro_rules! all {
+        ($numbers:expr, |$cell:ident| $scheduler:expr) => {
+            $numbers
+                .map(|&number| {
+                    let $cell = &mut Cell::<C> { scenario, world: &mut world(number) };
+                    let scheduler = $scheduler;
+                    run($cell, scheduler, runs, traced(number), job)
+                })
+                .collect()
+        };
+    }
+    let parallel = numbers.par_iter().with_max_len(1);
+    match policy {
+        Policy::Priority(tables) => {
+            let ranks = Ranks::new(&scenario.network, tables);
+            all!(parallel, |cell| Ranking::new(&ranks, cell))
+        }
+        Policy::Polling(index) => {
+            let forecasts =
+                Forecasts::new(&scenario.network, index, runs.slots + runs.warmup, job)?;
+            all!(parallel, |cell| Polling::new(&forecasts, cell))
+        }
+        Policy::RoundRobin => all!(parallel, |cell| RoundRobin { next: 0 }),
+        Policy::Solved(greedy) => all!(parallel, |cell| WholeState::new(greedy.lookup())),
+        Policy::Contention(protocol) => all!(parallel, |cell| Contention::new(protocol, cell)),
+        Policy::Callback(callback) => {
+            all!(numbers.iter(), |cell| WholeState::new(callback.clone()))
+        }
+    }
+}
+
+fn run<'a, const C: bool>(
+    cell: &mut Cell<'a, C>,
+    mut scheduler: impl Scheduler<'a>,
+    runs: &Runs,
+    mut trace: &[u64],
+    job: &Job,
+) -> Result<Record> {
+    if C {
+        (0..cell.size()).for_each(|node| cell.await_crossing(node));
+    }
+    let mut record = Record::default();
+    for batch in 0..=BATCHES as u64 {
+        let end = runs.warmup + runs.slots * batch / BATCHES as u64;
+        while cell.world.slot < end {
+            if trace.first() == Some(&cell.world.slot) {
+                record.sample(cell);
+                trace = &trace[1..];
+            }
+            let next_stop = trace.first().map_or(end, |&traced| traced.min(end));
+            let slots = (next_stop - cell.world.slot).clamp(1, 1024);
+            run_slots(cell, &mut scheduler, slots, job)?;
+            job.advance(slots);
+        }
+        if batch == 0 {
+            record.begin(cell);
+        }
+        record.end_batch(cell);
+    }
+    Ok(record)
+}
+
+#[inline(never)]
+fn run_slots<'a, const C: bool>(
+    cell: &mut Cell<'a, C>,
+    scheduler: &mut impl Scheduler<'a>,
+    slots: u64,
+    job: &Job,
+) -> Result<()> {
+    for _ in 0..slots {
+        job.check()?;
+        cell.run_slot(scheduler)?;
+    }
+    Ok(())
+}
