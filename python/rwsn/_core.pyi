@@ -1,0 +1,142 @@
+"""The Rust core. Private: its callers check all input first."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, Protocol, Self, TypeAlias, final
+
+import numpy as np
+from numpy.typing import NDArray
+
+__all__ = [
+    "Episodes",
+    "Greedy",
+    "Iteration",
+    "Layout",
+    "Network",
+    "Policy",
+    "Relaxation",
+    "Sweeper",
+    "__version__",
+    "simulate",
+]
+
+__version__: str
+
+_Floats: TypeAlias = NDArray[np.float64]
+_Integers: TypeAlias = NDArray[np.int64]
+_Tables: TypeAlias = tuple[_Floats, _Integers]
+_Entries: TypeAlias = tuple[list[int], list[int], list[float]]
+
+class _Runner(Protocol):
+    threads: int
+    def report(self, share: float) -> None: ...
+
+@final
+class Network:
+    def __new__(cls, kinds: Sequence[tuple[Any, ...]], kind_of: Sequence[int]) -> Self: ...
+    def kernel(self, node: int) -> tuple[_Entries, _Entries, list[float]]:
+        """Service, waiting and loss. States run from the full battery down, by queue within."""
+    def battery_matters(self) -> list[bool]:
+        """For each kind of node: whether its battery can ever block a packet or a sample."""
+    def pooled_loss(self) -> float:
+        """A lower bound on the weighted packets lost in a slot."""
+
+@final
+class Policy:
+    """Tables are all values, and where each node's table starts."""
+
+    @staticmethod
+    def priority(network: Network, tables: _Tables) -> Policy: ...
+    @staticmethod
+    def polling(network: Network, tables: _Tables) -> Policy: ...
+    @staticmethod
+    def round_robin() -> Policy: ...
+    @staticmethod
+    def solved(greedy: Greedy) -> Policy: ...
+    @staticmethod
+    def contention(
+        network: Network,
+        tables: _Tables,
+        alpha: float,
+        threshold: float,
+        window: int,
+        literal: bool,
+    ) -> Policy: ...
+    @staticmethod
+    def callback(function: Callable[[_Integers, _Integers], int]) -> Policy: ...
+
+@final
+class Layout:
+    """Which nodes are counted together and which batteries are left out. It takes no memory."""
+
+    def __new__(
+        cls, network: Network, classes: Sequence[int], keep_battery: Sequence[bool]
+    ) -> Self: ...
+    def groups(self) -> list[tuple[int, list[int]]]:
+        """Each axis' local states and nodes, outermost first."""
+    def dropped_from(self) -> list[int | None]:
+        """For each node whose battery is left out, the lowest level that this is sound for."""
+    def states_log10(self) -> float: ...
+
+@final
+class Iteration:
+    """Value iteration, for `policy` or for the best one. Settings: tolerance, cap, depth."""
+
+    def __new__(
+        cls,
+        layout: Layout,
+        discount: float,
+        policy: Policy | None,
+        settings: tuple[float, int, int],
+        portable: bool,
+        runner: _Runner,
+    ) -> Self: ...
+    def run(self, seconds: float, runner: _Runner) -> tuple[bool, float, float] | None:
+        """Converged, error bound and loss rate; or None if the time ran out first."""
+    def error_bounds(self) -> list[float]: ...
+    def follow_on(self, error_bounds: Sequence[float]) -> None: ...
+    def write(self, write: Callable[[bytes], object]) -> None: ...
+    def read(self, values_only: bool, read: Callable[[int], bytes]) -> None: ...
+    def finish(self) -> Greedy: ...
+
+@final
+class Greedy:
+    """A solved array of values, which is also a policy."""
+
+    def __new__(cls, layout: Layout, read: Callable[[int], bytes]) -> Self: ...
+    def write(self, write: Callable[[bytes], object]) -> None: ...
+    def lookup(self, battery: Sequence[int], queue: Sequence[int]) -> tuple[float, list[int]]:
+        """A state's value, and the nodes that attain it."""
+
+@final
+class Sweeper:
+    """Single plain sweeps, for benchmarks."""
+
+    def __new__(cls, layout: Layout, discount: float, threads: int) -> Self: ...
+    def sweep(self) -> tuple[float, float]:
+        """The least and the greatest change."""
+
+@final
+class Relaxation:
+    def __new__(cls, network: Network, runner: _Runner) -> Self: ...
+    def bound(self, runner: _Runner) -> tuple[float, float, int, bool]:
+        """Least weighted loss a slot, its price, the prices tried, and whether it is the best."""
+    def index(self, price: float, leak: float, runner: _Runner) -> _Floats:
+        """A table for each kind of node, at discount 1 − leak."""
+
+@final
+class Episodes:
+    """Runs that the caller steps."""
+
+    def __new__(cls, network: Network, count: int) -> Self: ...
+    def reset(self, episode: int, seed: int) -> None: ...
+    def step(self, actions: _Integers) -> tuple[_Floats, _Floats]:
+        """Weighted packets lost and generated. A negative action leaves its episode alone."""
+    def observe(self) -> _Integers:
+        """Each episode's batteries, then its queues."""
+    def snapshot(self) -> list[Any]: ...
+    def restore(self, snapshots: Sequence[Any]) -> None: ...
+
+def simulate(
+    network: Network, policies: Sequence[Policy], lengths: object, runner: _Runner
+) -> list[dict[str, NDArray[Any]]]:
+    """For each policy, counters by name, with a row for each replication."""

@@ -1,0 +1,63 @@
+"""Runs fitted policies on the core's simulator, and sizes runs by the network's own pace."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+from numpy.typing import NDArray
+
+from . import _core, _machine
+from ._policy import Fitted
+from ._progress import Runner
+from .network import Network, Node
+
+#: Counters by name, with a row for each replication.
+Counters: TypeAlias = dict[str, NDArray[Any]]
+
+_BYTES_PER_NODE_AND_RUN = 250
+_BYTES_PER_RUN = 2500
+
+
+@dataclass(frozen=True)
+class Lengths:
+    slots: int
+    warmup: int
+    replications: int
+    seed: int
+    first_replication: int = 0
+    continuous: bool = False
+    #: The slots at which the first replication is sampled.
+    trace: Sequence[int] = ()
+
+
+def run(
+    network: Network, policies: Sequence[Fitted], lengths: Lengths, runner: Runner
+) -> list[Counters]:
+    runs = len(policies) * lengths.replications
+    _machine.require(
+        f"simulating {runs:,} runs of {len(network):,} nodes",
+        runs * (len(network) * _BYTES_PER_NODE_AND_RUN + _BYTES_PER_RUN),
+        "Use fewer replications, or fewer policies at a time.",
+    )
+    natives = [policy._native(network) for policy in policies]
+    return _core.simulate(network._native, natives, lengths, runner)
+
+
+def time_scale(network: Network) -> float:
+    """The slots that the slowest queue takes to fill, or the slowest battery to run down."""
+
+    def slots(node: Node, battery_matters: bool) -> float:
+        arrivals = node.mean_arrivals
+        if arrivals == 0:
+            return 1.0
+        net_cost = sum(share * max(0.0, cost - harvest) for share, cost, harvest, _ in node._links)
+        use = node.drain + min(arrivals, 1.0) * net_cost
+        to_run_down = node.battery_levels / use if battery_matters and use > 0 else 0.0
+        return min(max(node.queue_size / arrivals, to_run_down, 1.0), 1e15)
+
+    return max(map(slots, network._kinds, network._native.battery_matters()))
+
+
+def events_per_slot(network: Network) -> float:
+    """Service, arrivals and drains: what a slot's cost follows."""
+    return 1 + sum(1 - node._arrivals[0] + min(node.drain, 1.0) for node in network)
