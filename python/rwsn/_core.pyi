@@ -17,6 +17,7 @@ __all__ = [
     "Sweeper",
     "__version__",
     "simulate",
+    "stale_indices",
 ]
 
 __version__: str
@@ -135,6 +136,11 @@ class Episodes:
         """Each episode's batteries, then its queues."""
     def snapshot(self) -> list[Any]: ...
     def restore(self, snapshots: Sequence[Any]) -> None: ...
+
+def stale_indices(
+    network: Network, prices: Sequence[float], leak: float, runner: _Runner
+) -> list[_Floats]:
+    """For each price, a table for each kind of node that is planned for old reports."""
 
 def simulate(
     network: Network, policies: Sequence[Policy], lengths: object, runner: _Runner

@@ -1,41 +1,54 @@
 """Plans for a network of any size: lower bounds, and an index policy chosen by simulation.
 
-No single price and discount gives a good index everywhere, so several are tried on the same
-traffic, in rounds of fewer candidates and longer runs.
+No single price and discount gives a good index everywhere, and the good prices lie in a narrow
+range. So many are tried on the same traffic, in rounds of fewer candidates and longer runs.
 """
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from . import _baselines, _core, _machine, _runs, _statistics
-from ._policy import Tabulated, check_table_room
+from ._policy import Floats, Tabulated, check_table_room
 from ._progress import Runner
 from .network import Network
 
-# Of the dual price. The index at the price itself is degenerate.
-_DUAL_SHARES = (0.5, 0.7, 0.85, 0.95)
-# Of a packet's weight: prices for light load, where the dual price is near 0.
-_WEIGHT_SHARES = (0.003, 0.03, 0.3)
-# The discount's horizon, in the network's time scales.
-_HORIZONS = (1, 4, 40)
+# By the discount's horizon, in the network's time scales: shares of the dual price, near which
+# the best index usually lies, and shares of a packet's weight, for light load with no dual price.
+_PRICES = {
+    1: ((0.8, 0.9), (0.003, 0.2)),
+    6: ((0.85, 0.95, 0.99, 1.05), (0.003, 0.03, 0.1, 0.3)),
+    200: ((0.7, 0.9, 0.97, 0.995, 1.01, 1.05, 1.4), (0.03,)),
+}
+_STALE_PRICES = {40: ((0.6, 0.75, 0.85, 0.92, 0.97, 1.05, 1.3), (0.01, 0.05, 0.15, 0.3, 0.5, 0.7))}
+# Planning for stale reports takes the cube of a node's states, for each distinct node.
+_MOST_STALE_WORK = 3e8
 _RIVALS = ("lqf", "fq", "round-robin")
 # Far from the replications that `simulate` uses, so that no later run repeats the planner's.
 _FIRST_REPLICATION = 1 << 62
 _BYTES_PER_STATE = 1200
 
 
-@dataclass(frozen=True)
-class _Round:
-    survivors: int
+class _Setting(NamedTuple):
+    is_stale: bool
+    horizon: int
+    price: float
+
+
+class _Round(NamedTuple):
     replications: int
     least_slots: int
+    #: Its part of the progress bar.
+    span: tuple[float, float]
 
 
-_ROUNDS = (_Round(6, 1, 150_000), _Round(2, 2, 200_000), _Round(1, 4, 200_000))
-_MEASURE = _Round(1, 8, 250_000)
+_HEATS = _Round(1, 130_000, (0.2, 0.4))
+_SEMIFINAL = _Round(2, 150_000, (0.4, 0.65))
+_FINAL = _Round(4, 200_000, (0.65, 0.85))
+_MEASURE = _Round(8, 250_000, (0.85, 1.0))
 
 
 @dataclass(frozen=True)
@@ -65,18 +78,19 @@ class Planner:
         )
         loss = max(loss, network._native.pooled_loss())
         self.lower_bound = min(1.0, float(_statistics.ratio(loss, network._weighted_arrivals)))
+        self._events = _runs.events_per_slot(network)
         # A run may be cut short of the slowest node's pace, so that planning always ends.
-        affordable = 250 * max(len(network), 1000) / _runs.events_per_slot(network)
+        affordable = 200 * max(len(network), 1000) / self._events
         self._time_scale = min(_runs.time_scale(network), max(affordable, 100))
         self._replications_used = 0
 
     def plan(self) -> Plan:
         """The index policy, and its loss on random numbers that had no part in choosing it."""
         rivals = [_baselines.baseline(name, self._network) for name in _RIVALS]
-        winner = self._choose(self._indices("priority"), rivals)
+        winner = self._choose("priority", self._settings(is_stale=False), rivals)
         cautions = []
         for stretch in (1, 4):
-            [counters] = self._run([winner], _MEASURE, (0.8, 1.0), stretch)
+            [counters] = self._run([winner], _MEASURE, stretch)
             if not (drift := _statistics.unsettled(self._network, counters)):
                 break
         else:
@@ -99,65 +113,90 @@ class Planner:
 
     def plan_polling(self) -> Tabulated:
         """The index that does best when the station only knows old reports."""
-        return replace(self._choose(self._indices("polling"), []), name="polling")
+        settings = self._settings(is_stale=False)
+        if sum(node._states**3 for node in self._network._kinds) <= _MOST_STALE_WORK:
+            settings = self._settings(is_stale=True) + settings[::3]
+        return replace(self._choose("polling", settings, []), name="polling")
 
-    def _indices(self, rule: str) -> list[Tabulated]:
+    def _settings(self, is_stale: bool) -> list[_Setting]:
         arrivals = sum(node.mean_arrivals for node in self._network)
         weight = float(_statistics.ratio(self._network._weighted_arrivals, arrivals))
-        prices = [share * self._price for share in _DUAL_SHARES]
-        prices += [share * weight for share in _WEIGHT_SHARES]
-        settings = list(itertools.product(_HORIZONS, sorted(set(prices))))
-        indices = []
-        for done, (horizon, price) in enumerate(settings):
-            runner = self._runner.stage(
-                *(0.15 + 0.1 * (done + step) / len(settings) for step in (0, 1))
+        settings = set()
+        for horizon, (of_dual, of_weight) in (_STALE_PRICES if is_stale else _PRICES).items():
+            prices = [share * self._price for share in of_dual] + [
+                share * weight for share in of_weight
+            ]
+            settings |= {_Setting(is_stale, horizon, price) for price in prices}
+        return sorted(settings)
+
+    def _indices(
+        self, rule: str, settings: Iterable[_Setting], progress: float
+    ) -> dict[Tabulated, _Setting]:
+        indices = {}
+        for (is_stale, horizon), family in itertools.groupby(
+            sorted(settings), key=lambda setting: setting[:2]
+        ):
+            prices, leak = (
+                [setting.price for setting in family],
+                1 / (1 + horizon * self._time_scale),
             )
-            values = self._relaxation.index(price, 1 / (1 + horizon * self._time_scale), runner)
-            name = f"price {price:.3g}, horizon {horizon}"
-            indices.append(
-                Tabulated(
-                    name=name, network=self._network, rule=rule, values=values, starts=self._starts
+            if is_stale:
+                tables = _core.stale_indices(
+                    self._network._native, prices, leak, self._runner.stage(progress, progress)
                 )
-            )
+            else:
+                tables = [
+                    self._relaxation.index(price, leak, self._runner.stage(progress, progress))
+                    for price in prices
+                ]
+            for price, values in zip(prices, tables, strict=True):
+                index = Tabulated(
+                    name="", network=self._network, rule=rule, values=values, starts=self._starts
+                )
+                indices[index] = _Setting(is_stale, horizon, price)
         return indices
 
-    def _choose(self, indices: list[Tabulated], rivals: list[Tabulated]) -> Tabulated:
+    def _choose(self, rule: str, settings: list[_Setting], rivals: list[Tabulated]) -> Tabulated:
         """The best index, unless a rival beats it beyond noise."""
-        for number, heat in enumerate(_ROUNDS):
-            entrants = indices + (rivals if number > 0 else [])
-            runs = self._run(entrants, heat, (0.25 + 0.18 * number, 0.43 + 0.18 * number))
-            losses = {
-                policy: _statistics.samples(run, "weighted_lost")
-                for policy, run in zip(entrants, runs, strict=True)
-            }
-            # Where nothing is lost, shorter queues are the safer choice.
-            score = {
-                policy: (losses[policy].sum(), run["queue_slots"].sum())
-                for policy, run in zip(entrants, runs, strict=True)
-            }
-            indices = sorted(indices, key=score.__getitem__)[: heat.survivors]
-            if number > 0:
-                rivals = [
-                    rival for rival in rivals if score[rival][0] <= 1.1 * score[indices[0]][0]
-                ]
-        rival = min(rivals, key=score.__getitem__, default=indices[0])
-        gain = losses[indices[0]] - losses[rival]
-        return rival if gain.mean() > gain.std(ddof=1) / len(gain) ** 0.5 else indices[0]
+        indices = self._indices(rule, settings, _HEATS.span[0])
+        leaders = list(self._rank(list(indices), _HEATS))[:5]
+        closer = {near for leader in leaders[:2] for near in _halfway(indices[leader], settings)}
+        leaders += self._indices(rule, closer, _SEMIFINAL.span[0])
+        losses = self._rank(leaders + rivals, _SEMIFINAL)
+        leaders = [policy for policy in losses if policy not in rivals][:2]
+        rivals = [rival for rival in rivals if losses[rival].sum() < 1.1 * losses[leaders[0]].sum()]
+        losses = self._rank(leaders + rivals, _FINAL)
+        best, index = next(iter(losses)), next(policy for policy in losses if policy in leaders)
+        gain = losses[index] - losses[best]
+        return best if gain.mean() > gain.std(ddof=1) / len(gain) ** 0.5 else index
+
+    def _rank(self, policies: list[Tabulated], heat: _Round) -> dict[Tabulated, Floats]:
+        """Each one's samples of the loss, best first. Where none is lost, shorter queues are safer."""
+        runs = dict(zip(policies, self._run(policies, heat), strict=True))
+        losses = {policy: _statistics.samples(run, "weighted_lost") for policy, run in runs.items()}
+        order = sorted(
+            runs, key=lambda policy: (losses[policy].sum(), runs[policy]["queue_slots"].sum())
+        )
+        return {policy: losses[policy] for policy in order}
 
     def _run(
-        self,
-        policies: Sequence[Tabulated],
-        heat: _Round,
-        span: tuple[float, float],
-        stretch: int = 1,
+        self, policies: Sequence[Tabulated], heat: _Round, stretch: int = 1
     ) -> list[_runs.Counters]:
-        least_slots = heat.least_slots * min(1.0, 8 / _runs.events_per_slot(self._network))
+        self._replications_used += heat.replications
+        least_slots = heat.least_slots * min(1.0, 8 / self._events)
         lengths = _runs.Lengths(
             slots=int(stretch * max(least_slots, 20 * self._time_scale)),
             warmup=int(stretch * max(least_slots / 10, 15 * self._time_scale)),
             replications=heat.replications,
             seed=self._seed,
-            first_replication=_FIRST_REPLICATION + self._replications_used,
+            first_replication=_FIRST_REPLICATION - self._replications_used,
         )
-        self._replications_used += heat.replications
-        return _runs.run(self._network, policies, lengths, self._runner.stage(*span))
+        return _runs.run(self._network, policies, lengths, self._runner.stage(*heat.span))
+
+
+def _halfway(setting: _Setting, settings: list[_Setting]) -> list[_Setting]:
+    """The settings halfway to the next lower and the next higher price."""
+    prices = [other.price for other in settings if other[:2] == setting[:2]]
+    lower = max((price for price in prices if price < setting.price), default=0.8 * setting.price)
+    higher = min((price for price in prices if price > setting.price), default=1.2 * setting.price)
+    return [setting._replace(price=(setting.price + price) / 2) for price in (lower, higher)]

@@ -17,7 +17,7 @@ mod _core {
     #[pymodule_export]
     use super::network::Network;
     #[pymodule_export]
-    use super::plan::Relaxation;
+    use super::plan::{Relaxation, stale_indices};
     #[pymodule_export]
     use super::policy::Policy;
     #[pymodule_export]

@@ -30,3 +30,15 @@ impl Relaxation {
         Ok(runner.run(|job| self.0.index(price, leak, job))?.into_pyarray(py))
     }
 }
+
+#[pyfunction]
+pub fn stale_indices<'py>(
+    py: Python<'py>,
+    network: &Network,
+    prices: Vec<f64>,
+    leak: f64,
+    runner: Runner,
+) -> PyResult<Vec<Bound<'py, PyArray1<f64>>>> {
+    let tables = runner.run(|job| plan::stale_indices(&network.0, &prices, leak, job))?;
+    Ok(tables.into_iter().map(|values| values.into_pyarray(py)).collect())
+}

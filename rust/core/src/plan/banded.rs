@@ -57,16 +57,21 @@ pub struct Factors<'a> {
 }
 
 impl<'a> Factors<'a> {
-    pub fn new<'t>(band: &'a Band, leak: f64, row: impl Fn(usize) -> &'t [Tap]) -> Self {
+    pub fn new<'t>(
+        band: &'a Band,
+        leak: impl Fn(usize) -> f64,
+        row: impl Fn(usize) -> &'t [Tap],
+    ) -> Self {
         let (states, width, below) = (band.place.len(), band.width(), band.below);
         let mut entries = vec![0.0; band.stored()];
+        let mut leaks = vec![0.0; states];
         for (state, &from) in band.place.iter().enumerate() {
+            leaks[from] = leak(state);
             for tap in row(state) {
                 entries[from * width + below + band.place[tap.to] - from] =
-                    (1.0 - leak) * tap.weight;
+                    (1.0 - leaks[from]) * tap.weight;
             }
         }
-        let mut leaks = vec![leak; states];
         for pivot in 0..states {
             let (own, later) = entries[pivot * width..].split_at_mut(width);
             let onward = band.above.min(states - 1 - pivot);

@@ -126,7 +126,7 @@ impl Lone {
             let row = |state| {
                 if self.serves[state] { &self.serve_and_wait } else { &self.wait }.row(state)
             };
-            let factors = Factors::new(&self.band, leak, row);
+            let factors = Factors::new(&self.band, |_| leak, row);
             let paid = |state: usize| {
                 if self.serves[state] { price + self.served_loss[state] } else { self.loss[state] }
             };

@@ -4,6 +4,8 @@ mod banded;
 mod lone;
 mod pooled;
 mod relaxation;
+mod stale;
 
 pub use pooled::pooled_loss;
 pub use relaxation::{Bound, Relaxation};
+pub use stale::stale_indices;

@@ -1,0 +1,99 @@
+//! An index for a station that hears from a node only when it serves it.
+//!
+//! Alone and at a price, such a node has one decision after each service: how long to wait for the
+//! next. The index is then the cost of putting that service off by one more slot.
+
+use rayon::prelude::*;
+
+use super::banded::{Band, Factors};
+use crate::model::{Kernel, Network, Node, Sparse, Tables};
+use crate::{Job, Result};
+
+/// The waits to choose from: this many to each doubling of their length.
+const WAITS_PER_DOUBLING: usize = 6;
+const MOST_ROUNDS: usize = 30;
+
+/// Some slots without service.
+#[derive(Clone)]
+struct Wait {
+    step: Sparse,
+    /// Discounted, from each state.
+    loss: Vec<f64>,
+    /// 1 less the discount over all of it.
+    leak: f64,
+}
+
+impl Wait {
+    fn then(&self, next: &Wait) -> Wait {
+        Wait {
+            step: self.step.then(&next.step),
+            loss: (0..self.loss.len()).map(|state| self.value(state, &next.loss)).collect(),
+            leak: self.leak + (1.0 - self.leak) * next.leak,
+        }
+    }
+
+    fn value(&self, state: usize, at_end: &[f64]) -> f64 {
+        self.loss[state] + (1.0 - self.leak) * self.step.dot(state, at_end)
+    }
+}
+
+/// For each price, one table for each kind of node, at discount 1 − `leak`.
+pub fn stale_indices(
+    network: &Network,
+    prices: &[f64],
+    leak: f64,
+    job: &Job,
+) -> Result<Vec<Vec<f64>>> {
+    job.expect(network.kinds.len() as u64);
+    let by_kind = network.kinds.par_iter().map(|node| indices(node, prices, leak, job));
+    let by_kind: Vec<_> = by_kind.collect::<Result<_>>()?;
+    let at_price = |nth: usize| by_kind.iter().flat_map(|tables| &tables[nth]).copied().collect();
+    Ok((0..prices.len()).map(at_price).collect())
+}
+
+fn indices(node: &Node, prices: &[f64], leak: f64, job: &Job) -> Result<Vec<Vec<f64>>> {
+    let Kernel { serve, wait, loss, .. } = Kernel::new(node);
+    let states = loss.len();
+    let mut stride = Wait { step: wait, loss, leak };
+    let mut waits = vec![stride.clone()];
+    // The longest wait is as good as never.
+    while let Some(longest) = waits.last().filter(|wait| wait.leak < 0.999) {
+        job.check()?;
+        waits.push(longest.then(&stride));
+        if waits.len() >= 2 * WAITS_PER_DOUBLING && waits.len() % WAITS_PER_DOUBLING == 0 {
+            stride = stride.then(&stride);
+        }
+    }
+    let mut chosen = vec![waits.len() - 1; states];
+    let mut tables = Vec::new();
+    for &price in prices {
+        // The cost to come from the start of a slot in which the node is served.
+        let mut served = Vec::new();
+        for _ in 0..MOST_ROUNDS {
+            job.check()?;
+            let wait = |state: usize| &waits[chosen[state]];
+            let waited =
+                Sparse::from_rows(states, |state, taps| taps.extend(wait(state).step.row(state)));
+            let cycle = waited.then(&serve);
+            let band = Band::narrowest([&cycle, &cycle], node.queue_size as usize + 1);
+            let factors = Factors::new(&band, |state| wait(state).leak, |state| cycle.row(state));
+            let values =
+                factors.solve(|state| wait(state).loss[state] + (1.0 - wait(state).leak) * price);
+            served = serve.apply(&values).iter().map(|value| price + value).collect();
+            let best = |state: usize| {
+                let costs = waits.iter().map(|wait| wait.value(state, &served)).enumerate();
+                let gains = costs.filter(|&(_, cost)| cost < values[state] * (1.0 - 1e-11));
+                gains.min_by(|a, b| a.1.total_cmp(&b.1)).map_or(chosen[state], |best| best.0)
+            };
+            let better: Vec<usize> = (0..states).map(best).collect();
+            if std::mem::replace(&mut chosen, better) == chosen {
+                break;
+            }
+        }
+        let delay: Vec<f64> =
+            (0..states).map(|state| waits[0].value(state, &served) - served[state]).collect();
+        tables.push(Tables::reorder(node, &delay));
+    }
+    job.advance(1);
+    Ok(tables)
+}
