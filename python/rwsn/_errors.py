@@ -30,7 +30,7 @@ def warn(messages: Iterable[str]) -> None:
     """Warns at the first line outside this package."""
     level = 1
     frame: FrameType | None = sys._getframe()
-    while frame is not None and frame.f_globals.get("__package__") == __package__:
+    while frame is not None and frame.f_globals.get("__name__", "").startswith("rwsn."):
         level, frame = level + 1, frame.f_back
     for message in messages:
         warnings.warn(message, ResultWarning, stacklevel=level)

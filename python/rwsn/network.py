@@ -7,6 +7,8 @@ from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from . import _checks, _core
 from ._errors import InputError, TooLargeError
 
@@ -42,6 +44,16 @@ def _check_sum(what: str, probabilities: Sequence[float]) -> None:
 def _normalised(probabilities: Sequence[float]) -> list[float]:
     total = math.fsum(probabilities)
     return [probability / total for probability in probabilities]
+
+
+def arrivals_of_trials(trials: float, probability: float) -> float | tuple[float, ...]:
+    """A node's `arrival` for so many samples a slot. A fraction of a trial has that much of its chance."""
+    whole = math.floor(trials + 1e-9)
+    left_over = trials - whole if whole == 0 or trials - whole > 1e-9 else 0.0
+    counts = np.ones(1)
+    for chance in [probability] * whole + [left_over * probability] * (left_over > 0 or whole == 0):
+        counts = np.convolve(counts, [1 - chance, chance])
+    return float(counts[1]) if len(counts) == 2 else tuple(counts.tolist())
 
 
 @_checks.named_fields

@@ -1,0 +1,224 @@
+"""Splits lines of text into cells: at a separator that it finds out, or at spaces."""
+
+import csv
+import itertools
+import re
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import TypeAlias
+
+from .._errors import InputError
+from ._numbers import is_number
+
+#: A line's number, and its cells.
+Row: TypeAlias = tuple[int, list[str]]
+IsHeader: TypeAlias = Callable[[Sequence[str]], bool]
+
+_SAMPLE_LINES = 200
+_SEPARATORS = ("\t", ";", "|", ",")
+_WORD = re.compile(r'"[^"]*"|\S+')
+_PHRASE = re.compile(r'"[^"]*"|\S+(?: \S+)*')
+# A unit in brackets, or the second half of a name, belongs to the word before it.
+_HEADING = re.compile(
+    r'"[^"]*"|(?:(?:node|device|sensor|mote) (?=id|name)|queue (?=size))?\S+(?: [(\[][^)\]]*[)\]])?',
+    re.IGNORECASE,
+)
+_RULE = re.compile(r"[-=_+|:*~\s,;]*")
+_COMMENT = re.compile(r"\s*(?:#+|%+|//)(?:\s|$)")
+
+
+def split(text: str, path: Path, is_header: IsHeader) -> tuple[list[Row], str | None]:
+    """The rows, without comments and rules, and the separator. None stands for spaces."""
+    lines = text.split("\n")
+    declared = re.fullmatch(r'"?sep=(.)"?[,;]*\s*', lines[0], re.IGNORECASE)
+    if declared:
+        lines[0] = ""
+    has_header = False
+    for index, line in enumerate(lines):
+        if comment := _COMMENT.match(line):
+            # Tools like NumPy write the header as a comment. Blanks keep its columns in place.
+            bare = " " * comment.end() + line[comment.end() :]
+            may_head = (
+                not has_header
+                and index < _SAMPLE_LINES
+                and _heads_alone(lines, index, bare, is_header)
+            )
+            lines[index], has_header = bare if may_head else "", has_header or may_head
+        elif _RULE.fullmatch(line) and line.count('"') == 0:
+            lines[index] = ""
+    sample = list(itertools.islice(filter(None, lines), _SAMPLE_LINES))
+    separator = declared[1] if declared else _separator(sample, is_header)
+    if separator is None:
+        return _at_spaces(lines, is_header), None
+    rows = list(_at_separator(lines, separator, path))
+    return (_mend_tabs(rows, is_header) if separator == "\t" else rows), separator
+
+
+def _heads_alone(lines: list[str], index: int, bare: str, is_header: IsHeader) -> bool:
+    """Whether a commented line is a header that fits the first line of data, and no other is."""
+    later = (
+        line
+        for line in itertools.islice(lines, index + 1, index + _SAMPLE_LINES)
+        if line.strip() and not _COMMENT.match(line)
+    )
+    first = next(later, "")
+    before = any(
+        line.strip() and any(is_header(_cells(line, mark)) for mark in (*_SEPARATORS, None))
+        for line in lines[:index]
+    )
+    return not before and any(
+        is_header(_cells(bare, mark))
+        and len(_cells(bare, mark)) == len(_cells(first, mark))
+        and not is_header(_cells(first, mark))
+        for mark in (*_SEPARATORS, None)
+    )
+
+
+def _cells(line: str, separator: str | None) -> list[str]:
+    """A quick split, good enough to tell the separator by."""
+    if separator is None:
+        return [word.strip('"') for word in _HEADING.findall(line[:10_000])]
+    return [
+        cell.strip()
+        for cell in next(
+            csv.reader([line[:10_000]], delimiter=separator, skipinitialspace=True), []
+        )
+    ]
+
+
+def _separator(sample: list[str], is_header: IsHeader) -> str | None:
+    splits = {mark: [_cells(line, mark) for line in sample] for mark in (*_SEPARATORS, None)}
+    for mark in _SEPARATORS:
+        header = next((n for n, cells in enumerate(splits[mark]) if is_header(cells)), None)
+        if header is not None and (
+            mark == "\t"
+            or header + 1 == len(sample)
+            or any(len(cells) > 1 for cells in splits[mark][header + 1 :])
+        ):
+            return mark
+
+    def fitness(mark: str | None) -> tuple[int, int]:
+        """Rows with two numbers, then the fewest cells that are themselves several numbers."""
+        rows = splits[mark]
+        crammed = sum(
+            bool(re.fullmatch(r"[-+\d.,]+([\s;|]+[-+\d.,]+)+", cell))
+            for cells in rows
+            for cell in cells
+        )
+        return sum(sum(map(is_number, cells)) >= 2 for cells in rows), -crammed
+
+    if any(
+        is_header(cells) or is_header(_PHRASE.findall(line))
+        for cells, line in zip(splits[None], sample, strict=True)
+    ) and fitness(None) >= max(map(fitness, _SEPARATORS)):
+        return None
+    return max(splits, key=fitness)
+
+
+def _at_separator(lines: Iterable[str], separator: str, path: Path) -> Iterator[Row]:
+    reader = csv.reader(
+        (line + "\n" for line in lines), delimiter=separator, skipinitialspace=separator != " "
+    )
+    line = 1
+    try:
+        for cells in reader:
+            if reader.line_num > line and any(
+                cell.count("\n") and cell.count(separator) > cell.count("\n") for cell in cells
+            ):
+                raise csv.Error("a quotation mark is not closed")
+            yield line, [cell.strip() for cell in cells]
+            line = reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(f"{path}, line {line}: {error}") from None
+
+
+def _mend_tabs(rows: list[Row], is_header: IsHeader) -> list[Row]:
+    """Tabs typed by hand come doubled for alignment, or mixed with spaces."""
+    header = next((cells for _, cells in rows[:_SAMPLE_LINES] if is_header(cells)), None)
+    if header is None:
+        return rows
+    headings = [cell for cell in header if cell]
+    if all(len(cells) == len(header) for _, cells in rows if sum(map(bool, cells)) > 1) and len(
+        headings
+    ) < len(header):
+        return rows
+
+    def mended(cells: list[str]) -> list[str]:
+        if len(cells) == len(header) == len(headings):
+            return cells
+        options = ([cell for cell in cells if cell], " ".join(cells).split())
+        is_short = len(cells) < len(headings) and sum(map(is_number, cells)) >= 2
+        return (
+            cells
+            if is_short
+            else next((option for option in options if len(option) == len(headings)), cells)
+        )
+
+    if len(headings) < len(header) and any(
+        sum(map(bool, cells)) > len(headings) for _, cells in rows
+    ):
+        return rows
+    return [(line, mended(cells)) for line, cells in rows]
+
+
+def _at_spaces(lines: list[str], is_header: IsHeader) -> list[Row]:
+    """Words or, if cells hold spaces, phrases that stand two or more spaces apart."""
+    numbered = [(number, line) for number, line in enumerate(lines, 1) if line]
+    sample = [line for _, line in numbered[:_SAMPLE_LINES]]
+    at, headings = len(numbered), []
+    for index, line in enumerate(sample):
+        options = [list(pattern.finditer(line)) for pattern in (_PHRASE, _HEADING)]
+        options = [found for found in options if is_header([_unquoted(cell[0]) for cell in found])]
+        if options:
+            counts = Counter(
+                len(pattern.findall(row))
+                for row in sample[index + 1 :]
+                for pattern in (_PHRASE, _WORD)
+            )
+            at, headings = index, max(options, key=lambda found: counts[len(found)])
+            break
+    if not headings:
+        widths = [
+            {len(pattern.findall(line)) for line in sample[len(sample) // 4 :]}
+            for pattern in (_WORD, _PHRASE)
+        ]
+        phrases = [cell for line in sample for cell in _PHRASE.findall(line)[:1]]
+        has_names = all(not is_number(cell.split()[0]) for cell in phrases if cell.split())
+        pattern = _PHRASE if has_names and len(widths[1]) == 1 and min(widths[1]) >= 3 else _WORD
+        return [
+            (number, [_unquoted(cell) for cell in pattern.findall(line)])
+            for number, line in numbered
+        ]
+
+    is_aligned = any(len(_PHRASE.findall(line)) == len(headings) for line in sample[at + 1 :])
+    rows = [(numbered[at][0], [_unquoted(heading[0]) for heading in headings])]
+    for number, line in numbered[at + 1 :]:
+        cells = _PHRASE.findall(line)
+        if len(cells) != len(headings):
+            cells = (is_aligned and _under(headings, line)) or _WORD.findall(line)
+        rows.append((number, [_unquoted(cell) for cell in cells]))
+    return rows
+
+
+def _under(headings: list[re.Match[str]], line: str) -> list[str] | None:
+    """A row with blank cells, if each of its phrases stands under one heading of its own."""
+    cells = [""] * len(headings)
+    for phrase in _PHRASE.finditer(line):
+        above = [
+            n
+            for n, heading in enumerate(headings)
+            if heading.start() < phrase.end() and phrase.start() < heading.end()
+        ]
+        if (
+            len(above) != 1
+            or cells[above[0]]
+            or (" " in phrase[0] and all(map(is_number, phrase[0].split())))
+        ):
+            return None
+        cells[above[0]] = phrase[0]
+    return cells
+
+
+def _unquoted(cell: str) -> str:
+    return cell[1:-1].strip() if len(cell) > 1 and cell[0] == cell[-1] == '"' else cell

@@ -1,0 +1,41 @@
+"""Latitude and longitude as metres east and north of an origin."""
+
+from typing import Any
+
+import numpy as np
+
+from .._policy import Floats
+
+# WGS 84.
+_RADIUS_M = 6_378_137.0
+_ECCENTRICITY_SQUARED = 6.694_379_990_14e-3
+#: Within this, the tangent plane is true to 0.02%.
+MOST_SPREAD_M = 100_000
+
+
+def _from_centre(latitude: Any, longitude: Any) -> Floats:
+    normal = _RADIUS_M / np.sqrt(1 - _ECCENTRICITY_SQUARED * np.sin(latitude) ** 2)
+    across = normal * np.cos(latitude)
+    up = normal * (1 - _ECCENTRICITY_SQUARED) * np.sin(latitude)
+    return np.stack([across * np.cos(longitude), across * np.sin(longitude), up], axis=-1)
+
+
+def project(
+    latitude_deg: Any, longitude_deg: Any, origin_deg: tuple[float, float]
+) -> tuple[Floats, Floats, Floats]:
+    """East and north on the plane that touches the Earth at the origin, and the distance from it."""
+    latitude, longitude = np.radians(origin_deg)
+    offset = _from_centre(np.radians(latitude_deg), np.radians(longitude_deg)) - _from_centre(
+        latitude, longitude
+    )
+    east = [-np.sin(longitude), np.cos(longitude), 0]
+    north = [
+        -np.sin(latitude) * np.cos(longitude),
+        -np.sin(latitude) * np.sin(longitude),
+        np.cos(latitude),
+    ]
+    return (
+        (offset * east).sum(axis=-1),
+        (offset * north).sum(axis=-1),
+        np.linalg.norm(offset, axis=-1),
+    )

@@ -1,0 +1,143 @@
+"""How much of the power that reaches a node it harvests."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._errors import InputError
+from .._policy import Floats
+from ._columns import HARVESTER_ROLES, names_in
+from ._scenario import Harvester, Logistic
+from ._sheets import read_sheet
+from ._table import Table
+
+# Reading a datasheet's graph leaves efficiencies a little below 0.
+_LEAST_EFFICIENCY = -0.02
+_FREQUENCY_TOLERANCE = 0.02
+
+
+def watts(dbm: Any) -> Any:
+    return 1e-3 * 10 ** (np.asarray(dbm) / 10)
+
+
+def dbm(power_w: Any) -> Any:
+    return 10 * np.log10(np.maximum(power_w, 1e-300) / 1e-3)
+
+
+def harvester_curve(harvester: Harvester, frequency_hz: float) -> Callable[[Floats], Floats]:
+    """Output against input, both in watts."""
+    least_w = 0.0 if harvester.sensitivity_dbm is None else float(watts(harvester.sensitivity_dbm))
+    if harvester.logistic is not None:
+        curve = _logistic(harvester.logistic, least_w)
+    elif harvester.file is not None:
+        curve = _tabulated(
+            _read_points(Path(harvester.file), harvester.frequency_hz or frequency_hz),
+            harvester.file,
+        )
+    elif harvester.table is not None:
+        curve = _tabulated(harvester.table, "harvester.table")
+    else:
+
+        def curve(input_w: Floats) -> Floats:
+            return input_w * (harvester.efficiency or 0.0)
+
+    return lambda input_w: np.where(input_w >= least_w, curve(input_w), 0.0)
+
+
+def _logistic(model: Logistic, least_w: float) -> Callable[[Floats], Floats]:
+    """The logistic function, shifted and scaled to give nothing for nothing."""
+    from scipy.special import expit
+
+    def curve(input_w: Floats) -> Floats:
+        steepness = model.steepness_per_w
+        return np.asarray(
+            -model.max_output_w
+            * np.expm1(-steepness * input_w)
+            * expit(steepness * (input_w - model.midpoint_w))
+        )
+
+    # Above max_output_w, no input can be exceeded.
+    inputs_w = np.geomspace(
+        max(least_w, 1e-12 * model.max_output_w), max(least_w, model.max_output_w), 20_000
+    )
+    efficiencies = curve(inputs_w) / inputs_w
+    if efficiencies.max() > 1 + 1e-9:
+        raise InputError(
+            f"harvester.logistic gives more output than input: an efficiency of {efficiencies.max():.0%} at "
+            f"{dbm(inputs_w[efficiencies.argmax()]):.1f} dBm; check that all three parameters are for watts"
+        )
+    return curve
+
+
+def _tabulated(points: Sequence[tuple[float, float]], source: str) -> Callable[[Floats], Floats]:
+    """Linear in dBm between the points. Nothing below the first; no more output above the last."""
+    levels_dbm, efficiencies = np.array(sorted(set(points))).T
+    for level, efficiency in zip(levels_dbm, efficiencies, strict=True):
+        if not _LEAST_EFFICIENCY <= efficiency <= 1:
+            cause = (
+                "output cannot exceed input (write 45% as 0.45)"
+                if efficiency > 1
+                else "it cannot be negative"
+            )
+            raise InputError(
+                f"{source} has an efficiency of {efficiency:g} at {level:g} dBm: {cause}"
+            )
+    if len(levels_dbm) < 2 or (np.diff(levels_dbm) == 0).any():
+        raise InputError(f"{source} needs two or more input levels, each with one efficiency")
+
+    def curve(input_w: Floats) -> Floats:
+        efficiency = np.interp(dbm(input_w), levels_dbm, np.maximum(efficiencies, 0), left=0.0)
+        return np.asarray(efficiency * np.minimum(input_w, watts(levels_dbm[-1])))
+
+    return curve
+
+
+def _is_header(cells: Sequence[str]) -> bool:
+    return names_in(cells, HARVESTER_ROLES) >= {"input_dbm", "efficiency"}
+
+
+def _read_points(path: Path, frequency_hz: float) -> list[tuple[float, float]]:
+    sheet = read_sheet(path, _is_header)
+    at = next((n for n, (_, cells) in enumerate(sheet.rows[:200]) if _is_header(cells)), None)
+    if at is None or at + 1 == len(sheet.rows):
+        raise InputError(f"{path} needs a header with input_dbm and efficiency, and rows under it")
+    line = sheet.rows[at][0]
+    table = Table.under(sheet, sheet.rows[at], sheet.rows[at + 1 :], HARVESTER_ROLES)
+    levels_dbm = np.array(
+        table.numbers(
+            "input_dbm", lambda level: -300 <= level <= 100, "a level from -300 to 100 dBm"
+        )
+    )
+    efficiencies = np.array(
+        table.numbers(
+            "efficiency", lambda value: value <= 100, "an efficiency: output cannot exceed input"
+        )
+    )
+    has_unit = table.columns["efficiency"][1].unit or any(
+        cell.endswith("%") for cell in table.cells("efficiency")
+    )
+    if not has_unit and efficiencies.max() > 2:
+        efficiencies /= 100
+    elif not has_unit and efficiencies.max() > 1:
+        raise table.error(
+            line,
+            "efficiency",
+            "these are either percentages or output above input; if the first, add (%) to the heading",
+        )
+    chosen = np.ones(len(levels_dbm), bool)
+    if "frequency_hz" in table.columns:
+        if not table.columns["frequency_hz"][1].unit:
+            raise table.error(line, "frequency_hz", "the heading needs a unit, like frequency_mhz")
+        frequencies = np.array(
+            table.numbers("frequency_hz", lambda value: value > 0, "a frequency")
+        )
+        nearest = frequencies[np.abs(frequencies - frequency_hz).argmin()]
+        if abs(nearest - frequency_hz) > _FREQUENCY_TOLERANCE * frequency_hz:
+            listed = ", ".join(f"{value / 1e6:g}" for value in np.unique(frequencies)[:20])
+            raise InputError(
+                f"{path} has curves for {listed} MHz, but none for {frequency_hz / 1e6:g} MHz; set harvester.frequency_hz to choose one"
+            )
+        chosen = frequencies == nearest
+    return list(zip(levels_dbm[chosen].tolist(), efficiencies[chosen].tolist(), strict=True))

@@ -1,0 +1,105 @@
+"""Numbers as people write them: with either decimal mark, grouped digits, or a unit."""
+
+import math
+import re
+from collections.abc import Iterable, Mapping
+
+
+class Stored(str):
+    """A number that the file's format stored as one, so that its point is a decimal point."""
+
+
+_SIGNS = str.maketrans({"−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})
+_PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
+_WRITTEN = re.compile(
+    r"([-+]?[.,]?\d(?:[\d.,]|[ '](?=\d{3}(?!\d)))*)([eE][-+]?\d+)? ?([^\d\s.,]*)", re.ASCII
+)
+_EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
+_GROUPED = {
+    mark: re.compile(rf"[-+]?([1-9]\d{{0,2}}([{group} ']\d{{3}})+|\d*)([{mark}]\d*)?", re.ASCII)
+    for mark, group in (".,", ",.")
+}
+_ANGLE = re.compile(
+    r"([NSEW]?) ?([-+]?)(\d+(?:[.,]\d+)?) ?[°º]?(?: ?(\d+(?:[.,]\d+)?) ?['′](?: ?(\d+(?:[.,]\d+)?) ?(?:\"|″|”|''))?)? ?([NSEW]?)",
+    re.ASCII | re.IGNORECASE,
+)
+
+
+def is_number(cell: str) -> bool:
+    """A bare number, with either mark."""
+    cell = cell.translate(_SIGNS)
+    return bool(
+        _PLAIN.fullmatch(cell.replace(",", "."))
+        or (" " not in cell and _marks(cell) and cell[-1:].isdigit())
+    )
+
+
+def _marks(digits: str) -> list[str]:
+    """The decimal marks under which the digits are a number."""
+    return [mark for mark, pattern in _GROUPED.items() if pattern.fullmatch(digits)]
+
+
+def decimal_mark(cells: Iterable[str], separator: str | None) -> str | None:
+    """The mark that decides cells like 1,234. Proof from other cells counts most, then custom.
+
+    None leaves them undecided.
+    """
+    proven, open_marks = set(), set()
+    for cell in cells:
+        if isinstance(cell, Stored) or not (written := _WRITTEN.fullmatch(cell.translate(_SIGNS))):
+            continue
+        if _EITHER_WAY.fullmatch(written[1]) and not written[2]:
+            open_marks.add(written[1][-4])
+        elif written[2]:
+            proven.update(set(written[1]) & {".", ","})
+        elif len(marks := _marks(written[1])) == 1:
+            proven.update(marks)
+    if proven:
+        return proven.pop() if len(proven) == 1 else None
+    usual = "," if separator == ";" else "."
+    return usual if open_marks <= {usual} else None
+
+
+def parse(cell: str, mark: str | None, scale: float, units: Mapping[str, float]) -> float:
+    """The cell's value times `scale`, or times its own unit's. A ValueError says what is wrong."""
+    if (mark == "." or isinstance(cell, Stored)) and _PLAIN.fullmatch(cell):
+        return _finite(float(cell) * scale)
+    written = _WRITTEN.fullmatch(cell.translate(_SIGNS))
+    if not written or (written[3] and written[3].lower() not in units):
+        raise ValueError("is not a number")
+    digits, exponent, unit = written[1], written[2] or "", written[3].lower()
+    marks = _marks(digits)
+    if not marks:
+        raise ValueError("is not a number")
+    if _EITHER_WAY.fullmatch(digits):
+        if mark is None and not exponent:
+            raise ValueError(
+                "could have a decimal mark or a thousands mark; set decimal to '.' or ','"
+            )
+        marks = [digits[-4] if exponent or mark is None else mark]
+    plain = re.sub(rf"[^-\d{marks[0]}]", "", digits).replace(",", ".")
+    return _finite(float(plain + exponent) * (units[unit] if unit else scale))
+
+
+def parse_angle(cell: str, hemispheres: str, sign: float) -> float:
+    """Decimal degrees, or degrees, minutes and seconds. `hemispheres` is "NS" or "EW"."""
+    if _PLAIN.fullmatch(cell):
+        return _finite(sign * float(cell))
+    angle = _ANGLE.fullmatch(cell.translate(_SIGNS))
+    letter = (angle[1] + angle[6]).upper() if angle else ""
+    if not angle or letter not in ("", *hemispheres) or (letter and angle[2] == "-"):
+        raise ValueError("is not an angle in degrees")
+    degrees, minutes, seconds = (
+        float((part or "0").replace(",", ".")) for part in angle.group(3, 4, 5)
+    )
+    if max(minutes, seconds) > 60:
+        raise ValueError("has more than 60 minutes or seconds")
+    if letter:
+        sign = 1 if letter == hemispheres[0] else -1
+    return (-sign if angle[2] == "-" else sign) * (degrees + minutes / 60 + seconds / 3600)
+
+
+def _finite(value: float) -> float:
+    if not math.isfinite(value):
+        raise ValueError("is too large")
+    return value

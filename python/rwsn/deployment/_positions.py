@@ -1,0 +1,297 @@
+"""Reads node positions as people save them."""
+
+import difflib
+import re
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, Literal
+
+import numpy as np
+import polars as pl
+
+from .. import _checks, _files
+from .._errors import InputError, TooLargeError, warn
+from ..network import MOST_NODE_STATES, MOST_NODES
+from . import _geography
+from ._columns import POSITION_ROLES, Column, names_in, recognise, squeeze
+from ._delimited import Row
+from ._numbers import is_number
+from ._sheets import Sheet, read_sheet
+from ._table import Table
+
+_PLANE, _GLOBE = {"x_m", "y_m"}, {"latitude_deg", "longitude_deg"}
+_HEADER_WITHIN = 200
+_METRES = (lambda value: abs(value) <= 1e9, "within a million kilometres")
+_RANGES: dict[str, tuple[Callable[[float], bool], str]] = {
+    "x_m": _METRES,
+    "y_m": _METRES,
+    "z_m": _METRES,
+    "latitude_deg": (lambda value: abs(value) <= 90, "a latitude from -90 to 90"),
+    "longitude_deg": (lambda value: abs(value) <= 360, "a longitude from -360 to 360"),
+    "period_s": (lambda value: value > 0, "a period above 0"),
+    "queue_size": (
+        lambda value: value.is_integer() and 1 <= value < MOST_NODE_STATES,
+        "a whole number of packets, 1 or more",
+    ),
+    "weight": (lambda value: 0 <= value <= 1e12, "a weight from 0 to 1e12"),
+    "gain_db": (lambda value: -300 <= value <= 0, "a gain from -300 to 0 dB (a loss is negative)"),
+}
+OWN_SETTINGS = ("period_s", "queue_size", "weight", "gain_db")
+
+
+def read_positions(
+    path: _files.PathLike,
+    *,
+    columns: Sequence[str] | None = None,
+    decimal: Literal[".", ","] | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+) -> pl.DataFrame:
+    """Reads a CSV, TSV, space-aligned, JSON or xlsx file of nodes.
+
+    The options are needed only where a file is ambiguous, and the error then says which.
+
+    Args:
+        path: The file.
+        columns: What each column holds, in order, like ["id", "x_m", "y_m"]; "" skips one.
+        decimal: The decimal mark.
+        encoding: Of a text file that is not UTF-8 or UTF-16, like "cp1250".
+        sheet: Of a workbook.
+
+    Returns:
+        The columns `id` (as typed; 1, 2, 3... if there is none), `x_m`, `y_m` and `z_m`. Then,
+        if the file has them: `latitude_deg`, `longitude_deg`, `period_s`, `queue_size`, `weight`
+        and `gain_db`. Degrees become metres east and north of the first row.
+    """
+    positions, cautions = read_with_cautions(path, columns, decimal, encoding, sheet)
+    warn(cautions)
+    return positions
+
+
+def read_with_cautions(
+    path: _files.PathLike,
+    columns: Sequence[str] | None,
+    decimal: str | None,
+    encoding: str | None,
+    sheet: str | None,
+) -> tuple[pl.DataFrame, list[str]]:
+    if decimal is not None:
+        _checks.choice("decimal", decimal, (".", ","))
+    if encoding is not None:
+        _checks.instance("encoding", encoding, str)
+    table = _find_table(
+        read_sheet(_files.as_path(path), _is_header, encoding, sheet), columns, decimal
+    )
+    if not table.rows:
+        raise InputError(f"{path} has a header, but no nodes")
+    if len(table.rows) > MOST_NODES:
+        raise TooLargeError(f"{path} has {len(table.rows):,} nodes; the limit is {MOST_NODES:,}")
+    on_plane = table.columns.keys() >= _PLANE
+    is_spare = {
+        name: on_plane or not table.columns.keys() >= _GLOBE for name in _GLOBE
+    } | dict.fromkeys(_PLANE, not on_plane)
+    values: dict[str, Any] = {
+        name: table.numbers(
+            name, *_RANGES[name], optional=name in OWN_SETTINGS or is_spare.get(name, False)
+        )
+        for name in _RANGES
+        if name in table.columns
+    }
+    if on_plane:
+        _refuse_degrees(table, values["x_m"], values["y_m"])
+    else:
+        values["x_m"], values["y_m"] = _projected(
+            table, values["latitude_deg"], values["longitude_deg"]
+        )
+    values.setdefault("z_m", np.zeros(len(table.rows)))
+    ids = _ids(table)
+    series = [pl.Series(name, values[name], pl.Float64) for name in _RANGES if name in values]
+    positions = pl.DataFrame([pl.Series("id", ids, pl.String), *series])
+    return positions.with_columns(pl.col("^queue_size$").cast(pl.Int64)), list(
+        _cautions(table, ids)
+    )
+
+
+def _is_header(cells: Sequence[str]) -> bool:
+    names = names_in(cells, POSITION_ROLES)
+    return names >= _PLANE or names >= _GLOBE
+
+
+def _find_table(sheet: Sheet, columns: Sequence[str] | None, decimal: str | None) -> Table:
+    rows = sheet.rows
+    if not rows:
+        raise InputError(f"{sheet.path} is empty")
+    at = next((n for n, (_, cells) in enumerate(rows[:_HEADER_WITHIN]) if _is_header(cells)), None)
+    if columns is None and at is not None:
+        return Table.under(sheet, rows[at], rows[at + 1 :], POSITION_ROLES, decimal)
+    titles, body = _split_titles(rows) if at is None else ([], rows[at + 1 :])
+    if columns is not None:
+        headings = _checked_headings(columns)
+    elif body and not (titles and _could_head(titles[-1][1], body[0][1], sheet)):
+        headings = _infer_headings(sheet, body)
+    else:
+        line, cells = titles[-1] if body else titles[0]
+        raise InputError(
+            f"{sheet.place(line)}: found no columns for x and y, or for latitude and longitude, in "
+            f'{_checks.shown(cells)}; rename them, or set columns = ["id", "x", "y"] or the like'
+        )
+    return Table.under(sheet, (rows[0][0], headings), body, POSITION_ROLES, decimal)
+
+
+def _checked_headings(columns: Sequence[str]) -> list[str]:
+    headings = [
+        _checks.instance("each entry of columns", name, str)
+        for name in _checks.sequence("columns", columns, "names")
+    ]
+    for heading in headings:
+        if heading and not recognise(heading, POSITION_ROLES):
+            _checks.choice("entry of columns", heading, ("id", *_RANGES, '""'))
+    if not _is_header(headings):
+        raise InputError(
+            f"columns must include x and y, or latitude and longitude, not just {headings}"
+        )
+    return headings
+
+
+def _width(cells: list[str]) -> int:
+    return sum(map(bool, cells))
+
+
+def _split_titles(rows: list[Row]) -> tuple[list[Row], list[Row]]:
+    """Data starts at the first row that is as wide as most and holds a number, or is mostly numbers."""
+    numeric = [
+        _width(cells) for _, cells in rows[:_HEADER_WITHIN] if sum(map(is_number, cells)) >= 2
+    ]
+    usual = Counter(numeric).most_common(1)[0][0] if numeric else None
+    for start, (_, cells) in enumerate(rows):
+        numbers = sum(map(is_number, cells))
+        if usual and ((numbers and _width(cells) == usual) or 2 * numbers >= max(_width(cells), 2)):
+            return rows[:start], rows[start:]
+    return rows, []
+
+
+def _could_head(title: list[str], first: list[str], sheet: Sheet) -> bool:
+    """Whether the last line above the data may be a header of unknown names."""
+    is_words = sheet.separator is None and sheet.counts == "line"
+    return _width(title) == _width(first) or (
+        _width(title) > 1 and not is_words and len(title) == len(first)
+    )
+
+
+def _infer_headings(sheet: Sheet, body: list[Row]) -> list[str]:
+    """For a file without a header, where its content leaves no doubt."""
+    width = Counter(len(cells) for _, cells in body).most_common(1)[0][0]
+    columns = [
+        [cells[index] for _, cells in body if index < len(cells) and cells[index]]
+        for index in range(width)
+    ]
+    numeric = [
+        n
+        for n, cells in enumerate(columns)
+        if 2 * sum(map(is_number, cells[:1000])) > len(cells[:1000])
+    ]
+    textual = [n for n, cells in enumerate(columns) if cells and n not in numeric]
+    headings = [""] * width
+    named = (
+        next((n for n in textual if n < numeric[0] or len(set(columns[n])) == len(body)), None)
+        if numeric
+        else None
+    )
+    is_id = _holds_ids(columns[numeric[0]]) if len(numeric) > 2 else False
+    if is_id:
+        # Names beside running numbers are what the user would look for.
+        number = numeric.pop(0)
+        named = number if named is None else named
+    if is_id is None or len(numeric) not in (2, 3):
+        raise InputError(
+            f"{sheet.place(body[0][0])}: without a header, {_checks.shown(body[0][1])} could be read in more "
+            'than one way; add a header, or set columns = ["id", "x", "y"] or ["x", "y", "z"] or the like'
+        )
+    for index, name in zip(numeric, "xyz", strict=False):
+        headings[index] = name
+    if named is not None:
+        headings[named] = "id"
+    return headings
+
+
+def _holds_ids(cells: list[str]) -> bool | None:
+    """Whether numbers name the nodes. None if they could as well be coordinates."""
+    if not all(re.fullmatch(r"\d{1,18}", cell, re.ASCII) for cell in cells if is_number(cell)):
+        return False
+    if any(len(cell) > 1 and cell[0] == "0" for cell in cells) or not all(map(is_number, cells)):
+        return True if len(set(cells)) == len(cells) else None
+    numbers = sorted(map(int, cells))
+    if len(cells) >= 4 and len(set(numbers)) <= 0.7 * len(numbers):
+        return False
+    counts_up = numbers[0] in (0, 1) and numbers == list(
+        range(numbers[0], numbers[0] + len(numbers))
+    )
+    return True if counts_up and len(numbers) >= 4 else None
+
+
+def _refuse_degrees(table: Table, x: list[float], y: list[float]) -> None:
+    """Mapping tools export degrees under the names X and Y."""
+    is_tiny = len(x) > 1 and 0 < max(np.ptp(x), np.ptp(y)) < 0.1
+    in_range = (
+        max(np.abs(x).max(), np.abs(y).max()) <= 180 and min(np.abs(x).max(), np.abs(y).max()) <= 90
+    )
+    if is_tiny and in_range and not table.columns["x_m"][1].unit:
+        raise table.error(
+            table.rows[0][0],
+            "x_m",
+            "all nodes lie within 0.1 of each other, so these may be degrees; name the columns "
+            "latitude and longitude, or x_m and y_m, in a header or in columns",
+        )
+
+
+def _projected(table: Table, latitudes: list[float], longitudes: list[float]) -> tuple[Any, Any]:
+    east, north, distance = _geography.project(latitudes, longitudes, (latitudes[0], longitudes[0]))
+    if (farthest := distance.max()) > _geography.MOST_SPREAD_M:
+        raise table.error(
+            table.rows[distance.argmax()][0],
+            "latitude_deg",
+            f"this node is {farthest / 1000:,.0f} km from the first; the limit is {_geography.MOST_SPREAD_M // 1000} km",
+        )
+    return east, north
+
+
+def _ids(table: Table) -> list[str]:
+    if "id" not in table.columns:
+        # A first column of different words under an unknown heading names the nodes.
+        first = [cells[0] for _, cells in table.rows]
+        is_taken = any(index == 0 for index, _ in table.columns.values())
+        is_row_count = not table.headings[0] and all(map(is_number, first))
+        is_measure = any(is_number(cell) and not cell.isdigit() for cell in first)
+        if is_taken or is_row_count or is_measure or not all(first) or len(set(first)) < len(first):
+            return [str(number + 1) for number in range(len(first))]
+        table.columns["id"] = 0, Column(POSITION_ROLES[0], "")
+    lines: dict[str, int] = {}
+    for (line, _), name in zip(table.rows, table.cells("id"), strict=True):
+        if not name:
+            raise table.error(line, "id", "the cell is empty")
+        if not name.isascii() and re.search("[\ud800-\udfff]", name):
+            raise table.error(line, "id", "this is not valid text")
+        if lines.setdefault(str(name), line) != line:
+            raise table.error(
+                line,
+                "id",
+                f"{_checks.shown(str(name))} is already the id in {table.sheet.counts} {lines[name]}",
+            )
+    return list(lines)
+
+
+def _cautions(table: Table, ids: list[str]) -> Iterator[str]:
+    path, guessed = table.sheet.path, table.sheet.guessed_encoding
+    if guessed and (name := next((name for name in ids if not name.isascii()), None)):
+        yield f"{path} does not say its encoding. It was read as {guessed}, which gives ids like {name!r}; if that is wrong, set encoding"
+    hashed = [name for name in ids if name.startswith("#")]
+    if 0 < len(hashed) < len(ids) and table.sheet.counts == "line":
+        yield f"{path}: {hashed[0]!r} was read as a node; a comment needs a space after its #"
+    used = {index for index, _ in table.columns.values()}
+    for heading in (heading for index, heading in enumerate(table.headings) if index not in used):
+        for name in (name for name in OWN_SETTINGS if name not in table.columns):
+            if (
+                difflib.SequenceMatcher(None, squeeze(heading), squeeze(name)).ratio() >= 0.75
+                and name != "weight"
+            ):
+                yield f"{path}: column {heading!r} was left out; to use it, name it {name}"

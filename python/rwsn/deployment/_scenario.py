@@ -1,0 +1,246 @@
+"""The keys of a scenario, their ranges, and errors that name them."""
+
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+
+from .. import _checks, _files
+from .._errors import InputError
+from ..network import MOST_NODES
+from . import _text
+
+FORMAT_VERSION = 1
+_MOST_BYTES = 10_000_000
+
+
+def _no_flag(value: object) -> object:
+    if isinstance(value, bool):
+        raise ValueError("should be a number")
+    return value
+
+
+_Number = Annotated[float, BeforeValidator(_no_flag)]
+_Count = Annotated[int, BeforeValidator(_no_flag), Field(ge=1)]
+# Wide enough for any hardware, and narrow enough that no product overflows.
+_Positive = Annotated[_Number, Field(gt=0, le=1e15), Field(ge=1e-30)]
+_Amount = Annotated[_Number, Field(ge=0, le=1e15)]
+_Share = Annotated[_Number, Field(ge=0, le=1)]
+_Decibels = Annotated[_Number, Field(ge=-300, le=100)]
+_Metres = Annotated[_Number, Field(ge=-1e9, le=1e9)]
+_Point = Annotated[list[_Metres], Field(min_length=2, max_length=3)]
+
+
+class _Section(BaseModel):
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True
+    )
+
+    def _exactly_one(self, *keys: str) -> None:
+        given = [key for key in keys if getattr(self, key) is not None]
+        if len(given) != 1:
+            raise ValueError(
+                f"needs exactly one of {', '.join(keys)}, but has {' and '.join(given) or 'none'}"
+            )
+
+    def _only_with(self, needed: str, *keys: str) -> None:
+        for key in keys:
+            if getattr(self, key) is not None and getattr(self, needed) is None:
+                raise ValueError(f"has {key}, which needs {needed} too")
+
+
+class Nodes(_Section):
+    file: str | None = None
+    columns: list[str] | None = None
+    decimal: Literal[".", ","] | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    positions_m: Annotated[list[_Point], Field(min_length=1, max_length=MOST_NODES)] | None = None
+    ids: list[str] | None = None
+
+    @model_validator(mode="after")
+    def _has_one_source(self) -> Self:
+        self._exactly_one("file", "positions_m")
+        self._only_with("file", "columns", "decimal", "encoding", "sheet")
+        self._only_with("positions_m", "ids")
+        if self.ids is not None and not len(self.positions_m or ()) == len(self.ids) == len(
+            set(self.ids)
+        ):
+            raise ValueError("needs a different entry of ids for each entry of positions_m")
+        return self
+
+
+class Station(_Section):
+    name: str | None = None
+    position_m: _Point | None = None
+    latitude_deg: Annotated[_Number, Field(ge=-90, le=90)] | None = None
+    longitude_deg: Annotated[_Number, Field(ge=-360, le=360)] | None = None
+    height_m: _Metres | None = None
+    row: str | None = None
+    power_w: _Amount
+    antennas: Annotated[_Count, Field(le=100_000)] = 1
+    antenna_gain_dbi: _Decibels = 0.0
+
+    @model_validator(mode="after")
+    def _has_one_place(self) -> Self:
+        self._only_with("latitude_deg", "longitude_deg", "height_m")
+        self._only_with("longitude_deg", "latitude_deg")
+        self._exactly_one("position_m", "latitude_deg", "row")
+        return self
+
+
+class Channel(_Section):
+    frequency_hz: _Positive
+    path_loss_exponent: Annotated[_Number, Field(ge=0, le=10)] = 2.0
+    noise_dbm: _Decibels
+    fading: Literal["none", "rayleigh"] = "none"
+    fading_states: Annotated[_Count, Field(le=64)] = 8
+
+
+class Radio(_Section):
+    antenna_gain_dbi: _Decibels = 0.0
+    bandwidth_hz: _Positive
+    packet_bits: Annotated[_Count, Field(le=10**9)]
+    bit_error_rate: Annotated[_Positive, Field(lt=1)] = 5e-4
+    max_modulation: Annotated[_Count, Field(le=32)] = 5
+    circuit_power_w: _Amount = 0.0
+    kappa1: _Positive = 0.2
+    kappa2: _Positive = 3.0
+
+    @model_validator(mode="after")
+    def _needs_power(self) -> Self:
+        if self.bit_error_rate >= self.kappa1:
+            raise ValueError(
+                f"needs bit_error_rate below kappa1 ({self.kappa1:g}), not {self.bit_error_rate:g}"
+            )
+        return self
+
+
+class Logistic(_Section):
+    max_output_w: _Positive
+    steepness_per_w: _Positive
+    midpoint_w: _Amount
+
+
+class Harvester(_Section):
+    efficiency: _Share | None = None
+    table: Annotated[list[tuple[_Decibels, _Number]], Field(min_length=2)] | None = None
+    file: str | None = None
+    logistic: Logistic | None = None
+    frequency_hz: _Positive | None = None
+    sensitivity_dbm: _Decibels | None = None
+
+    @model_validator(mode="after")
+    def _has_one_model(self) -> Self:
+        self._exactly_one("efficiency", "table", "file", "logistic")
+        self._only_with("file", "frequency_hz")
+        return self
+
+
+class Battery(_Section):
+    capacity_j: _Positive
+    levels: Annotated[_Count, Field(le=10_000)] = 5
+    idle_power_w: _Amount = 0.0
+
+
+class Traffic(_Section):
+    period_s: _Positive
+    probability: _Share = 1.0
+    queue_size: Annotated[_Count, Field(le=100_000)] = 6
+    sense_when_empty: bool = False
+
+
+class Scenario(_Section):
+    format_version: _Count = FORMAT_VERSION
+    slot_s: _Positive
+    nodes: Nodes
+    station: Annotated[list[Station], Field(min_length=1, max_length=1000)]
+    channel: Channel
+    radio: Radio
+    harvester: Harvester
+    battery: Battery
+    traffic: Traffic
+
+
+_SECTIONS: dict[str, type[_Section]] = {
+    "": Scenario,
+    **{
+        section.__name__.lower(): section
+        for section in (Nodes, Station, Channel, Radio, Harvester, Battery, Traffic)
+    },
+    "harvester.logistic": Logistic,
+}
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    text = _text.decode(_files.read_bytes(path, _MOST_BYTES), path).content
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        number = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(number[1]) - 1].split("#")[0] if number else ""
+        hints = {
+            r"\\": "write paths with /",
+            r"=\s*-?\d+,\d": "write decimals with a point",
+            "[“”‘’]": "use straight quotation marks",
+            r"=\s*[-\d.e]+\s+[a-zA-Zµ%]": "leave out the unit: it is in the key's name",
+        }
+        hint = next(
+            (f"; {hint}" for pattern, hint in hints.items() if re.search(pattern, line)), ""
+        )
+        raise InputError(f"{path} is not valid TOML: {error}{hint}") from None
+
+
+def checked(keys: Mapping[str, Any]) -> Scenario:
+    keys = _plain(keys)
+    version = keys.get("format_version")
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        raise InputError(
+            f"format_version {version} is newer than the {FORMAT_VERSION} that this rwsn reads: upgrade rwsn"
+        )
+    if isinstance(keys.get("station"), dict):
+        keys["station"] = [keys["station"]]
+    try:
+        return Scenario.model_validate(keys)
+    except ValidationError as error:
+        # A misspelt key also leaves one missing, and is the better thing to name.
+        first = min(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
+        raise InputError(_describe(first)) from None
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    return str(value) if isinstance(value, Path) else value
+
+
+def _describe(problem: Any) -> str:
+    parts = problem["loc"]
+    key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in parts)[1:]
+    if problem["type"] == "extra_forbidden":
+        section = ".".join(part for part in parts[:-1] if isinstance(part, str))
+        homes = [name for name, model in _SECTIONS.items() if parts[-1] in model.model_fields]
+        if homes:
+            return f"unknown key {key}; it belongs {f'under [{homes[0]}]' if homes[0] else 'at the top, before any [section]'}"
+        return (
+            f"unknown key {key}; {_checks.suggestion(parts[-1], _SECTIONS[section].model_fields)}"
+        )
+    if problem["type"] == "missing":
+        return f"{key} is missing"
+    text = re.sub(
+        r"^(Value error, |Input |List |Tuple )| after validation.*|, unable to parse.*| or instance of \w+",
+        "",
+        problem["msg"],
+    )
+    if problem["type"] == "value_error" and isinstance(problem["input"], dict):
+        return f"{key} {text}"
+    text = re.sub(r"0\.0{29}1", "1e-30", text).replace("1000000000000000", "1e15")
+    return f"{key} {text}, not {_checks.shown(problem['input'])}"
