@@ -60,7 +60,12 @@ class Plan:
 
 class Planner:
     def __init__(
-        self, network: Network, seed: int, runner: Runner, memory_limit: int | None = None
+        self,
+        network: Network,
+        seed: int,
+        runner: Runner,
+        memory_limit: int | None = None,
+        effort: float = 1.0,
     ) -> None:
         check_table_room(network)
         sizes = [node._states for node in network._kinds]
@@ -80,14 +85,19 @@ class Planner:
         self.lower_bound = min(1.0, float(_statistics.ratio(loss, network._weighted_arrivals)))
         self._events = _runs.events_per_slot(network)
         # A run may be cut short of the slowest node's pace, so that planning always ends.
-        affordable = 200 * max(len(network), 1000) / self._events
+        affordable = effort * 200 * max(len(network), 1000) / self._events
         self._time_scale = min(_runs.time_scale(network), max(affordable, 100))
-        self._replications_used = 0
+        self._effort, self._replications_used = effort, 0
 
-    def plan(self) -> Plan:
-        """The index policy, and its loss on random numbers that had no part in choosing it."""
+    def choose(self, needs_table: bool = False) -> Tabulated:
+        """The best index, or a baseline if that is better. Round-robin is not a table."""
         rivals = [_baselines.baseline(name, self._network) for name in _RIVALS]
-        winner = self._choose("priority", self._settings(is_stale=False), rivals)
+        rivals = [rival for rival in rivals if rival.rule == "priority" or not needs_table]
+        return self._choose("priority", self._settings(is_stale=False), rivals)
+
+    def plan(self, needs_table: bool = False) -> Plan:
+        """The index policy, and its loss on random numbers that had no part in choosing it."""
+        winner = self.choose(needs_table)
         cautions = []
         for stretch in (1, 4):
             [counters] = self._run([winner], _MEASURE, stretch)
@@ -183,9 +193,9 @@ class Planner:
         self, policies: Sequence[Tabulated], heat: _Round, stretch: int = 1
     ) -> list[_runs.Counters]:
         self._replications_used += heat.replications
-        least_slots = heat.least_slots * min(1.0, 8 / self._events)
+        least_slots = self._effort * heat.least_slots * min(1.0, 8 / self._events)
         lengths = _runs.Lengths(
-            slots=int(stretch * max(least_slots, 20 * self._time_scale)),
+            slots=int(stretch * max(least_slots, self._effort * 20 * self._time_scale)),
             warmup=int(stretch * max(least_slots / 10, 15 * self._time_scale)),
             replications=heat.replications,
             seed=self._seed,

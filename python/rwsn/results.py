@@ -77,7 +77,7 @@ def tabulate(
 ) -> Result:
     named = dict(zip(policies, runs, strict=True))
     rows = [
-        {"policy": name, **_summary(network, policies[name], run, lengths)}
+        {"policy": name, **summary_row(network, policies[name], run, lengths)}
         for name, run in named.items()
     ]
 
@@ -122,7 +122,7 @@ def _fairness(delivered: Any, generated: Any) -> Floats:
     )
 
 
-def _summary(
+def summary_row(
     network: Network, policy: Fitted, counters: Counters, lengths: Lengths
 ) -> dict[str, Any]:
     slots = lengths.slots * lengths.replications

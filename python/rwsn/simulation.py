@@ -1,6 +1,6 @@
 """Monte Carlo runs of any policy on any network."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Literal
 
 from . import _checks, _machine, _runs, _statistics, results
@@ -56,9 +56,11 @@ def simulate(
         )
     threads = _machine.threads(threads)
     fitted = {name: policy._fit(network, threads) for name, policy in named.items()}
-    result, _, cautions = run(network, fitted, lengths, threads)
-    warn(cautions)
-    return result
+    runs = run(network, list(fitted.values()), lengths, threads)
+    warn(network._cautions())
+    for (name, policy), counters in zip(fitted.items(), runs, strict=True):
+        warn(f"{name}: {caution}" for caution in cautions(network, policy, counters, lengths))
+    return results.tabulate(network, fitted, runs, lengths)
 
 
 def checked_lengths(
@@ -80,16 +82,15 @@ def checked_lengths(
 
 
 def run(
-    network: Network, policies: Mapping[str, Fitted], lengths: _runs.Lengths, threads: int | None
-) -> tuple[Result, list[_runs.Counters], list[str]]:
-    """The tables, the counters behind them, and what to warn of."""
+    network: Network, policies: Sequence[Fitted], lengths: _runs.Lengths, threads: int | None
+) -> list[_runs.Counters]:
     with Runner("simulating", threads) as runner:
-        runs = _runs.run(network, list(policies.values()), lengths, runner)
-    cautions = network._cautions()
-    for (name, policy), counters in zip(policies.items(), runs, strict=True):
-        cautions += [f"{name}: {caution}" for caution in policy.cautions]
-        if drift := _statistics.unsettled(network, counters):
-            cautions.append(
-                f"{name}: the run has not settled: {drift} after the warm-up of {lengths.warmup:,} slots; raise warmup"
-            )
-    return results.tabulate(network, policies, runs, lengths), runs, cautions
+        return _runs.run(network, policies, lengths, runner)
+
+
+def cautions(
+    network: Network, policy: Fitted, counters: _runs.Counters, lengths: _runs.Lengths
+) -> Iterator[str]:
+    yield from policy.cautions
+    if drift := _statistics.unsettled(network, counters):
+        yield f"the run has not settled: {drift} after the warm-up of {lengths.warmup:,} slots; raise warmup"

@@ -1,0 +1,152 @@
+"""Runs the experiments, and writes their figures and tables."""
+
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from .. import _files, plot
+from .._layout import aligned
+from ..experiments import to_table
+from . import claims, experiments
+from .claims import Claim
+
+
+def reproduce(out: _files.PathLike, quick: bool, threads: int | None) -> str:
+    """Returns the text for the terminal."""
+    folder = _files.make_folder(out)
+    effort = experiments.QUICK if quick else experiments.FULL
+    sizes, slots = experiments.by_size(effort, threads), experiments.by_slot_length(effort, threads)
+    states = experiments.by_state()
+    by_size = to_table(sizes, None, effort.lengths)
+    by_slot = to_table(slots, None, effort.lengths).with_columns(
+        pl.col("^throughput.*$") / pl.col("mini_slots")
+    )
+    tables = {
+        "schemes": by_size.filter(pl.col("policy").is_in(experiments.SCHEMES)),
+        "designs": by_size.filter(pl.col("policy").str.starts_with("eqat")),
+        "slot_length": by_slot,
+    }
+    for subject, table in tables.items():
+        for name, y in (("throughput", "throughput"), ("loss", "loss_rate")):
+            _curves(folder / f"{name}_{subject}", table, y)
+    _probabilities(folder / "probabilities", states)
+
+    found = [*claims.of_sizes(sizes), *claims.of_the_rest(sizes, slots, states)]
+    _write_csv(folder / "claims.csv", pl.DataFrame(found, orient="row", infer_schema_length=None))
+    text = _claims_text(found)
+    if not quick:
+        text += "\n\n" + _vary(folder, list(claims.of_sizes(sizes)), threads)
+    return f"{text}\n\nFigures and their data are in {folder}"
+
+
+def _write_csv(path: Path, table: pl.DataFrame) -> None:
+    _files.write_text(path, table.write_csv())
+
+
+def _figure(height: float) -> Any:
+    from matplotlib.figure import Figure
+
+    return Figure(figsize=(7.2, height), layout="constrained")
+
+
+def _save(stem: Path, figure: Any, data: pl.DataFrame) -> None:
+    import matplotlib
+
+    # Journals refuse the Type 3 fonts that are the default.
+    with matplotlib.rc_context({"pdf.fonttype": 42}):
+        for kind in ("png", "pdf"):
+            with _files.writing(stem.with_suffix(f".{kind}")) as file:
+                figure.savefig(file, format=kind, dpi=200)
+    _write_csv(stem.with_suffix(".csv"), data)
+
+
+def _name_the_sigmoid(ax: Any) -> None:
+    for text in ax.get_legend().get_texts():
+        if text.get_text() == "E-QAT":
+            text.set_text("E-QAT, sigmoid")
+
+
+def _curves(stem: Path, table: pl.DataFrame, y: str) -> None:
+    x, figure = table.columns[0], _figure(3.8)
+    ax = plot.curves(table, x, y, ax=figure.subplots())
+    if x == "mini_slots":
+        ax.set_xlabel("Slot length (mini-slots), 15 nodes")
+        ax.set_ylabel(ax.get_ylabel().replace("per slot", "per mini-slot"))
+    if y == "throughput":
+        ax.set_ylim(0, 1.08 * table[y].to_numpy().max())
+    if stem.name.endswith("designs"):
+        _name_the_sigmoid(ax)
+    _save(
+        stem,
+        figure,
+        table.select(
+            x, "policy", "method", y, f"{y}_low", f"{y}_high", *["lower_bound"] * (y == "loss_rate")
+        ),
+    )
+
+
+def _probabilities(stem: Path, states: pl.DataFrame) -> None:
+    figure = _figure(5.4)
+    upper, lower = figure.subplots(2, sharex=True)
+    labels = {
+        "send_probability": "Probability of sending",
+        "collision_probability": f"Probability of a collision,\n{experiments.CONTENDERS} nodes in this state",
+    }
+    for ax, (column, label) in zip((upper, lower), labels.items(), strict=True):
+        for (name, queue), rows in states.group_by("policy", "queue", maintain_order=True):
+            look = (
+                plot.style(name)
+                | {"markersize": 4.5, "linewidth": 1.0}
+                | ({"label": None} if queue else {})
+            )
+            ax.plot(rows["state"], rows[column], **look)
+        plot._finish(ax, "", label) if ax is upper else ax.set(ylabel=label)
+    lower.grid(color="0.9", linewidth=0.6)
+    lower.spines[["top", "right"]].set_visible(False)
+    _name_the_sigmoid(upper)
+    firsts = states.group_by("queue").agg(pl.col("state").min()).sort("queue")
+    lower.set_xticks(firsts["state"], [f"{state}\nq = {queue}" for queue, state in firsts.rows()])
+    lower.set_xlabel("State of a node: by queue q, then from battery 5 down to 0")
+    _save(stem, figure, states)
+
+
+def _measured(claim: Claim) -> tuple[str, str]:
+    digits = 3 if claim.unit == "a slot" else 1 if claim.unit else 0
+    measured, low, high = (f"{value:z.{digits}f}" for value in claim[2:5])
+    return measured, "exact" if claim.low == claim.high else f"{low} to {high}"
+
+
+def _claims_text(found: list[Claim]) -> str:
+    rows = [
+        (claim.claim, claim.paper, *_measured(claim), claim.unit, claim.verdict) for claim in found
+    ]
+    return (
+        aligned(("claim", "paper", "measured", "95% interval", "unit", "verdict"), rows, "<>>><<")
+        + f"\n\nA number holds if its interval comes within {claims.CLOSE_SHARE:.0%} of the paper's. EHMDP is the index policy here."
+        "\nThe paper gives no arrival, tx_cost, harvest or drain. Those are ours, so a match confirms nothing."
+    )
+
+
+def _vary(folder: Path, base: list[Claim], threads: int | None) -> str:
+    """The claims at 10 and 40 nodes again, with other values for what the paper leaves out."""
+    settings = {"ours": base}
+    for field, values in experiments.VARIATIONS.items():
+        for value in values:
+            settings[f"{field}={value:g}"] = list(
+                claims.of_sizes(experiments.by_size(experiments.VARIED, threads, **{field: value}))
+            )
+    rows = [
+        {"setting": setting, **claim._asdict()}
+        for setting, found in settings.items()
+        for claim in found
+    ]
+    _write_csv(folder / "sensitivity.csv", pl.DataFrame(rows))
+    verdicts = ("holds", "direction only", "does not hold")
+    counts = [
+        (setting, *(str(sum(claim.verdict == verdict for claim in found)) for verdict in verdicts))
+        for setting, found in settings.items()
+    ]
+    return f"The first {len(base)} claims, with one of our values changed:\n" + aligned(
+        ("setting", *verdicts), counts, "<>>>"
+    )

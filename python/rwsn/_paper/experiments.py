@@ -1,0 +1,92 @@
+"""The runs behind the paper's figures."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from .._errors import Error, warn
+from .._runs import Lengths
+from ..experiments import Row, complaints, run_grid
+from ..network import Network, arrivals_of_trials
+from ..policies import EQAT, _resolve_all
+
+SCHEMES = ("ehmdp", "fq", "rs", "eqat", "dfq", "rc")
+DESIGNS = {
+    "exponential 0.5": EQAT("exponential"),
+    "exponential 1.5": EQAT("exponential", queue_rate=1.5, battery_rate=1.5),
+    "sigmoid": EQAT(),
+    "gamma": EQAT("gamma"),
+}
+#: Other values for the fields that the paper leaves out, one field at a time.
+VARIATIONS = {
+    "arrival": (0.015, 0.05, 0.1, 0.2),
+    "drain": (0.0, 0.02, 0.08),
+    "harvest": (2.0, 5.0),
+    "tx_cost": (0.5, 2.0),
+}
+_BASE_MINI_SLOTS = 10
+#: For the collision probability: the paper does not say how many nodes, or in which states.
+CONTENDERS = 10
+
+
+@dataclass(frozen=True)
+class Effort:
+    #: Between network sizes, and between slot lengths.
+    step: int
+    lengths: Lengths
+
+
+FULL = Effort(5, Lengths(slots=250_000, warmup=20_000, replications=8, seed=0))
+QUICK = Effort(15, Lengths(slots=20_000, warmup=10_000, replications=4, seed=0))
+VARIED = Effort(30, Lengths(slots=50_000, warmup=20_000, replications=6, seed=0))
+
+
+def _run(
+    build: Any,
+    points: list[dict[str, Any]],
+    policies: list[Any],
+    effort: Effort,
+    threads: int | None,
+) -> list[Row]:
+    rows = run_grid(build, points, _resolve_all(policies), effort.lengths, threads=threads)
+    if any(row.error for row in rows):
+        raise Error(complaints(rows)[0])
+    warn(complaints(rows))
+    return rows
+
+
+def by_size(effort: Effort, threads: int | None, **fields: float) -> list[Row]:
+    policies = [*SCHEMES, *(design for design in DESIGNS.values() if design.name not in SCHEMES)]
+    points = [{"n": n} for n in range(10, 41, effort.step)]
+    return _run(lambda n: Network.paper(n, **fields), points, policies, effort, threads)
+
+
+def with_slot_length(mini_slots: int) -> Network:
+    """15 nodes. The scenario's values hold at 10 mini-slots, and grow with the slot."""
+    growth, base = mini_slots / _BASE_MINI_SLOTS, Network.paper(1)[0]
+    arrival = arrivals_of_trials(growth, base.mean_arrivals)
+    return Network.paper(
+        15, arrival=arrival, harvest=growth * (base.harvest or 0), drain=growth * base.drain
+    )
+
+
+def by_slot_length(effort: Effort, threads: int | None) -> list[Row]:
+    points = [{"mini_slots": length} for length in range(_BASE_MINI_SLOTS, 41, effort.step)]
+    return _run(with_slot_length, points, ["ehmdp", "eqat"], effort, threads)
+
+
+def by_state() -> pl.DataFrame:
+    """States are numbered by queue and, within one, from the full battery down."""
+    node = Network.paper(1)[0]
+    queue, spent = np.divmod(np.arange(node._states), node.battery_levels + 1)
+    battery = node.battery_levels - spent
+    return pl.concat(
+        pl.DataFrame(
+            {"state": np.arange(1, node._states + 1), "battery": battery, "queue": queue}
+        ).with_columns(
+            policy=pl.lit(design.name), send_probability=design.probabilities(node)[battery, queue]
+        )
+        for design in DESIGNS.values()
+    ).with_columns(collision_probability=1 - (1 - pl.col("send_probability")) ** (CONTENDERS - 1))
