@@ -9,6 +9,7 @@ pub mod mdp;
 pub mod model;
 pub mod plan;
 pub mod sim;
+mod vectors;
 
 pub use error::{Error, Result};
 pub use job::Job;

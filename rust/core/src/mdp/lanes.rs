@@ -3,29 +3,7 @@
 //! Nothing here fuses a multiply with an add, so every instruction set gives the same bits.
 
 use crate::model::Tap;
-
-pub const LANES: usize = 8;
-
-/// The vector instructions to use, chosen at run time.
-#[derive(Clone, Copy, Debug)]
-pub struct Vectors(pulp::Arch);
-
-impl Vectors {
-    pub fn widest() -> Self {
-        Vectors(pulp::Arch::new())
-    }
-
-    /// What every processor of this architecture has.
-    pub fn portable() -> Self {
-        Vectors(pulp::Arch::Scalar)
-    }
-
-    /// Only code that is inlined into `work` gets the instructions: mark it `#[inline(always)]`.
-    #[inline(always)]
-    pub(crate) fn run<T>(self, work: impl FnOnce() -> T) -> T {
-        self.0.dispatch(work)
-    }
-}
+pub use crate::vectors::{LANES, Vectors};
 
 #[inline(always)]
 pub fn load<const L: usize>(row: &[f64], at: usize) -> [f64; L] {

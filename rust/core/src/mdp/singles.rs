@@ -15,6 +15,7 @@ use crate::model::{Sparse, Tap};
 
 const LEAST_TILE: usize = 256;
 const FULL_TILE: usize = 4096;
+const FULL_SLAB: usize = 100_000;
 const WIDEST_STRIP: usize = 1024;
 /// Less work than this is not worth handing to another thread.
 const LEAST_TASK: usize = 16_384;
@@ -48,6 +49,9 @@ pub struct Singles {
     lanes: Vec<(Diagonals, Diagonals)>,
     padding: usize,
     tile: usize,
+    /// Along how many of the outer axes the second pass goes, and the values that lie within them.
+    across: usize,
+    slab: usize,
     vectors: Vectors,
 }
 
@@ -80,12 +84,16 @@ impl Singles {
             // Counted axes may lie outside: a small tile then takes in several of their states.
             tile = states.min(tile * (FULL_TILE / tile).max(1));
         }
-        Singles { outer, rows, lanes, padding: period, tile, vectors }
+        let (across, slab) = match &outer[..] {
+            [_, .., last] if tile * last.size <= FULL_SLAB => (outer.len() - 1, tile * last.size),
+            _ => (outer.len(), tile),
+        };
+        Singles { outer, rows, lanes, padding: period, tile, across, slab, vectors }
     }
 
     /// The first pass.
     pub fn sweep_tiles(&self, values: &[f64], out: &mut [f64], service: Service, job: &Job) {
-        let tiles = (LEAST_TASK / self.tile).max(1);
+        let tiles = (LEAST_TASK / self.slab).max(1) * (self.slab / self.tile);
         let scratch = || [(); 3].map(|()| vec![0.0; self.tile + 2 * self.padding]);
         let tasks = out.par_chunks_mut(tiles * self.tile).enumerate();
         tasks.for_each_init(scratch, |scratch, (task, out)| {
@@ -97,6 +105,12 @@ impl Singles {
                 self.vectors.run(
                     #[inline(always)]
                     || self.sweep_tile(values, start, out, service, scratch),
+                );
+            }
+            if let Some(axis) = self.outer.get(self.across) {
+                self.vectors.run(
+                    #[inline(always)]
+                    || axis.wait_rows(out),
                 );
             }
         });
@@ -168,20 +182,20 @@ impl Singles {
         job: &Job,
     ) -> Range {
         let threads = rayon::current_num_threads().min(out.len().div_ceil(LEAST_TASK));
-        let count = self.tile.div_ceil(WIDEST_STRIP).next_multiple_of(threads);
-        let width = self.tile.div_ceil(count).next_multiple_of(LANES).max(8 * LANES);
-        let tiles = out.len() / self.tile;
+        let count = self.slab.div_ceil(WIDEST_STRIP).next_multiple_of(threads);
+        let width = self.slab.div_ceil(count).next_multiple_of(LANES).max(8 * LANES);
+        let tiles = out.len() / self.slab;
         let mut strips: Vec<Vec<&mut [f64]>> =
-            (0..self.tile.div_ceil(width)).map(|_| Vec::with_capacity(tiles)).collect();
-        for tile in out.chunks_mut(self.tile) {
+            (0..self.slab.div_ceil(width)).map(|_| Vec::with_capacity(tiles)).collect();
+        for tile in out.chunks_mut(self.slab) {
             strips.iter_mut().zip(tile.chunks_mut(width)).for_each(|(strip, row)| strip.push(row));
         }
-        let per_block = self.outer[0].size * self.outer[0].stride / self.tile;
+        let per_block = self.outer[0].size * self.outer[0].stride / self.slab;
         let ranges = strips.into_par_iter().enumerate().map(|(strip, mut rows)| {
             let mut ending =
                 Ending { values, step, next: strip * width, extremes: Extremes::EMPTY };
             for block in rows.chunks_mut(per_block) {
-                self.wait_outer(&self.outer, block, &mut ending, job);
+                self.wait_outer(&self.outer[..self.across], block, &mut ending, job);
             }
             ending.extremes.range()
         });
@@ -207,7 +221,7 @@ impl Singles {
                                 &ending.values[ending.next..][..row.len()],
                                 row,
                             );
-                            ending.next += self.tile;
+                            ending.next += self.slab;
                         }
                     }
                 },

@@ -106,23 +106,13 @@ impl Kernel {
             weight,
         };
 
-        let serve = Sparse::from_rows(states, |number, taps| {
-            let (energy, queue) = decode(number);
-            for link in &rules.links {
-                let sends = link.can_send(energy, queue);
-                let amount = if sends { link.exchange } else { link.charge };
-                for (change, probability) in amount.outcomes() {
-                    let (after, _) = rules.recharge(energy, change);
-                    let weight = link.probability * probability;
-                    if sends {
-                        taps.push(tap(after, queue - 1, weight * rules.success));
-                        taps.push(tap(after, queue, weight * (1.0 - rules.success)));
-                    } else {
-                        taps.push(tap(after, queue, weight));
-                    }
-                }
-            }
-        });
+        let serve =
+            Sparse::from_rows(states, |number, taps| {
+                let (energy, queue) = decode(number);
+                taps.extend(rules.services(energy, queue).map(|served| {
+                    tap(served.energy, queue - served.delivered, served.probability)
+                }));
+            });
         let mut loss = vec![0.0; states];
         let arrive = Sparse::from_rows(states, |number, taps| {
             let (energy, queue) = decode(number);

@@ -77,6 +77,21 @@ impl Link {
     pub fn can_send(&self, energy: i64, queue: u32) -> bool {
         (queue > 0) & (energy >= self.needed)
     }
+
+    #[inline]
+    pub fn gain(&self, sends: bool) -> &Amount {
+        std::hint::select_unpredictable(sends, &self.exchange, &self.charge)
+    }
+}
+
+/// One way in which service can end.
+#[derive(Clone, Copy, Debug)]
+pub struct Served {
+    pub probability: f64,
+    pub energy: i64,
+    pub wasted: i64,
+    /// 0 or 1.
+    pub delivered: u32,
 }
 
 /// Where a slot's new packets went.
@@ -124,6 +139,27 @@ impl Rules {
         let offered = (energy + change).max(0);
         let kept = offered.min(self.capacity);
         (kept, offered - kept)
+    }
+
+    /// Every outcome of serving the node, some of them with probability 0.
+    pub fn services(&self, energy: i64, queue: u32) -> impl Iterator<Item = Served> {
+        self.links.iter().flat_map(move |link| {
+            let sends = link.can_send(energy, queue);
+            link.gain(sends).outcomes().flat_map(move |(change, chance)| {
+                let (energy, wasted) = self.recharge(energy, change);
+                let endings = if sends {
+                    [(1, self.success), (0, 1.0 - self.success)]
+                } else {
+                    [(0, 1.0), (0, 0.0)]
+                };
+                endings.map(|(delivered, ending)| Served {
+                    probability: link.probability * chance * ending,
+                    energy,
+                    wasted,
+                    delivered,
+                })
+            })
+        })
     }
 
     #[inline]

@@ -2,9 +2,9 @@
 
 use super::random::Purpose;
 use super::world::{Cell, Scheduler};
-use crate::Result;
 use crate::mdp::Chooser;
 use crate::model::NodeState;
+use crate::{Job, Result};
 
 pub struct RoundRobin {
     pub next: usize,
@@ -27,20 +27,23 @@ impl Scheduler<'_> for RoundRobin {
 }
 
 /// Shows a [`Chooser`] the whole state in every slot.
-pub struct WholeState<T> {
+pub struct WholeState<'a, T> {
+    /// The chooser may be slow, so cancellation is heard in every slot.
+    job: &'a Job,
     chooser: T,
     states: Vec<NodeState>,
     chosen: Vec<usize>,
 }
 
-impl<T> WholeState<T> {
-    pub fn new(chooser: T) -> Self {
-        WholeState { chooser, states: Vec::new(), chosen: Vec::new() }
+impl<'a, T> WholeState<'a, T> {
+    pub fn new(chooser: T, job: &'a Job) -> Self {
+        WholeState { job, chooser, states: Vec::new(), chosen: Vec::new() }
     }
 }
 
-impl<T: Chooser> Scheduler<'_> for WholeState<T> {
+impl<T: Chooser> Scheduler<'_> for WholeState<'_, T> {
     fn serve<const C: bool>(&mut self, cell: &mut Cell<C>) -> Result<()> {
+        self.job.check()?;
         self.states.clear();
         self.states.extend((0..cell.size()).map(|node| cell.state(node)));
         self.chooser.choose(&self.states, &mut self.chosen)?;

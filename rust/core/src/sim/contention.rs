@@ -67,7 +67,7 @@ fn fixed(hazard: f64) -> i64 {
 }
 
 impl<'a> Contention<'a> {
-    pub(super) fn new<const C: bool>(protocol: &'a Protocol, cell: &mut Cell<'a, C>) -> Self {
+    pub(super) fn new<const C: bool>(protocol: &'a Protocol, cell: &mut Cell<'a, '_, C>) -> Self {
         let contender = |node| Contender {
             boost: 1.0,
             probability: 0.0,
@@ -130,7 +130,7 @@ impl<'a> Contention<'a> {
     /// The next slot in which the node wants to send; far beyond any run if it never does.
     #[inline(always)]
     fn draw_attempt(&mut self, node: usize) -> u64 {
-        let wait: f64 = Exp1.sample(&mut self.stream.0);
+        let wait: f64 = Exp1.sample(&mut self.stream);
         self.next_slot + (wait / self.contenders[node].hazard.abs()).min(1e18) as i64 as u64
     }
 
@@ -142,7 +142,7 @@ impl<'a> Contention<'a> {
 
     /// A node's channel state is drawn when it first matters in a slot.
     #[inline(always)]
-    fn link<const C: bool>(&mut self, cell: &mut Cell<'a, C>, node: usize) -> &'a Link {
+    fn link<const C: bool>(&mut self, cell: &mut Cell<'a, '_, C>, node: usize) -> &'a Link {
         match self.contenders[node].link {
             Some((slot, link)) if slot == cell.world.slot => link,
             _ => self.contenders[node].link.insert((cell.world.slot, cell.draw_link(node))).1,
@@ -150,7 +150,7 @@ impl<'a> Contention<'a> {
     }
 
     #[inline(always)]
-    fn can_send<const C: bool>(&mut self, cell: &mut Cell<'a, C>, node: usize) -> bool {
+    fn can_send<const C: bool>(&mut self, cell: &mut Cell<'a, '_, C>, node: usize) -> bool {
         let link = self.link(cell, node);
         cell.can_send(node, link)
     }
@@ -171,7 +171,11 @@ impl<'a> Contention<'a> {
     }
 
     /// Step 1: keeps in `ringing` the nodes that want to send in this slot.
-    fn find_wanting<const C: bool>(&mut self, cell: &mut Cell<'a, C>, ringing: &mut Vec<usize>) {
+    fn find_wanting<const C: bool>(
+        &mut self,
+        cell: &mut Cell<'a, '_, C>,
+        ringing: &mut Vec<usize>,
+    ) {
         let slot = cell.world.slot;
         ringing.retain(|&node| {
             if std::mem::take(&mut self.contenders[node].is_backing_off) {
@@ -195,7 +199,11 @@ impl<'a> Contention<'a> {
     }
 
     /// Step 2: those whose packet is too unlikely to get through hold back.
-    fn find_senders<const C: bool>(&mut self, cell: &mut Cell<'a, C>, wanting: &mut Vec<usize>) {
+    fn find_senders<const C: bool>(
+        &mut self,
+        cell: &mut Cell<'a, '_, C>,
+        wanting: &mut Vec<usize>,
+    ) {
         if self.protocol.threshold == 0.0 || wanting.is_empty() {
             return;
         }
@@ -218,7 +226,7 @@ impl<'a> Contention<'a> {
 }
 
 impl<'a> Scheduler<'a> for Contention<'a> {
-    fn serve<const C: bool>(&mut self, cell: &mut Cell<'a, C>) -> Result<()> {
+    fn serve<const C: bool>(&mut self, cell: &mut Cell<'a, '_, C>) -> Result<()> {
         let mut nodes = std::mem::take(&mut self.senders);
         self.alarms.take_due(cell.world.slot, &mut nodes);
         self.find_wanting(cell, &mut nodes);
@@ -253,7 +261,7 @@ impl<'a> Scheduler<'a> for Contention<'a> {
 
     #[inline(always)]
     fn update<const C: bool>(&mut self, cell: &Cell<C>, node: usize) {
-        if self.reckon(cell, node) {
+        if !self.contenders[node].is_backing_off && self.reckon(cell, node) {
             self.await_attempt(node);
         }
     }

@@ -1,6 +1,9 @@
 //! The simulator. A slot costs what happens in it: nodes with no arrival, drain or service are
 //! not visited.
 
+mod alias;
+mod automaton;
+mod buckets;
 mod calendar;
 mod central;
 mod contention;
@@ -12,6 +15,7 @@ mod random;
 mod ranking;
 mod record;
 mod run;
+mod traffic;
 mod world;
 
 pub use contention::Protocol;

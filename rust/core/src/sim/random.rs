@@ -1,10 +1,12 @@
-//! Random streams, and draws from them that take one number and no branch.
+//! Random streams.
+
+use std::convert::Infallible;
 
 use rand::rngs::ChaCha8Rng;
-use rand::{Rng, SeedableRng};
-use rand_xoshiro::Xoshiro256PlusPlus;
+use rand::{Rng, SeedableRng, TryRng};
 
 use crate::model::Amount;
+use crate::vectors::{LANES, Vectors};
 
 /// Each has its own stream, so that every policy meets the same traffic.
 #[derive(Clone, Copy)]
@@ -15,8 +17,43 @@ pub enum Purpose {
     Policy,
 }
 
+/// With this many, the place in the buffer is a byte that wraps by itself.
+const BUFFER: usize = 256;
+
+/// Eight xoshiro256++ generators side by side, so that one vector instruction steps them all.
+/// `rand_xoshiro`'s own do not vectorise; a test holds these to its numbers.
 #[derive(Clone, Debug)]
-pub struct Stream(pub Xoshiro256PlusPlus);
+pub struct Stream {
+    words: [[u64; LANES]; 4],
+    buffer: [u64; BUFFER],
+    /// The next number's place. At 0 the buffer is spent.
+    at: u8,
+}
+
+/// The generators' states, and the numbers that are drawn but not yet used.
+pub type StreamState = ([[u64; LANES]; 4], Vec<u64>);
+
+impl TryRng for Stream {
+    type Error = Infallible;
+
+    #[inline(always)]
+    fn try_next_u64(&mut self) -> Result<u64, Infallible> {
+        if self.at == 0 {
+            self.refill();
+        }
+        let number = self.buffer[usize::from(self.at)];
+        self.at = self.at.wrapping_add(1);
+        Ok(number)
+    }
+
+    fn try_next_u32(&mut self) -> Result<u32, Infallible> {
+        Ok((self.next_u64() >> 32) as u32)
+    }
+
+    fn try_fill_bytes(&mut self, bytes: &mut [u8]) -> Result<(), Infallible> {
+        rand::rand_core::utils::fill_bytes_via_next_word(bytes, || self.try_next_u64())
+    }
+}
 
 impl Stream {
     /// The three numbers key a cipher, so that no two triples give related streams.
@@ -25,26 +62,85 @@ impl Stream {
         for (bytes, word) in key.chunks_mut(8).zip([seed, replication, purpose as u64]) {
             bytes.copy_from_slice(&word.to_le_bytes());
         }
-        Stream(Xoshiro256PlusPlus::from_rng(&mut ChaCha8Rng::from_seed(key)))
+        let mut cipher = ChaCha8Rng::from_seed(key);
+        Stream {
+            words: [[(); LANES]; 4].map(|word| word.map(|()| cipher.next_u64())),
+            buffer: [0; BUFFER],
+            at: 0,
+        }
+    }
+
+    pub fn state(&self) -> StreamState {
+        let unused = if self.at == 0 { &[] } else { &self.buffer[usize::from(self.at)..] };
+        (self.words, unused.to_vec())
+    }
+
+    pub fn restore((words, unused): StreamState) -> Self {
+        let mut stream = Stream { words, buffer: [0; BUFFER], at: 0 };
+        for &number in unused.iter().rev() {
+            stream.at = stream.at.wrapping_sub(1);
+            stream.buffer[usize::from(stream.at)] = number;
+        }
+        stream
+    }
+
+    #[cold]
+    fn refill(&mut self) {
+        Vectors::widest().run(
+            #[inline(always)]
+            || {
+                let [mut a, mut b, mut c, mut d] = self.words;
+                for numbers in self.buffer.as_chunks_mut::<LANES>().0 {
+                    let (mut drawn, mut shifted) = ([0; LANES], [0; LANES]);
+                    for lane in 0..LANES {
+                        drawn[lane] =
+                            a[lane].wrapping_add(d[lane]).rotate_left(23).wrapping_add(a[lane]);
+                        shifted[lane] = b[lane] << 17;
+                        c[lane] ^= a[lane];
+                        d[lane] ^= b[lane];
+                        b[lane] ^= c[lane];
+                        a[lane] ^= d[lane];
+                        c[lane] ^= shifted[lane];
+                        d[lane] = d[lane].rotate_left(45);
+                    }
+                    *numbers = drawn;
+                    // Through memory, or the compiler falls back to one lane at a time.
+                    std::hint::black_box((&mut a, &mut b, &mut c, &mut d));
+                }
+                self.words = [a, b, c, d];
+            },
+        );
+    }
+
+    /// One number for each of `out`, in a loop with nothing else in it.
+    #[inline(always)]
+    pub fn map_into(&mut self, mut out: &mut [u32], mut map: impl FnMut(u64) -> u32) {
+        while !out.is_empty() {
+            if self.at == 0 {
+                self.refill();
+            }
+            let numbers = &self.buffer[usize::from(self.at)..];
+            let (now, later) = out.split_at_mut(numbers.len().min(out.len()));
+            now.iter_mut().zip(numbers).for_each(|(out, &number)| *out = map(number));
+            (self.at, out) = (self.at.wrapping_add(now.len() as u8), later);
+        }
     }
 
     #[inline]
     pub fn chance(&mut self, probability: f64) -> bool {
         const RANGE: f64 = (1u64 << 53) as f64;
-        (((self.0.next_u64() >> 11) as i64) as f64) < probability * RANGE
+        (((self.next_u64() >> 11) as i64) as f64) < probability * RANGE
     }
 
     /// Uniform on `0..count`, with a bias below `count` / 2^64.
     #[inline]
     pub fn below(&mut self, count: usize) -> usize {
-        self.split(count).0
+        split(self.next_u64(), count).0
     }
 
-    /// [`Self::below`], and the bits that it leaves unused.
-    #[inline]
-    fn split(&mut self, count: usize) -> (usize, u64) {
-        let product = u128::from(self.0.next_u64()) * count as u128;
-        ((product >> 64) as usize, product as u64)
+    #[inline(always)]
+    pub fn happens(&mut self, odds: Odds) -> bool {
+        self.next_u64() >> 1 < odds.0
     }
 
     #[inline]
@@ -53,53 +149,38 @@ impl Stream {
     }
 }
 
-/// Walker's alias method. It spends one random number on a draw, where `rand_distr`'s spends two.
-#[derive(Clone, Debug)]
-pub struct Alias(Vec<Column>);
-
-#[derive(Clone, Copy, Debug)]
-struct Column {
-    own_below: u64,
-    outcomes: [u32; 2],
+/// A number's place among `count` equal parts of its range, and its place within that part.
+#[inline(always)]
+pub fn split(number: u64, count: usize) -> (usize, u64) {
+    let product = u128::from(number) * count as u128;
+    ((product >> 64) as usize, product as u64)
 }
 
-impl Alias {
-    /// From outcomes and their weights. If none has any weight, it always gives 0.
-    pub fn new(weighted: impl Iterator<Item = (usize, f64)>) -> Self {
-        let (mut outcomes, mut heights): (Vec<usize>, Vec<f64>) =
-            weighted.filter(|entry| entry.1 > 0.0).unzip();
-        if outcomes.is_empty() {
-            (outcomes, heights) = (vec![0], vec![1.0]);
-        }
-        let (total, count) = (heights.iter().sum::<f64>(), heights.len() as f64);
-        heights.iter_mut().for_each(|height| *height = *height / total * count);
-        let whole =
-            |&outcome: &usize| Column { own_below: u64::MAX, outcomes: [outcome as u32; 2] };
-        let mut columns: Vec<Column> = outcomes.iter().map(whole).collect();
-        let (mut short, mut tall): (Vec<usize>, Vec<usize>) =
-            (0..heights.len()).partition(|&i| heights[i] < 1.0);
-        while let (Some(&filled), Some(&donor)) = (short.last(), tall.last()) {
-            short.pop();
-            columns[filled].own_below = (heights[filled] * u64::MAX as f64) as u64;
-            columns[filled].outcomes[1] = outcomes[donor] as u32;
-            heights[donor] -= 1.0 - heights[filled];
-            if heights[donor] < 1.0 {
-                short.extend(tall.pop());
-            }
-        }
-        Alias(columns)
-    }
+/// A probability in the form that is quickest to draw from.
+#[derive(Clone, Copy, Debug)]
+pub struct Odds(u64);
 
-    #[inline]
-    pub fn draw(&self, stream: &mut Stream) -> usize {
-        let (column, rest) = stream.split(self.0.len());
-        let column = &self.0[column];
-        column.outcomes[usize::from(rest >= column.own_below)] as usize
+impl Odds {
+    pub fn new(probability: f64) -> Self {
+        Odds((probability * (1u64 << 63) as f64) as u64)
     }
+}
 
-    /// [`Self::draw`], which uses no random number if there is one outcome.
-    #[inline]
-    pub fn draw_if_random(&self, stream: &mut Stream) -> usize {
-        if let [only] = &self.0[..] { only.outcomes[0] as usize } else { self.draw(stream) }
+#[cfg(test)]
+mod tests {
+    use rand_xoshiro::Xoshiro256PlusPlus;
+
+    use super::*;
+
+    #[test]
+    fn each_lane_is_xoshiro() {
+        let mut stream = Stream::new(3, 1, Purpose::Drain);
+        let mut lanes: [_; LANES] = std::array::from_fn(|lane| {
+            let bytes = stream.words.map(|word| word[lane].to_le_bytes());
+            Xoshiro256PlusPlus::from_seed(bytes.as_flattened().try_into().unwrap())
+        });
+        for nth in 0..3 * BUFFER {
+            assert_eq!(stream.next_u64(), lanes[nth % LANES].next_u64());
+        }
     }
 }

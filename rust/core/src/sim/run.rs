@@ -4,13 +4,15 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
+use super::automaton::{Automaton, Running};
 use super::central::{RoundRobin, WholeState};
 use super::contention::{Contention, Protocol};
 use super::forecast::Forecasts;
 use super::polling::Polling;
 use super::ranking::{Ranking, Ranks};
 use super::record::{BATCHES, Record};
-use super::world::{Cell, Scenario, Scheduler, World};
+use super::traffic::Traffic;
+use super::world::{Cell, Engine, Scenario, World};
 use crate::mdp::{Chooser, Greedy};
 use crate::model::{Battery, NodeState, Tables};
 use crate::{Job, Result};
@@ -95,7 +97,12 @@ fn replicate<const C: bool>(
     match policy {
         Policy::Priority(tables) => {
             let ranks = Ranks::new(&scenario.network, tables);
-            all!(parallel, |cell| Ranking::new(&ranks, cell))
+            match (&Automaton::new(scenario, &ranks), ranks.count()) {
+                (Some(automaton), ..=64) => all!(parallel, |cell| Running::<0>::new(automaton)),
+                (Some(automaton), ..=4096) => all!(parallel, |cell| Running::<1>::new(automaton)),
+                (_, ..=4096) => all!(parallel, |cell| Ranking::<1>::new(&ranks, cell)),
+                _ => all!(parallel, |cell| Ranking::<4>::new(&ranks, cell)),
+            }
         }
         Policy::Polling(index) => {
             let forecasts =
@@ -103,17 +110,17 @@ fn replicate<const C: bool>(
             all!(parallel, |cell| Polling::new(&forecasts, cell))
         }
         Policy::RoundRobin => all!(parallel, |cell| RoundRobin { next: 0 }),
-        Policy::Solved(greedy) => all!(parallel, |cell| WholeState::new(greedy.lookup())),
+        Policy::Solved(greedy) => all!(parallel, |cell| WholeState::new(greedy.lookup(), job)),
         Policy::Contention(protocol) => all!(parallel, |cell| Contention::new(protocol, cell)),
         Policy::Callback(callback) => {
-            all!(numbers.iter(), |cell| WholeState::new(callback.clone()))
+            all!(numbers.iter(), |cell| WholeState::new(callback.clone(), job))
         }
     }
 }
 
 fn run<'a, const C: bool>(
-    cell: &mut Cell<'a, C>,
-    mut scheduler: impl Scheduler<'a>,
+    cell: &mut Cell<'a, '_, C>,
+    mut engine: impl Engine<'a>,
     runs: &Runs,
     mut trace: &[u64],
     job: &Job,
@@ -121,6 +128,8 @@ fn run<'a, const C: bool>(
     if C {
         (0..cell.size()).for_each(|node| cell.await_crossing(node));
     }
+    // Fewer slots in a large network, to keep the buffers small and cancellation quick.
+    let mut traffic = Traffic::new((65_536 / cell.size()).clamp(1, 256));
     let mut record = Record::default();
     for batch in 0..=BATCHES as u64 {
         let end = runs.warmup + runs.slots * batch / BATCHES as u64;
@@ -130,8 +139,8 @@ fn run<'a, const C: bool>(
                 trace = &trace[1..];
             }
             let next_stop = trace.first().map_or(end, |&traced| traced.min(end));
-            let slots = (next_stop - cell.world.slot).clamp(1, 1024);
-            run_slots(cell, &mut scheduler, slots, job)?;
+            let slots = (next_stop - cell.world.slot).clamp(1, 16_384.max(16 * cell.size() as u64));
+            engine.run_slots(cell, &mut traffic, slots, job)?;
             job.advance(slots);
         }
         if batch == 0 {
@@ -140,18 +149,4 @@ fn run<'a, const C: bool>(
         record.end_batch(cell);
     }
     Ok(record)
-}
-
-#[inline(never)]
-fn run_slots<'a, const C: bool>(
-    cell: &mut Cell<'a, C>,
-    scheduler: &mut impl Scheduler<'a>,
-    slots: u64,
-    job: &Job,
-) -> Result<()> {
-    for _ in 0..slots {
-        job.check()?;
-        cell.run_slot(scheduler)?;
-    }
-    Ok(())
 }

@@ -1,16 +1,22 @@
 //! The nodes of one run, and what a slot does to them.
 
+use super::alias::Alias;
 use super::calendar::Calendar;
 use super::hits::Hits;
-use super::random::{Alias, Purpose, Stream};
-use crate::Result;
+use super::random::{Odds, Purpose, Stream};
+use super::traffic::Traffic;
 use crate::model::{Battery, Link, Network, NodeState, Rules};
+use crate::{Job, Result};
 
 pub(super) struct Kind {
     pub rules: Rules,
-    /// How many packets arrive, given that some do.
-    burst: Alias,
-    channel: Alias,
+    /// How many packets arrive, given that some do, unless that is always one.
+    pub burst: Option<Alias<u32>>,
+    /// Which link applies, unless there is only one.
+    channel: Option<Alias<u32>>,
+    success: Odds,
+    /// Whether service can involve a fraction of a unit.
+    rounds: bool,
 }
 
 /// A network made ready for drawing. All runs share it.
@@ -18,9 +24,9 @@ pub struct Scenario {
     pub network: Network,
     pub(super) battery: Battery,
     pub(super) kinds: Vec<Kind>,
-    arrivals: Hits,
+    pub(super) arrivals: Hits,
     /// Drain of a fraction of a level.
-    drains: Hits,
+    pub(super) drains: Hits,
     /// The nodes that lose whole levels in every slot.
     steady_drains: Vec<usize>,
 }
@@ -30,11 +36,17 @@ impl Scenario {
         let kinds: Vec<Kind> = (network.kinds.iter())
             .map(|node| {
                 let rules = Rules::new(node, battery);
+                let probabilities = rules.links.iter().map(|link| link.probability);
                 Kind {
-                    burst: Alias::new(node.arrival.iter().copied().enumerate().skip(1)),
-                    channel: Alias::new(
-                        rules.links.iter().map(|link| link.probability).enumerate(),
-                    ),
+                    burst: Alias::new((0..).zip(node.arrival.iter().copied()).skip(1))
+                        .filter(|burst| !burst.is_always(1)),
+                    channel: Alias::new((0..).zip(probabilities))
+                        .filter(|channel| !channel.is_always(0)),
+                    success: Odds::new(rules.success),
+                    rounds: rules
+                        .links
+                        .iter()
+                        .any(|link| link.exchange.fraction + link.charge.fraction > 0.0),
                     rules,
                 }
             })
@@ -79,7 +91,7 @@ pub(super) struct Services {
 
 /// Decides steps 1 and 2 of a slot.
 pub(super) trait Scheduler<'a> {
-    fn serve<const CONTINUOUS: bool>(&mut self, cell: &mut Cell<'a, CONTINUOUS>) -> Result<()>;
+    fn serve<const CONTINUOUS: bool>(&mut self, cell: &mut Cell<'a, '_, CONTINUOUS>) -> Result<()>;
 
     /// A node's state may have changed.
     fn update<const CONTINUOUS: bool>(&mut self, _cell: &Cell<CONTINUOUS>, _node: usize) {}
@@ -87,6 +99,42 @@ pub(super) trait Scheduler<'a> {
     /// Whether it needs [`Self::update`] after drain.
     fn watches_batteries(&self) -> bool {
         false
+    }
+}
+
+/// Runs whole slots.
+pub(super) trait Engine<'a> {
+    fn run_slots<const C: bool>(
+        &mut self,
+        cell: &mut Cell<'a, '_, C>,
+        traffic: &mut Traffic,
+        slots: u64,
+        job: &Job,
+    ) -> Result<()>;
+}
+
+impl<'a, S: Scheduler<'a>> Engine<'a> for S {
+    #[inline(never)]
+    fn run_slots<const C: bool>(
+        &mut self,
+        cell: &mut Cell<'a, '_, C>,
+        traffic: &mut Traffic,
+        slots: u64,
+        job: &Job,
+    ) -> Result<()> {
+        let cell = &mut Cell::<C> { scenario: cell.scenario, world: cell.world };
+        let end = cell.world.slot + slots;
+        while cell.world.slot < end {
+            for (arrivals, drains) in
+                traffic.next(cell.scenario, &mut cell.world.streams, end - cell.world.slot, job)?
+            {
+                self.serve(cell)?;
+                cell.arrive(arrivals, self);
+                cell.world.slot += 1;
+                if C { cell.cross(self) } else { cell.drain(drains, self) }
+            }
+        }
+        Ok(())
     }
 }
 
@@ -131,12 +179,12 @@ impl World {
 }
 
 /// A [`World`] with its rules.
-pub(super) struct Cell<'a, const CONTINUOUS: bool> {
+pub(super) struct Cell<'a, 'w, const CONTINUOUS: bool> {
     pub scenario: &'a Scenario,
-    pub world: &'a mut World,
+    pub world: &'w mut World,
 }
 
-impl<'a, const CONTINUOUS: bool> Cell<'a, CONTINUOUS> {
+impl<'a, const CONTINUOUS: bool> Cell<'a, '_, CONTINUOUS> {
     pub const UNITS: i64 =
         if CONTINUOUS { Battery::Continuous } else { Battery::Levels }.units_per_level();
 
@@ -203,7 +251,11 @@ impl<'a, const CONTINUOUS: bool> Cell<'a, CONTINUOUS> {
     #[inline(always)]
     pub fn draw_link(&mut self, node: usize) -> &'a Link {
         let kind = self.kind(node);
-        &kind.rules.links[kind.channel.draw_if_random(self.stream(Purpose::Channel))]
+        &kind.rules.links[kind
+            .channel
+            .as_ref()
+            .map_or(0, |channel| *channel.draw(self.stream(Purpose::Channel)))
+            as usize]
     }
 
     #[inline(always)]
@@ -221,10 +273,11 @@ impl<'a, const CONTINUOUS: bool> Cell<'a, CONTINUOUS> {
     /// Takes the node's packet if it `sends`, and beams power at it.
     #[inline(always)]
     pub fn exchange(&mut self, node: usize, link: &Link, sends: bool) {
-        let rules = self.rules(node);
-        let amount = std::hint::select_unpredictable(sends, &link.exchange, &link.charge);
-        let change = self.stream(Purpose::Channel).round(*amount);
-        let delivered = sends & self.stream(Purpose::Channel).chance(rules.success);
+        let Kind { rules, success, rounds, .. } = self.kind(node);
+        let amount = link.gain(sends);
+        let change =
+            if *rounds { self.stream(Purpose::Channel).round(*amount) } else { amount.whole };
+        let delivered = sends & self.stream(Purpose::Channel).happens(*success);
         let (energy, wasted) = rules.recharge(self.energy(node), change);
         self.set_energy(node, energy);
         let (sensor, services) = (&mut self.world.sensors[node], &mut self.world.services[node]);
@@ -242,59 +295,38 @@ impl<'a, const CONTINUOUS: bool> Cell<'a, CONTINUOUS> {
     }
 
     #[inline(always)]
-    pub fn run_slot(&mut self, scheduler: &mut impl Scheduler<'a>) -> Result<()> {
-        scheduler.serve(self)?;
-        self.arrive(scheduler);
-        self.world.slot += 1;
-        if CONTINUOUS {
-            self.cross(scheduler)
-        } else {
-            self.drain(scheduler)
+    fn arrive(&mut self, nodes: &[u32], scheduler: &mut impl Scheduler<'a>) {
+        let slot = self.world.slot;
+        for node in nodes.iter().map(|&node| node as usize) {
+            if std::mem::replace(&mut self.world.sensors[node].arrived_at, slot + 1) > slot {
+                continue;
+            }
+            let (kind, energy) = (self.kind(node), self.energy(node));
+            let packets =
+                kind.burst.as_ref().map_or(1, |burst| *burst.draw(self.stream(Purpose::Arrivals)));
+            let sensor = &mut self.world.sensors[node];
+            let went = kind.rules.admit(energy, sensor.queue, packets);
+            sensor.queue += went.joined;
+            sensor.generated += u64::from(packets);
+            sensor.overflow += u64::from(went.overflow);
+            sensor.starved += u64::from(went.starved);
+            sensor.waited = sensor.waited.wrapping_sub(u64::from(went.joined).wrapping_mul(slot));
+            scheduler.update(self, node);
         }
-        Ok(())
     }
 
     #[inline(always)]
-    fn arrive(&mut self, scheduler: &mut impl Scheduler<'a>) {
-        let (mut stream, slot) = (self.stream(Purpose::Arrivals).clone(), self.world.slot);
-        self.scenario.arrivals.draw(
-            &mut stream,
-            #[inline(always)]
-            |node, stream| {
-                let (kind, energy) = (self.kind(node), self.energy(node));
-                let sensor = &mut self.world.sensors[node];
-                let is_first = std::mem::replace(&mut sensor.arrived_at, slot + 1) <= slot;
-                let packets = kind.burst.draw_if_random(stream) as u32 * u32::from(is_first);
-                let went = kind.rules.admit(energy, sensor.queue, packets);
-                sensor.queue += went.joined;
-                sensor.generated += u64::from(packets);
-                sensor.overflow += u64::from(went.overflow);
-                sensor.starved += u64::from(went.starved);
-                sensor.waited =
-                    sensor.waited.wrapping_sub(u64::from(went.joined).wrapping_mul(slot));
+    fn drain(&mut self, nodes: &[u32], scheduler: &mut impl Scheduler<'a>) {
+        let (scenario, slot, watched) =
+            (self.scenario, self.world.slot, scheduler.watches_batteries());
+        for node in nodes.iter().map(|&node| node as usize) {
+            let sensor = &mut self.world.sensors[node];
+            let is_first = std::mem::replace(&mut sensor.drained_at, slot) < slot;
+            sensor.energy = Rules::spend(sensor.energy, i64::from(is_first));
+            if watched {
                 scheduler.update(self, node);
-            },
-        );
-        *self.stream(Purpose::Arrivals) = stream;
-    }
-
-    #[inline(always)]
-    fn drain(&mut self, scheduler: &mut impl Scheduler<'a>) {
-        let (mut stream, slot) = (self.stream(Purpose::Drain).clone(), self.world.slot);
-        let (scenario, watched) = (self.scenario, scheduler.watches_batteries());
-        scenario.drains.draw(
-            &mut stream,
-            #[inline(always)]
-            |node, _| {
-                let sensor = &mut self.world.sensors[node];
-                let is_first = std::mem::replace(&mut sensor.drained_at, slot) < slot;
-                sensor.energy = Rules::spend(sensor.energy, i64::from(is_first));
-                if watched {
-                    scheduler.update(self, node);
-                }
-            },
-        );
-        *self.stream(Purpose::Drain) = stream;
+            }
+        }
         for &node in &scenario.steady_drains {
             self.set_energy(node, Rules::spend(self.energy(node), self.rules(node).drain.whole));
             scheduler.update(self, node);

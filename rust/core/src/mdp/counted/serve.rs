@@ -1,11 +1,13 @@
 //! The best service of any node of a counted group.
 
+use std::ops::RangeInclusive;
+
 use rayon::prelude::*;
 
 use super::LEAST_TASK;
 use crate::Job;
 use crate::mdp::counting::Counting;
-use crate::mdp::lanes::{KeepLeast, Vectors, mix};
+use crate::mdp::lanes::{KeepLeast, Vectors, lesser, mix};
 use crate::mdp::space::Axis;
 use crate::model::Sparse;
 
@@ -16,6 +18,8 @@ pub struct CountedService {
     serve: Sparse,
     /// For each local state, how deep the descent must be to know where its service leads.
     settled_at: Vec<usize>,
+    /// The greatest of those, up to each local state.
+    settled_by: Vec<usize>,
     /// Blocks that cover the axis, as (depth, nodes at that depth or above, rank).
     tasks: Vec<(usize, usize, usize)>,
     vectors: Vectors,
@@ -36,7 +40,12 @@ impl CountedService {
     pub fn new(axis: &Axis, discount: f64, vectors: Vectors) -> Self {
         let (counting, serve) = (axis.counting.clone(), axis.kernel.serve.scaled(discount));
         let settled_at = |local| serve.row(local).last().map_or(0, |tap| tap.to).max(local + 1);
-        let settled_at = (0..counting.locals).map(settled_at).collect();
+        let settled_at: Vec<usize> = (0..counting.locals).map(settled_at).collect();
+        let settled_by = settled_at.iter().scan(0, |most: &mut usize, &depth| {
+            *most = depth.max(*most);
+            Some(*most)
+        });
+        let settled_by = settled_by.collect();
         let (mut tasks, mut open) = (Vec::new(), vec![(0, counting.members, 0)]);
         while let Some((depth, nodes, rank)) = open.pop() {
             let small = counting.block(depth, nodes) * axis.stride <= LEAST_TASK;
@@ -48,7 +57,15 @@ impl CountedService {
                 );
             }
         }
-        CountedService { counting, stride: axis.stride, serve, settled_at, tasks, vectors }
+        CountedService {
+            counting,
+            stride: axis.stride,
+            serve,
+            settled_at,
+            settled_by,
+            tasks,
+            vectors,
+        }
     }
 
     /// Lowers `out` to the best of this group's actions. If `first`, `out` holds nothing yet.
@@ -115,62 +132,90 @@ impl CountedService {
     /// Applies the actions that were not settled before depth `from`.
     fn descend(
         &self,
-        from: usize,
-        depth: usize,
+        mut from: usize,
+        mut depth: usize,
         nodes: usize,
-        rank: usize,
-        out: &mut [f64],
+        mut rank: usize,
+        mut out: &mut [f64],
         path: &mut Path,
     ) {
         self.vectors.run(
             #[inline(always)]
             || {
                 let top = self.counting.locals - 1;
-                let is_leaf = nodes == 0 || depth + 1 == top;
-                if is_leaf {
-                    // From here up, each local state that a node passes moves the rank by one.
-                    for local in depth..top {
-                        path.up[local + 1] = path.up[local] + 1;
+                // The last part has all the nodes again. Looping on it keeps the recursion shallow.
+                while nodes > 0 && depth + 1 < top {
+                    self.serve_held(from..=depth, (depth, rank), out, path);
+                    path.held.push(depth);
+                    for above in 0..nodes {
+                        self.extend(path, depth, above);
+                        let length = self.counting.block(depth + 1, above);
+                        let part = out
+                            .split_off_mut(..length * self.stride)
+                            .expect("parts cover the block");
+                        if above == 0 {
+                            self.serve_held(depth + 1..=usize::MAX, (depth + 1, rank), part, path);
+                        } else {
+                            self.descend(depth + 1, depth + 1, above, rank, part, path);
+                        }
+                        rank += length;
                     }
-                    path.down[top] = path.down[top - 1] + 1;
+                    path.held.pop();
+                    self.extend(path, depth, nodes);
+                    (from, depth) = (depth + 1, depth + 1);
                 }
-                let until = if is_leaf { usize::MAX } else { depth };
-                for nth in 0..path.held.len() {
-                    let local = path.held[nth];
-                    if (from..=until).contains(&self.settled_at[local]) {
-                        self.serve_from(local, rank, out, path);
-                    }
-                }
-                if nodes == 0 {
-                    return;
-                }
-                if is_leaf {
-                    self.serve_from(depth, rank, &mut out[..nodes * self.stride], path);
-                    return self.serve_from(top, rank + 1, &mut out[self.stride..], path);
-                }
-                path.held.push(depth);
-                for above in 0..=nodes {
-                    if above == nodes {
-                        path.held.pop();
-                    }
-                    self.extend(path, depth, above);
-                    let (start, end) =
-                        (self.counting.part(depth, above), self.counting.part(depth, above + 1));
-                    let part = &mut out[start * self.stride..end * self.stride];
-                    self.descend(depth + 1, depth + 1, above, rank + start, part, path);
+                self.serve_held(from..=usize::MAX, (depth, rank), out, path);
+                if nodes > 0 {
+                    path.down[top] = path.down[depth] + 1;
+                    self.serve_from(depth, (depth, rank), &mut out[..nodes * self.stride], path);
+                    self.serve_from(top, (depth, rank + 1), &mut out[self.stride..], path);
                 }
             },
         );
     }
 
     #[inline(always)]
-    fn serve_from(&self, local: usize, rank: usize, out: &mut [f64], path: &mut Path) {
+    fn serve_held(
+        &self,
+        settled: RangeInclusive<usize>,
+        block: (usize, usize),
+        out: &mut [f64],
+        path: &Path,
+    ) {
+        for &local in
+            path.held.iter().rev().take_while(|&&local| self.settled_by[local] >= *settled.start())
+        {
+            if settled.contains(&self.settled_at[local]) {
+                self.serve_from(local, block, out, path);
+            }
+        }
+    }
+
+    /// Beyond `depth` there are no nodes, or only the top state: each state passed there adds 1.
+    #[inline(always)]
+    fn serve_from(
+        &self,
+        local: usize,
+        (depth, rank): (usize, usize),
+        out: &mut [f64],
+        path: &Path,
+    ) {
         let Path { values, up, down, .. } = path;
-        let row = |to: usize| {
-            let after =
-                if to >= local { rank + up[to] - up[local] } else { rank + down[to] - down[local] };
-            &values[after * self.stride..]
+        let up = |to: usize| up[to.min(depth)] + to.saturating_sub(depth);
+        let after = |to: usize| {
+            if to >= local { rank + up(to) - up(local) } else { rank + down[to] - down[local] }
         };
-        mix(out, KeepLeast, self.serve.row(local), row);
+        let taps = self.serve.row(local);
+        if let [only] = out {
+            *only = lesser(taps.iter().map(|tap| tap.weight * values[after(tap.to)]).sum(), *only);
+        } else {
+            mix(
+                out,
+                KeepLeast,
+                taps,
+                #[inline(always)]
+                |to| &values[after(to) * self.stride..],
+            );
+        }
     }
 }

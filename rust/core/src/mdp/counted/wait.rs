@@ -59,6 +59,7 @@ pub struct CountedWait {
     stride: usize,
     /// The moves from each local state, latest first: the order in which expectations take them.
     moves: Vec<Vec<(usize, Arc<Sparse>)>>,
+    step: Sparse,
     loss: Vec<f64>,
     triangle: Option<Triangle>,
     vectors: Vectors,
@@ -93,7 +94,15 @@ impl CountedWait {
             }
             _ => None,
         };
-        CountedWait { counting, stride: axis.stride, moves: by_state, loss, triangle, vectors }
+        CountedWait {
+            counting,
+            stride: axis.stride,
+            moves: by_state,
+            step: step.clone(),
+            loss,
+            triangle,
+            vectors,
+        }
     }
 
     pub fn apply(&self, values: &mut [f64], job: &Job) {
@@ -172,6 +181,9 @@ impl CountedWait {
             || {
                 // The last part has all the nodes again. Looping on it keeps the recursion shallow.
                 while nodes > 0 && depth + 1 < self.counting.locals {
+                    if nodes == 1 && self.stride == 1 {
+                        return self.move_last_node(depth, loss, block);
+                    }
                     if let Some(triangle) = &self.triangle
                         && depth + 3 == self.counting.locals
                     {
@@ -195,6 +207,16 @@ impl CountedWait {
                 add(block, loss + nodes as f64 * self.loss[depth]);
             },
         );
+    }
+
+    /// A block with one node lists that node's states, so its own matrix applies.
+    #[inline(always)]
+    fn move_last_node(&self, depth: usize, loss: f64, block: &mut [f64]) {
+        for local in depth..self.counting.locals {
+            let taps = self.step.row(local).iter();
+            block[local - depth] = taps
+                .fold(loss + self.loss[local], |sum, tap| sum + tap.weight * block[tap.to - depth]);
+        }
     }
 
     #[inline(always)]

@@ -1,0 +1,22 @@
+pub const LANES: usize = 8;
+
+/// The vector instructions to use, chosen at run time.
+#[derive(Clone, Copy, Debug)]
+pub struct Vectors(pulp::Arch);
+
+impl Vectors {
+    pub fn widest() -> Self {
+        Vectors(pulp::Arch::new())
+    }
+
+    /// What every processor of this architecture has.
+    pub fn portable() -> Self {
+        Vectors(pulp::Arch::Scalar)
+    }
+
+    /// Only code that is inlined into `work` gets the instructions: mark it `#[inline(always)]`.
+    #[inline(always)]
+    pub(crate) fn run<T>(self, work: impl FnOnce() -> T) -> T {
+        self.0.dispatch(work)
+    }
+}
