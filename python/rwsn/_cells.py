@@ -19,16 +19,14 @@ from .network import Network
 from .policies import Scheduler
 
 CACHE_FORMAT = 1
-_OUTCOME_SCHEMA = pl.Schema(
-    {
-        **{name: kind for name, kind in results.SUMMARY_SCHEMA.items() if name != "policy"},
-        # One for each replication, or batch: what paired differences are taken from.
-        "loss_rate_samples": pl.List(pl.Float64),
-        "throughput_samples": pl.List(pl.Float64),
-        "generated": pl.Int64,
-        "cautions": pl.List(pl.String),
-    }
-)
+_OUTCOME_SCHEMA: dict[str, Any] = {
+    **{name: kind for name, kind in results.SUMMARY_SCHEMA.items() if name != "policy"},
+    # One for each replication, or batch: what paired differences are taken from.
+    "loss_rate_samples": pl.List(pl.Float64),
+    "throughput_samples": pl.List(pl.Float64),
+    "generated": pl.Int64,
+    "cautions": pl.List(pl.String),
+}
 
 
 @dataclass(frozen=True)

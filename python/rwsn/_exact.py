@@ -18,8 +18,10 @@ _PLAIN_BYTES = 16
 _HISTORY_BYTES = 8
 _MOST_BYTES = 24
 _MOST_DEPTH = 8
-# A small problem may take this much beyond its bytes a state, for a longer history.
-_ALLOWANCE_BYTES = 80_000_000
+# A longer history may take this much beyond the bytes a state; more for counted nodes, whose
+# sweeps cost most.
+_ALLOWANCE_BYTES = 16_000_000
+_COUNTED_ALLOWANCE_BYTES = 80_000_000
 
 
 @dataclass(frozen=True)
@@ -62,7 +64,7 @@ def sweep_cost(layout: _core.Layout) -> float:
     """Roughly nanoseconds on two cores. A formula, so that what `auto` picks never varies."""
     groups = layout.groups()
     local, nodes = groups[-1]
-    innermost = 0 if len(nodes) == 1 else 30 + len(nodes) // 2 + 6 * max(0, local - 8)
+    innermost = 0 if len(nodes) == 1 else 30 + len(nodes) // 2 + 3 * max(0, local - 8)
     return 20_000 + count_states(layout) * (
         innermost + sum(3 * min(len(nodes), 8) for _, nodes in groups)
     )
@@ -83,8 +85,11 @@ def iterate(
     least = least_bytes(layout, extra)
     size = f"{states:,}" if log10 <= 30 else f"about 10^{log10:.0f}"
     _machine.require(f"an exact solve over {size} states", least, way_out, settings.memory_limit)
+    allowance = (
+        _COUNTED_ALLOWANCE_BYTES if len(layout.groups()) < len(network) else _ALLOWANCE_BYTES
+    )
     wanted = min(
-        states * (_MOST_BYTES - _PLAIN_BYTES) + _ALLOWANCE_BYTES,
+        states * (_MOST_BYTES - _PLAIN_BYTES - extra) + allowance,
         states * _HISTORY_BYTES * _MOST_DEPTH,
     )
     spare = _machine.room_bytes(least + wanted, settings.memory_limit) - least

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
+import numpy as np
 from numpy.typing import NDArray
 
 from . import _core, _machine
@@ -16,6 +17,7 @@ Counters: TypeAlias = dict[str, NDArray[Any]]
 
 _BYTES_PER_NODE_AND_RUN = 250
 _BYTES_PER_RUN = 2500
+_NEGLIGIBLE_TRAFFIC = 1e-4
 
 
 @dataclass(frozen=True)
@@ -44,7 +46,10 @@ def run(
 
 
 def time_scale(network: Network) -> float:
-    """The slots that the slowest queue takes to fill, or the slowest battery to run down."""
+    """The slots that the slowest queue takes to fill, or the slowest battery to run down.
+
+    Nodes with too little of the traffic to move the loss rate do not count.
+    """
 
     def slots(node: Node, battery_matters: bool) -> float:
         arrivals = node.mean_arrivals
@@ -55,7 +60,13 @@ def time_scale(network: Network) -> float:
         to_run_down = node.battery_levels / use if battery_matters and use > 0 else 0.0
         return min(max(node.queue_size / arrivals, to_run_down, 1.0), 1e15)
 
-    return max(map(slots, network._kinds, network._native.battery_matters()))
+    paces = np.array(list(map(slots, network._kinds, network._native.battery_matters())))
+    traffic = np.bincount(network._kind_of) * [
+        node.weight * node.mean_arrivals for node in network._kinds
+    ]
+    slowest_first = np.argsort(-paces)
+    counts = np.cumsum(traffic[slowest_first]) > _NEGLIGIBLE_TRAFFIC * traffic.sum()
+    return float(paces[slowest_first][counts].max(initial=1.0))
 
 
 def events_per_slot(network: Network) -> float:

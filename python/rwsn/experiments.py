@@ -114,10 +114,11 @@ def _points(grid: Grid, policies: int) -> list[dict[str, Any]]:
             zip(axes, values, strict=True) for values in itertools.product(*axes.values())
         )
     else:
-        listed = [
-            _checks.instance("each point of grid", point, Mapping)
-            for point in _checks.sequence("grid", grid, "points")
-        ]  # type: ignore[type-abstract]
+        listed = _checks.sequence("grid", grid, "points")
+        if not all(isinstance(point, Mapping) for point in listed):
+            raise InputError(
+                f"grid must be a dict of lists, or a list of dicts, not {_checks.shown(grid)}"
+            )
         count = len(listed)
     if count == 0:
         raise InputError("grid has no points: give every parameter at least one value")
@@ -210,13 +211,15 @@ def _collect(
     future: futures.Future[dict[str, Any]], row: Row, key: str | None, cache: Cache | None
 ) -> None:
     try:
-        row.outcome = future.result()
+        row.outcome = outcome = future.result()
     except Exception as error:
-        return row.fail(error)
-    try:
-        return cache.put(key, row.outcome, row.policy, row.point) if cache and key else None
-    except InputError as error:
-        return row.outcome["cautions"].append(f"not cached: {error}")  # type: ignore[no-any-return]
+        row.fail(error)
+        return
+    if cache and key:
+        try:
+            cache.put(key, outcome, row.policy, row.point)
+        except InputError as error:
+            outcome["cautions"].append(f"not cached: {error}")
 
 
 def to_table(rows: list[Row], baseline: str | None, lengths: Lengths) -> pl.DataFrame:

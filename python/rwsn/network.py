@@ -21,7 +21,7 @@ _MOST_OUTCOMES = 20_000_000
 # Wide enough for probabilities that were stored in single precision.
 _SUM_TOLERANCE = 1e-6
 
-_PAPER = {
+_PAPER: dict[str, Any] = {
     "success": (1 - 0.0005) ** 256,
     "queue_size": 6,
     "battery_levels": 5,
@@ -256,7 +256,7 @@ class Network:
         Ours, since it gives none: `arrival` 0.025, `tx_cost` 1, `harvest` 3 and `drain` 0.05.
         """
         count = _checks.integer("n, the number of nodes,", n, 1, MOST_NODES)
-        return Network([Node(**_PAPER).replace(**fields)] * count)  # type: ignore[arg-type]
+        return Network([Node(**_PAPER).replace(**fields)] * count)
 
     def __len__(self) -> int:
         return len(self.nodes)
@@ -320,7 +320,8 @@ class Network:
     def _from_json(stored: dict[str, Any]) -> "Network":
         def node(fields: dict[str, Any]) -> Node:
             channel = fields["channel"] and [ChannelState(**state) for state in fields["channel"]]
-            return Node(**(fields | {"channel": channel}))
+            fields = fields | {"channel": channel}
+            return Node(**fields)
 
         kinds = [node(fields) for fields in stored["kinds"]]
         return Network([kinds[kind] for kind in stored["kind_of"]], stored["ids"])

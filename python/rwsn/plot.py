@@ -250,7 +250,7 @@ def loss_by_node(result: Result, *, ax: Axes | None = None) -> Axes:
         rows = result.nodes.filter(pl.col("policy") == name)
         loss = rows["loss_rate"].to_numpy()
         errors = [loss - rows["loss_rate_low"].to_numpy(), rows["loss_rate_high"].to_numpy() - loss]
-        look = style(name, method) | {
+        look: dict[str, Any] = style(name, method) | {
             "linestyle": "none",
             "markersize": 6 if len(rows) <= 20 else 4,
         }
@@ -291,7 +291,10 @@ def trace(
             .agg(pl.col(what).mean())
             .sort("slot")
         )
-        look = style(name, method) | {"linewidth": 1.0, "markevery": (0.03 * place, 0.15)}
+        look: dict[str, Any] = style(name, method) | {
+            "linewidth": 1.0,
+            "markevery": (0.03 * place, 0.15),
+        }
         ax.plot(
             own["slot"].to_numpy(),
             own[what].to_numpy(),

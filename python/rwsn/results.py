@@ -98,7 +98,7 @@ def batch_slots(counters: Counters, lengths: Lengths) -> Floats:
     if lengths.replications > 1:
         return np.full(lengths.replications, float(lengths.slots))
     batches = counters["batch_delivered"].shape[1] - 1
-    return np.diff(lengths.slots * np.arange(batches + 1) // batches).astype(np.float64)
+    return np.array(np.diff(lengths.slots * np.arange(batches + 1) // batches), np.float64)
 
 
 def _measures(counters: Counters, slots: int, axis: int | None) -> dict[str, Any]:
@@ -129,7 +129,7 @@ def summary_row(
     _, low, high = _statistics.sampled_share(
         _statistics.samples(counters, "delivered"), batch_slots(counters, lengths), slots
     )
-    numbers = _measures(counters, slots, None) | {
+    numbers: dict[str, Any] = _measures(counters, slots, None) | {
         **dict(
             zip(
                 ("loss_rate", "loss_rate_low", "loss_rate_high"),

@@ -54,7 +54,7 @@ class _Runs:
     """Outcomes by the swept parameter and the policy. All met the same traffic."""
 
     def __init__(self, rows: list[Row]) -> None:
-        self._outcomes: dict[tuple[int, str], Any] = {
+        self._outcomes: dict[tuple[Any, ...], Any] = {
             (*row.point.values(), row.policy): row.outcome for row in rows
         }
 

@@ -77,10 +77,17 @@ def findings(cell: CellVerdict, target: float) -> list[str]:
     loss, low, high = map(percent, cell.level_loss)
     others = "The other nodes'" if cell.problems else "The nodes'"
     loads = f" {others} packets take {cell.slot_load:.0%} of the slots, and {cell.beam_load:.0%} with those for charging."
+    bound = cell.schedule.lower_bound or 0.0
+    proven = (
+        f"no schedule loses less than {percent(bound)} (a proven bound)"
+        if bound >= 1e-6
+        else "the proven lower bound is 0%"
+    )
     lines = [
-        f"These runs have a continuous battery. With the battery in {cell.network[0].battery_levels} levels, no schedule can lose less than "
-        f"{percent(cell.schedule.lower_bound or 0)} (a proven bound), and the planned one loses {loss} ({low} to {high}).",
-        f"The limit is {cell.limit}." + loads * (len(cell.problems) < len(cell.network)),
+        f"These runs have a continuous battery. With the battery in {cell.network[0].battery_levels} "
+        f"levels, {proven}, and the planned schedule loses {loss} ({low} to {high}).",
+        f"The limit {'would be' if cell.keeps_up else 'is'} {cell.limit}."
+        + loads * (len(cell.problems) < len(cell.network)),
     ]
     if cell.shortest is not None:
         goal = f"keeps loss under {100 * target:g}%"

@@ -198,6 +198,8 @@ def _infer_headings(sheet: Sheet, body: list[Row]) -> list[str]:
         else None
     )
     is_id = _holds_ids(columns[numeric[0]]) if len(numeric) > 2 else False
+    if is_id is None and named is not None and named < numeric[0]:
+        is_id = False
     if is_id:
         # Names beside running numbers are what the user would look for.
         number = numeric.pop(0)

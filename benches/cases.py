@@ -1,0 +1,24 @@
+"""The networks that are measured."""
+
+import rwsn
+
+TRAFFIC = [(0.2, 1.5), (0.25, 2.5), (0.3, 0.75), (0.1, 2.0), (0.05, 1.25)]
+
+
+def few(count):
+    """Up to five unequal nodes with 42 states each."""
+    return rwsn.Network(rwsn.Network.paper(1, arrival=a, harvest=h)[0] for a, h in TRAFFIC[:count])
+
+
+def many(count):
+    """Unequal nodes that offer one packet a slot, and drain 0.6 levels, whatever their number."""
+    return rwsn.Network(
+        rwsn.Node(
+            (0.5 + 7 * n % count / count) / count,
+            success=0.88,
+            tx_cost=1,
+            harvest=0.5 + 3.5 * n / count,
+            drain=0.6 / count,
+        )
+        for n in range(count)
+    )

@@ -1,0 +1,199 @@
+import csv
+import json
+import subprocess
+import sys
+from html.parser import HTMLParser
+from pathlib import Path
+from xml.etree import ElementTree
+
+import polars as pl
+import pytest
+import rwsn
+from rwsn.cli import main
+
+EXAMPLES = Path(__file__).parents[1] / "examples"
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+
+    def command(*arguments):
+        assert main(list(map(str, arguments))) == 0
+        return capsys.readouterr().out
+
+    return command
+
+
+@pytest.fixture
+def site(run):
+    """Writes the scenario of `init`, with some of its text replaced."""
+    run("init")
+    template = Path("site.toml").read_text()
+
+    def edited(*pairs):
+        text = template
+        for old, new in pairs:
+            assert old in text
+            text = text.replace(old, new)
+        Path("site.toml").write_text(text)
+        return "site.toml"
+
+    return edited
+
+
+def test_the_demo_shows_six_schemes_and_the_bound(run):
+    lines = run("demo").splitlines()
+    assert [line.split()[0] for line in lines[3:9]] == ["ehmdp", "fq", "rs", "eqat", "dfq", "rc"]
+    assert "13.1%" in lines[-1]
+
+
+def test_the_shortest_period_meets_the_target_and_a_shorter_one_does_not(run, site):
+    [cell] = json.loads(run("run", site(), "--json", "--target", "2%", "--policies", "fq"))["cells"]
+    assert (cell["keeps_up"], cell["limit"], cell["problems"]) == (True, "slots", [])
+    assert [policy["policy"] for policy in cell["policies"]] == ["ehmdp", "fq"]
+    for factor, keeps_up in ((1.01, True), (0.95, False)):
+        changed = site(("period_s = 2.0", f"period_s = {factor * cell['shortest_period_s']}"))
+        verdict = json.loads(
+            run("run", changed, "--json", "--target", "0.02", "--policies", "", "--no-search")
+        )
+        assert (verdict["keeps_up"], verdict["cells"][0]["limit"]) == (keeps_up, "slots")
+
+
+def test_a_site_short_of_energy(run, site):
+    text = run("run", site(("idle_power_w = 0.5e-6", "idle_power_w = 25e-6")), "--policies", "lqf")
+    for words in (
+        "does not keep up",
+        "The limit is energy",
+        "No sampling period",
+        "lose more than the target",
+        "proven bound",
+    ):
+        assert words in " ".join(text.split())
+
+
+def test_nodes_that_cannot_send(run, site):
+    text = run(
+        "run",
+        site(("capacity_j = 100e-6", "capacity_j = 2e-6")),
+        "--policies",
+        "",
+        "--slots",
+        "20000",
+    )
+    assert "8 of 8 nodes cannot send" in text
+    assert "one packet takes 2.05 times its battery's capacity" in text
+
+
+def test_a_run_that_has_not_settled_says_so(run, site):
+    changed = site(
+        ("capacity_j = 100e-6", "capacity_j = 0.01"), ("power_w = 3.0", "power_w = 0.01")
+    )
+    assert "not settled" in run("run", changed, "--policies", "", "--no-search", "--slots", "5000")
+
+
+def test_the_report_keeps_text_as_text_and_the_schedule_runs(run, site):
+    ids = ["<b>", "=1+1", "007", "far & </svg>\x07"]
+    Path("nodes.json").write_text(
+        json.dumps(
+            [{"id": name, "x": x, "y": 0} for name, x in zip(ids, (5, 12, 22, 90), strict=True)]
+        )
+    )
+    scenario = site(
+        ("positions_m = [[2", 'file = "nodes.json" #'), ("period_s = 2.0", "period_s = 0.45")
+    )
+    text = run("run", scenario, "--out", "out", "--policies", "fq")
+    assert r"far & </svg>\x07: the harvester gives nothing from -21.9 dBm" in text
+    [cell] = json.loads(Path("out/verdict.json").read_text())["cells"]
+    assert [problem["id"] for problem in cell["problems"]] == ids[3:]
+    assert cell["shortest_period_s"] is None
+    assert 0.3 < cell["shortest_period_without_problems_s"] < 0.45
+
+    tags, words, page = [], [], HTMLParser()
+    page.handle_starttag = lambda tag, attributes: tags.extend([tag, *dict(attributes)])
+    page.handle_data = words.append
+    page.feed(Path("out/report.html").read_text())
+    assert not {"b", "script", "link", "src", "href"} & set(tags)
+    assert {"<b>", "=1+1", "007"} <= set(words) & set(
+        ElementTree.parse("out/map.svg").getroot().itertext()
+    )
+    for name in ("links", "nodes", "schedule"):
+        with Path(f"out/{name}.csv").open() as file:
+            assert {row["id"] for row in csv.DictReader(file)} == {"<b>", "'=1+1", *ids[2:]}
+
+    network = rwsn.Deployment.load(scenario).network()
+    table = {
+        row[:3]: row[3]
+        for row in pl.read_csv("out/schedule.csv")
+        .select("node", "battery", "queue", "priority")
+        .rows()
+    }
+    firmware = rwsn.policies.Priority(
+        lambda node, battery, queue: table[network.nodes.index(node), battery, queue]
+    )
+    with pytest.warns(rwsn.ResultWarning, match="can never send"):
+        loss = rwsn.simulate(network, firmware).summary["loss_rate"][0]
+    assert loss == pytest.approx(cell["with_levels"]["loss_rate"], abs=0.005)
+
+
+def test_the_example_with_two_stations(run):
+    verdict = json.loads(
+        run(
+            "run",
+            EXAMPLES / "orchard" / "site.toml",
+            "--json",
+            "--no-search",
+            "--policies",
+            "fq",
+            "--out",
+            "out",
+        )
+    )
+    assert [cell["station"] for cell in verdict["cells"]] == ["west", "east"]
+    assert sum(cell["nodes"] for cell in verdict["cells"]) == len(verdict["links"]) == 12
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (["run", "missing.toml"], "No such file"),
+        (["run", "."], "not a file"),
+        (["run"], "required: scenario"),
+        (["run", "site.toml", "--target", "5"], "like 0.01 or 1%"),
+        (["run", "site.toml", "--policies", "eqta"], "did you mean 'eqat'"),
+        (["run", "site.toml", "--out", "site.toml"], "cannot make the folder"),
+        (["init"], "exists already"),
+        (["paper", "--threads", "0"], "threads"),
+    ],
+)
+def test_bad_input_gives_one_line(site, arguments, words):
+    done = subprocess.run(
+        [sys.executable, "-m", "rwsn", *arguments], capture_output=True, text=True, check=False
+    )
+    assert (done.returncode, done.stdout, done.stderr.count("\n")) == (2, "", 1)
+    assert words in done.stderr
+
+
+def test_the_papers_figures_and_claims(run):
+    text = run("paper", "--quick", "--out", "figures")
+    for kind, start in (("png", b"\x89PNG"), ("pdf", b"%PDF")):
+        pictures = list(Path("figures").glob(f"*.{kind}"))
+        assert len(pictures) == 7
+        assert all(
+            path.read_bytes().startswith(start) and path.with_suffix(".csv").exists()
+            for path in pictures
+        )
+    claims = pl.read_csv("figures/claims.csv")
+    assert all(claim in text for claim in claims["claim"])
+    at_40 = dict(
+        pl.read_csv("figures/throughput_schemes.csv")
+        .filter(n=40)
+        .select("policy", "throughput")
+        .rows()
+    )
+    [measured] = claims.filter(claim="40 nodes: throughput of E-QAT over RC")["measured"]
+    assert measured == pytest.approx(100 * (at_40["eqat"] / at_40["rc"] - 1), abs=0.1)
+    by_length = pl.read_csv("figures/throughput_slot_length.csv").filter(
+        policy="ehmdp", mini_slots=40
+    )
+    assert by_length["throughput"][0] == pytest.approx(0.88 / 40, rel=0.01)

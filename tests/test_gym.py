@@ -1,0 +1,72 @@
+import copy
+import pickle
+
+import gymnasium
+import numpy as np
+import pytest
+import rwsn
+import rwsn.gym
+from gymnasium.utils.env_checker import check_env, data_equivalence
+from reference import EXACT
+
+ID = "rwsn/Scheduling-v0"
+NETWORK = rwsn.Network(EXACT["mixed-shapes"][0])
+
+
+@pytest.mark.filterwarnings("error")
+def test_gymnasiums_own_checker():
+    check_env(gymnasium.make(ID, network=NETWORK).unwrapped)
+
+
+def test_a_solved_policy_attains_the_solvers_loss():
+    solution = rwsn.solve(NETWORK)
+    actions = np.zeros((2, 4, 3, 3, 5, 2), int)
+    for state in np.ndindex(actions.shape):
+        actions[state] = solution.action(state[:3], state[3:])
+    envs = gymnasium.make_vec(ID, 50, network=NETWORK, horizon=10**6)
+    assert isinstance(envs, rwsn.gym.SchedulingVectorEnv)
+    (observation, _), lost, generated = envs.reset(seed=0), 0, 0
+    for slot in range(5200):
+        observation, reward, _, _, info = envs.step(
+            actions[*observation["battery"].T, *observation["queue"].T]
+        )
+        lost, generated = (
+            lost - reward * (slot >= 200),
+            generated + info["generated"] * (slot >= 200),
+        )
+    rates = lost / generated
+    assert rates.mean() == pytest.approx(solution.loss_rate, abs=4 * rates.std() / 50**0.5)
+
+
+def test_the_vector_form_equals_separate_environments_across_episodes():
+    fast, slow = (
+        gymnasium.make_vec(ID, 3, mode, network=NETWORK, horizon=5)
+        for mode in ("vector_entry_point", "sync")
+    )
+    assert data_equivalence(fast.reset(seed=7), slow.reset(seed=7))
+    for actions in np.random.default_rng(0).integers(3, size=(20, 3)):
+        assert data_equivalence(fast.step(actions)[:4], slow.step(actions)[:4], exact=True)
+
+
+def test_kept_observations_copies_and_the_horizon():
+    env = gymnasium.make(ID, network=NETWORK, horizon=400)
+    env.reset(seed=1)
+    kept = env.step(0)[0]
+    before = copy.deepcopy(kept)
+    twins = [env, copy.deepcopy(env), pickle.loads(pickle.dumps(env))]
+    for slot in range(2, 401):
+        steps = [twin.step(slot % 3) for twin in twins]
+        assert data_equivalence(steps[0], steps[1]) and data_equivalence(steps[0], steps[2])
+        assert steps[0][2:4] == (False, slot == 400)
+    assert data_equivalence(kept, before)
+
+
+@pytest.mark.parametrize("action", [3, -1, 0.5])
+def test_an_action_out_of_range_is_an_error(action):
+    for env, given in (
+        (rwsn.gym.SchedulingEnv(NETWORK), action),
+        (rwsn.gym.SchedulingVectorEnv(2, NETWORK), [0, action]),
+    ):
+        env.reset()
+        with pytest.raises(rwsn.InputError, match="from 0 to 2"):
+            env.step(given)

@@ -1,0 +1,160 @@
+import copy
+import pickle
+import time
+from pathlib import Path
+
+import pytest
+import rwsn
+from reference import EXACT
+from rwsn import Network, policies
+
+FIXTURES = Path(__file__).parent / "fixtures"
+SMALL = Network(EXACT["brown-out"][0])
+
+
+@pytest.mark.parametrize("method", ["exact", "index"])
+def test_a_loaded_policy_attains_the_reported_loss(tmp_path, method):
+    network = Network(EXACT["mixed-shapes"][0], ids=["a", "é", "=1"])
+    solution = rwsn.solve(network, method)
+    solution.save(tmp_path / "solution.rwsn")
+    solution.policy.save(tmp_path / "policy.rwsn")
+    loaded, policy = rwsn.load(tmp_path / "solution.rwsn"), rwsn.load(str(tmp_path / "policy.rwsn"))
+    assert (str(loaded), loaded.network, loaded.history) == (
+        str(solution),
+        network,
+        solution.history,
+    )
+    assert rwsn.evaluate(network, policy) == pytest.approx(
+        solution.loss_rate, abs=2 * (solution.loss_rate_high - solution.loss_rate_low)
+    )
+    for other in (Network(network.nodes[:2]), Network(reversed(network.nodes))):
+        with pytest.raises(rwsn.InputError, match="another shape"):
+            rwsn.simulate(other, policy)
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["policy.rwsn", "solution.rwsn"]
+
+
+@pytest.mark.parametrize(
+    "policy",
+    [
+        policies.EQAT(lambda e, q: q / 4, alpha=0.1),
+        policies.Priority(lambda node, e, q: q - e),
+        policies.Polling(),
+    ],
+)
+def test_other_policies_are_saved_as_tables(tmp_path, policy):
+    with pytest.raises(rwsn.InputError, match="network="):
+        policy.save(tmp_path / "p")
+    policy.save(tmp_path / "p", SMALL)
+    first, second = (
+        rwsn.simulate(SMALL, [policy, rwsn.load(tmp_path / "p")], slots=2000)
+        .summary.drop("policy")
+        .rows()
+    )
+    assert first == second
+
+
+def test_code_is_never_saved(tmp_path):
+    with pytest.raises(rwsn.InputError, match="Python code"):
+        policies.Scheduler(lambda e, q: 0).save(tmp_path / "p", SMALL)
+
+
+def test_files_of_format_1_still_open():
+    exact, index = (
+        rwsn.load(FIXTURES / "exact-format-1.rwsn"),
+        rwsn.load(FIXTURES / "index-format-1.rwsn"),
+    )
+    fresh = rwsn.solve(exact.network, discount=0.9)
+    for battery, queue in (([2, 0, 1, 5], [2, 1, 0, 1]), ([0, 2, 2, 5], [0, 1, 2, 0])):
+        assert exact.value(battery, queue) == pytest.approx(fresh.value(battery, queue), abs=2e-6)
+    assert rwsn.evaluate(index.network, index.policy) == pytest.approx(index.loss_rate, abs=0.003)
+
+
+def test_a_damaged_or_newer_file_is_refused(tmp_path):
+    whole, path = (FIXTURES / "exact-format-1.rwsn").read_bytes(), tmp_path / "file"
+
+    def refused(content, words):
+        path.write_bytes(content)
+        with pytest.raises(rwsn.InputError, match=words):
+            rwsn.load(path)
+
+    for at in range(12, len(whole), 97):
+        refused(whole[:at], "cut short or altered")
+        refused(whole[:at] + bytes([whole[at] ^ 1]) + whole[at + 1 :], "cut short or altered")
+    refused(whole + b"!", "altered")
+    refused(whole[:8] + b"\x02" + whole[9:], "format 2, newer")
+    refused(pickle.dumps(SMALL), "not a file that rwsn saved")
+    with pytest.raises(rwsn.InputError, match="No such file"):
+        rwsn.load(tmp_path / "missing")
+
+
+def test_a_failed_save_keeps_the_old_file(tmp_path, monkeypatch):
+    def disk_is_full(_):
+        raise OSError(28, "No space left on device")
+
+    (tmp_path / "old").write_text("precious")
+    monkeypatch.setattr("os.fsync", disk_is_full)
+    with pytest.raises(rwsn.InputError, match="No space"):
+        rwsn.solve(SMALL).save(tmp_path / "old")
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["precious"]
+
+
+def test_a_killed_solve_resumes_with_the_same_answer(tmp_path, spawn):
+    network, path = Network.paper(17, drain=0, arrival=0.055), tmp_path / "progress"
+    child = spawn("""
+        network = rwsn.Network.paper(17, drain=0, arrival=0.055)
+        rwsn.solve(network, discount=0.99, checkpoint="progress", checkpoint_every_s=0)
+    """)
+    sizes = set()
+    while len(sizes) < 12 and child.poll() is None:
+        sizes.add(path.stat().st_size if path.exists() else 0)
+        time.sleep(0.005)
+    child.kill()
+    assert child.wait() != 0
+    with pytest.warns(rwsn.ResultWarning):
+        assert rwsn.solve(network, discount=0.99, checkpoint=path, max_iterations=1).iterations > 5
+    resumed, straight = (
+        rwsn.solve(network, discount=0.99, checkpoint=path),
+        rwsn.solve(network, discount=0.99),
+    )
+    assert (resumed.history, resumed.value()) == (straight.history, straight.value())
+    plain = rwsn.solve(network, discount=0.99, checkpoint=path, accelerate=False, tolerance=1)
+    assert plain.value() == pytest.approx(straight.value(), abs=plain.error_bound)
+    with pytest.raises(rwsn.InputError, match="not a checkpoint of this network"):
+        rwsn.solve(network, discount=0.9, checkpoint=path)
+
+
+def test_every_public_object_pickles(lab):
+    solutions = [rwsn.solve(SMALL), rwsn.solve(SMALL, "index")]
+    things = [
+        *(SMALL, SMALL[0], rwsn.ChannelState(1), rwsn.Deployment(**lab), rwsn.export(SMALL)),
+        *(
+            *solutions,
+            *(solution.policy for solution in solutions),
+            rwsn.simulate(SMALL, "fq", slots=999),
+        ),
+        *(
+            policies.EQAT(alpha=0.2),
+            policies.DFQ(),
+            policies.RC(0.1),
+            policies.EHMDP("exact"),
+            policies.Polling(),
+        ),
+        *(kind(max) for kind in (policies.Priority, policies.Contention, policies.Scheduler)),
+        *(
+            kind("why")
+            for kind in (
+                rwsn.Error,
+                rwsn.InputError,
+                rwsn.TooLargeError,
+                rwsn.ConvergenceError,
+                rwsn.ResultWarning,
+            )
+        ),
+    ]
+    for thing in things:
+        for twin in (pickle.loads(pickle.dumps(thing)), copy.deepcopy(thing)):
+            assert (type(twin), repr(twin)) == (type(thing), repr(thing))
+    for solution in solutions:
+        assert rwsn.evaluate(SMALL, pickle.loads(pickle.dumps(solution)).policy) == rwsn.evaluate(
+            SMALL, solution
+        )
