@@ -74,7 +74,10 @@ def alone():
 
     def run(code):
         peak = "1024 * int(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
-        script = f"import rwsn, cases\nbefore = {peak}\n{textwrap.dedent(code)}\nprint(answer, before, {peak})"
+        script = (
+            f"import rwsn, cases\nbefore = {peak}\n{textwrap.dedent(code)}\nprint(answer, "
+            f"before, {peak})"
+        )
         output = subprocess.check_output(
             [sys.executable, "-c", script], cwd=Path(__file__).parent, text=True
         )

@@ -88,7 +88,7 @@ def constants(network):
 
 @numba.njit
 def uniform(random):
-    """From a `Generator`, which is Numba's fastest source, or with None from `np.random`, its usual."""
+    """From a `Generator`, Numba's fastest source; or, given None, from the usual `np.random`."""
     return np.random.random() if random is None else random.random()  # noqa: NPY002
 
 

@@ -5,7 +5,6 @@ import functools
 import numpy as np
 import peers
 import pytest
-
 import rwsn
 
 NETWORK = rwsn.Network.paper(40)

@@ -2,7 +2,6 @@ import cases
 import numpy as np
 import peers
 import pytest
-
 import rwsn
 from rwsn import _core, _machine
 from rwsn._policy import solver_layout
@@ -103,7 +102,8 @@ def test_five_nodes_fit(timed, note, alone):
 @pytest.mark.parametrize("accelerate", [True, False])
 def test_forty_counted_nodes(timed, note, alone, accelerate):
     code = f"""
-        solution = rwsn.solve(rwsn.Network.paper(40, drain=0), discount=0.99, accelerate={accelerate})
+        network = rwsn.Network.paper(40, drain=0)
+        solution = rwsn.solve(network, discount=0.99, accelerate={accelerate})
         assert solution.states == 9_366_819 and abs(solution.value() - 4.51e-5) <= 1e-6
         answer = solution.value(queue=[6] * 40)
     """
@@ -121,7 +121,10 @@ def test_six_counted_nodes_with_batteries(timed):
 
 @pytest.mark.parametrize("count", [40, 1000, pytest.param(10_000, marks=pytest.mark.slow)])
 def test_plan(timed, note, alone, count):
-    code = f"solution = rwsn.solve(cases.many({count})); answer = solution.loss_rate - solution.lower_bound"
+    code = (
+        f"solution = rwsn.solve(cases.many({count})); answer = solution.loss_rate - "
+        "solution.lower_bound"
+    )
     gap, _, peak = timed(f"plan {count}", lambda: alone(code))
     assert abs(gap) < 0.008
     note(f"plan MB {count}", peak / 1e6)

@@ -82,7 +82,7 @@ def test_nodes_that_cannot_send(run, site):
         "20000",
     )
     assert "8 of 8 nodes cannot send" in text
-    assert "one packet takes 2.05 times its battery's capacity" in text
+    assert "a slot with a packet takes 2.07 times its battery's capacity" in text
 
 
 def test_a_run_that_has_not_settled_says_so(run, site):
@@ -90,6 +90,31 @@ def test_a_run_that_has_not_settled_says_so(run, site):
         ("capacity_j = 100e-6", "capacity_j = 0.01"), ("power_w = 3.0", "power_w = 0.01")
     )
     assert "not settled" in run("run", changed, "--policies", "", "--no-search", "--slots", "5000")
+
+
+def test_a_large_first_charge_does_not_pass_for_power(run, site):
+    changed = site(("capacity_j = 100e-6", "capacity_j = 10"), ("power_w = 3.0", "power_w = 0.001"))
+    text = run("run", changed, "--policies", "", "--slots", "5000")
+    assert "It does not keep up: once the first charge is spent, at least 100.0%" in text
+
+
+def test_a_period_far_beyond_what_the_slots_need(run, site):
+    changed = site(
+        ("slot_s = 0.1", "slot_s = 0.001"),
+        ("antennas = 16", "antennas = 2"),
+        ("sensitivity_dbm", "#"),
+        ("period_s = 2.0", "period_s = 0.2"),
+    )
+    [cell] = json.loads(run("run", changed, "--json", "--policies", ""))["cells"]
+    assert (cell["keeps_up"], cell["limit"]) == (False, "energy")
+    assert 2 < cell["shortest_period_s"] < 4
+
+
+def test_out_never_replaces_the_sites_own_files(site, capsys):
+    Path("links.csv").write_text("x,y\n3,4\n")
+    assert main(["run", site(("positions_m = [[2", 'file = "links.csv" #')), "--out", "."]) == 2
+    assert "would replace" in capsys.readouterr().err
+    assert Path("links.csv").read_text() == "x,y\n3,4\n"
 
 
 def test_the_report_keeps_text_as_text_and_the_schedule_runs(run, site):
@@ -117,7 +142,7 @@ def test_the_report_keeps_text_as_text_and_the_schedule_runs(run, site):
     assert {"<b>", "=1+1", "007"} <= set(words) & set(
         ElementTree.parse("out/map.svg").getroot().itertext()
     )
-    for name in ("links", "nodes", "schedule"):
+    for name in ("links", "node_results", "schedule"):
         with Path(f"out/{name}.csv").open() as file:
             assert {row["id"] for row in csv.DictReader(file)} == {"<b>", "'=1+1", *ids[2:]}
 

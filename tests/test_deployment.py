@@ -2,6 +2,7 @@ import math
 from importlib import resources
 
 import numpy as np
+import openpyxl
 import pytest
 import rwsn
 from reference import LINKS, SIMULATED
@@ -139,6 +140,23 @@ def test_output_above_input_is_refused(lab, harvester):
         Deployment(**(lab | {"harvester": harvester}))
 
 
+def test_a_workbooks_percentages(lab, tmp_path):
+    book = openpyxl.Workbook()
+    for row in (["Input (dBm)", "Efficiency (%)"], [-10, 0.45125], [0, 0.6]):
+        book.active.append(row)
+    book.active["B2"].number_format = book.active["B3"].number_format = "0.0%"
+    book.save(tmp_path / "curve.xlsx")
+    found = efficiencies(lab, tmp_path, [-9.999999], harvester={"file": tmp_path / "curve.xlsx"})
+    assert found == pytest.approx([0.45125])
+
+
+def test_heights_from_different_levels_are_warned_of(lab):
+    with pytest.warns(rwsn.ResultWarning, match="from the same level"):
+        Deployment(**(lab | {"nodes": {"positions_m": [[1, 2, 250]]}})).replace(
+            station={"position_m": [0, 0, 3]}
+        )
+
+
 def test_a_real_datasheet(lab, tmp_path, data):
     harvester = {"file": data / "P2110B_915_datasheet_t0.csv"}
     for frequency_hz, level, expected in (
@@ -222,6 +240,7 @@ def test_a_scenario_as_windows_saves_it(tmp_path, encoding):
         ("period_s = 2.0", "period_s = true", "period_s should be a number, not True"),
         ("slot_s = 0.1", "slot_s = 0,1", "line 5.*decimals with a point"),
         ("format_version = 1", "format_version = 2", "upgrade rwsn"),
+        ("format_version = 1", "format_version = 2.0", "format_version"),
         ('# file = "nodes.csv"', 'file = "nodes.csv"', "exactly one of file, positions_m"),
         ("frequency_hz = 915e6", "frequency_hz = 915", "more power than the station sends"),
     ],

@@ -41,7 +41,9 @@ def read(tmp_path):
         ("Übersicht März\n" + SEMICOLONS).encode("cp1252"),
         'y_cm,note,x (km),NAME\n-225,"a, b\nc",0.0015,007\n400,,0.03,b 2\n123450,7,1.25e-4,=1+1\n',
         'id,x,y\n007,"1,5","-2,25"\nb 2,30 m,4\n=1+1,"0,125","1 234,5"\n',
-        "node id   room      x (m)   y (m)\n-------   ----      -----   -----\n007       big hall  1.5     -2.25\nb 2                 30      4\n=1+1      cellar    0.125   1234.5\n",
+        "node id   room      x (m)   y (m)\n-------   ----      -----   -----\n007       big "
+        "hall  1.5     -2.25\nb 2                 30      4\n=1+1      cellar    0.125   "
+        "1234.5\n",
         'id x (m) y (m)\n007 1,5 -2,25\n"b 2" 30 4\n=1+1 0,125 1234,5\n',
         json.dumps([{"Y": y, "id": name, "x": x, "tags": [1]} for name, x, y in NODES]),
         json.dumps(
@@ -74,6 +76,13 @@ def test_one_site_saved_in_many_ways(read, content):
         ("[[1.5, 2], [3, 4]]", ("1", 1.5, 2, 0)),
         (",x,y\n0,1.125,2.250\n1,3,4\n", ("1", 1.125, 2.25, 0)),
         ("x;y\n1,125;2,250\n", ("1", 1.125, 2.25, 0)),
+        ("#\tY (cm)\tX (cm)\n5\t100\t200\n", ("5", 2, 1, 0)),
+        ("# id y x\n--------\n5 1 2\n", ("5", 2, 1, 0)),
+        ("# x y coordinates\n1 9 3\n2 5 6\n3 7 1\n4 2 2\n", ("1", 9, 3, 0)),
+        ("Positions, x and y in metres\nid x y\na 1 2\n", ("a", 1, 2, 0)),
+        ("Node No x y rssi\n7 2.5 3.5 60\n", ("7", 2.5, 3.5, 0)),
+        ("Block,Tree ID,x,y,Height AGL (m)\nA,t1,1,2,3\nA,t2,4,5,6\n", ("t1", 1, 2, 3)),
+        ("x,y,unit\n100,200,cm\n", ("1", 1, 2, 0)),
     ],
 )
 def test_clear_evidence_decides(read, content, first):
@@ -100,6 +109,7 @@ def test_clear_evidence_decides(read, content, first):
         ("lat,lon\n45,10\n10,45\n", "line 3.*km from the first"),
         ('x,y,note\n1,2,"open\n3,4,a\n5,6,b\n', "line 2: a quotation mark"),
         ("x,y\n", "no nodes"),
+        ("Tree tag x y period\n1 2.5 3.5 60\n", "4 cells under 5 headings"),
         ("", "empty"),
         ('[{"x": 1, "y": }]', "line 1, column 16: not valid JSON"),
         (b"PK\x03\x04 broken", "not a readable xlsx"),
@@ -111,7 +121,24 @@ def test_doubt_and_faults_are_named(read, content, words):
         read(content)
 
 
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        ("Plot,x,y\n1.1,1,2\n1.2,3,4\n", "numbered by row"),
+        ("x (ft),y\n1,2\n", "read as metres"),
+        ("x,y,height over sea\n1,2,3\n", "call it z_m"),
+    ],
+)
+def test_what_was_assumed_is_said(read, content, words):
+    with pytest.warns(rwsn.ResultWarning, match=words):
+        read(content)
+
+
 def test_options_settle_doubt(read):
+    assert read("x (cm),y (cm),x,y\n100,200,7,8\n", columns=["x", "y", "", ""]).row(0)[1:3] == (
+        1,
+        2,
+    )
     assert read("3 10 20\n", columns=["id", "x_cm", "y"]).row(0) == ("3", 0.1, 20, 0)
     assert read("a,b,c\n3,10,20\n", columns=["y", "", "x"]).row(0) == ("1", 20, 3, 0)
     assert [read("x\ty\n1,234\t5\n", decimal=mark)["x_m"][0] for mark in ",."] == [1.234, 1234]
@@ -128,7 +155,8 @@ def test_a_guessed_code_page_is_said(read, name, encoding):
 
 def test_a_nodes_own_settings(read):
     positions = read(
-        "x,y,Height (ft),Period (min),buffer,weight,Gain [dB],weight (kg)\n1,2,10,0.5,4,2,-40,9\n3,4,0,,,,n/a,9\n"
+        "x,y,Height (ft),Period (min),buffer,weight,Gain [dB],weight (kg)\n"
+        "1,2,10,0.5,4,2,-40,9\n3,4,0,,,,n/a,9\n"
     )
     assert positions.drop("id", "x_m", "y_m").rows() == [
         (3.048, 30, 4, 2, -40),

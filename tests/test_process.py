@@ -11,7 +11,10 @@ pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs signals, 
 
 LONG_CALLS = {
     "solve": "rwsn.solve(rwsn.Network.paper(34, drain=0), discount=0.999)",
-    "plan": "rwsn.solve(rwsn.Network([rwsn.Node(1e-4 + n * 1e-8, tx_cost=1, drain=1e-4) for n in range(8000)]))",
+    "plan": (
+        "rwsn.solve(rwsn.Network([rwsn.Node(1e-4 + n * 1e-8, tx_cost=1, drain=1e-4) for n in "
+        "range(8000)]))"
+    ),
     "evaluate": "rwsn.evaluate(rwsn.Network.paper(4, arrival=0.2), 'rs', reduce=False)",
     "simulate": "rwsn.simulate(rwsn.Network.paper(40), 'eqat', slots=10**11)",
     "callback": "rwsn.simulate(rwsn.Network.paper(4), lambda e, q: time.sleep(0.05) or 0)",

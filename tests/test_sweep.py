@@ -8,7 +8,7 @@ import pytest
 import rwsn
 from polars.testing import assert_frame_equal
 from rwsn import Network
-from rwsn.policies import EHMDP, EQAT, Priority
+from rwsn.policies import EHMDP, EQAT, Priority, Scheduler
 
 GRID = {"n": [2, 3], "arrival": [0.2, 0.4]}
 POLICIES = ["ehmdp", "fq", EQAT(alpha=0.2)]
@@ -145,6 +145,33 @@ def test_a_function_is_cached_only_under_a_key(tmp_path):
         for key in (None, None, "a", "a", "b")
     ]
     assert counts == [4, 4, 4, 0, 4]
+
+
+def test_functions_that_share_a_key_do_not_share_a_cell(tmp_path):
+    pair = [
+        Priority(lambda node, e, q, s=sign: s * q, name=str(sign), cache_key="v1")
+        for sign in (1, 0)
+    ]
+    assert_frame_equal(cells_run(tmp_path, policies=pair)[1], cells_run(tmp_path, policies=pair)[1])
+    with pytest.raises(rwsn.InputError, match="give each its own"):
+        cells_run(tmp_path, policies=[pair[0]] * 2)
+
+
+def test_each_cell_gets_its_own_memory():
+    class Turns:
+        calls = -1
+
+        def __call__(self, battery, queue):
+            self.calls += 1
+            return self.calls % len(queue)
+
+    policies = [Scheduler(Turns(), memory=True), "round-robin"]
+    table = rwsn.sweep(
+        Network.paper, {"n": [2, 3], "arrival": [0.3]}, policies, slots=600, warmup=600
+    )
+    assert table["loss_rate"][0::2].equals(table["loss_rate"][1::2])
+    with pytest.raises(rwsn.InputError, match="__call__"):
+        rwsn.sweep(Network.paper, GRID, Scheduler(lambda e, q: 0, memory=True))
 
 
 def test_a_damaged_cell_is_run_again(tmp_path):

@@ -51,7 +51,8 @@ def open_checked(path: PathLike) -> Iterator[tuple[dict[str, Any], Read]]:
         _, version, header_bytes = _PREFIX.unpack(prefix)
         if version > FORMAT:
             raise InputError(
-                f"{path} has format {version}, newer than the {FORMAT} that this rwsn reads: upgrade rwsn"
+                f"{path} has format {version}, newer than the {FORMAT} that this rwsn reads: "
+                "upgrade rwsn"
             )
 
         def read(count: int) -> bytes:

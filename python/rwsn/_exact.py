@@ -139,7 +139,8 @@ class _Checkpoint:
         with _container.open_checked(self._path) as (header, read):
             if header["content"] != "checkpoint" or header["problem"] != self._problem:
                 raise InputError(
-                    "it is not a checkpoint of this network, discount and reduce; choose another path"
+                    "it is not a checkpoint of this network, discount and reduce; choose "
+                    "another path"
                 )
             iteration.follow_on(header["error_bounds"])
             return iteration.read(header["solver"] != self._solver, read)

@@ -181,7 +181,7 @@ class Planner:
         return best if gain.mean() > gain.std(ddof=1) / len(gain) ** 0.5 else index
 
     def _rank(self, policies: list[Tabulated], heat: _Round) -> dict[Tabulated, Floats]:
-        """Each one's samples of the loss, best first. Where none is lost, shorter queues are safer."""
+        """Samples of each one's loss, best first. If none is lost, shorter queues win."""
         runs = dict(zip(policies, self._run(policies, heat), strict=True))
         losses = {policy: _statistics.samples(run, "weighted_lost") for policy, run in runs.items()}
         order = sorted(

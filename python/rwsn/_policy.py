@@ -49,7 +49,8 @@ class Policy:
 
     def _has_memory(self) -> InputError:
         return InputError(
-            f"policy {self.name!r} has memory, so the state alone does not decide what it does; use simulate"
+            f"policy {self.name!r} has memory, so the state alone does not decide what it does; "
+            "use simulate"
         )
 
     def _fingerprint(self) -> object:
@@ -85,7 +86,8 @@ class Fitted(Policy):
             return self
         if len(network) != len(self.network):
             raise InputError(
-                f"policy {self.name!r} is for another shape of network: {len(self.network):,} nodes, not {len(network):,}"
+                f"policy {self.name!r} is for another shape of network: {len(self.network):,} "
+                f"nodes, not {len(network):,}"
             )
         for name, own, other in zip(network.ids, self.network, network, strict=True):
             for size in ("battery_levels", "queue_size"):

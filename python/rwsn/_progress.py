@@ -18,7 +18,7 @@ _stop: ContextVar[threading.Event | None] = ContextVar("stop", default=None)
 
 @contextlib.contextmanager
 def in_background(stop: threading.Event | None) -> Iterator[None]:
-    """Work in here shows no progress, and ends when `stop` is set: only the main thread hears Ctrl-C."""
+    """Work in here is silent, and ends when `stop` is set: only the main thread hears Ctrl-C."""
     token = _stop.set(stop or threading.Event())
     try:
         yield

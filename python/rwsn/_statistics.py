@@ -1,4 +1,4 @@
-"""Intervals at 95%, and the test for a run that has not settled. docs/simulation.md has the methods."""
+"""Intervals at 95%, and the test for a run that has not settled. See docs/simulation.md."""
 
 from typing import Any
 

@@ -179,7 +179,7 @@ def _run(options: argparse.Namespace) -> str:
         threads=options.threads,
     )
     site = Deployment.load(options.scenario)
-    folder = None if options.out is None else _files.make_folder(options.out)
+    folder = None if options.out is None else report.prepare(options.out, options.scenario, site)
     cells = assess.assess(site, settings)
     if folder is not None:
         report.write(folder, _files.as_path(options.scenario).name, site, cells, options.target)

@@ -55,7 +55,8 @@ def evaluate(
         threads = 1
         if (states := _exact.count_states(layout)) > _MOST_CALLS:
             raise TooLargeError(
-                f"a Python function would be called for {states:.3g} states; the limit is {_MOST_CALLS:,}. {_WAY_OUT}"
+                f"a Python function would be called for {states:.3g} states; the limit is "
+                f"{_MOST_CALLS:,}. {_WAY_OUT}"
             )
     with Runner("evaluating", threads) as runner:
         outcome = _exact.iterate(
@@ -64,7 +65,8 @@ def evaluate(
     if not outcome.converged:
         low, high = outcome.loss_rate - outcome.error_bound, outcome.loss_rate + outcome.error_bound
         raise ConvergenceError(
-            f"{_exact.why_unconverged(outcome, settings)}. The loss rate lies between {low:.6g} and {high:.6g}"
+            f"{_exact.why_unconverged(outcome, settings)}. The loss rate lies between {low:.6g} "
+            f"and {high:.6g}"
         )
     warn([*network._cautions(), *fitted.cautions])
     return outcome.loss_rate

@@ -2,6 +2,7 @@
 
 import concurrent.futures as futures
 import contextlib
+import inspect
 import itertools
 import math
 import threading
@@ -19,7 +20,7 @@ from ._policy import Policy
 from ._progress import Runner
 from ._runs import Lengths
 from .network import Network
-from .policies import _PolicyLike, _resolve_all
+from .policies import Scheduler, _PolicyLike, _resolve_all
 from .results import SUMMARY_SCHEMA
 from .simulation import checked_lengths
 
@@ -78,6 +79,7 @@ def sweep(
         _points(grid, len(named)),
         checked_lengths(slots, warmup, replications, seed, battery),
     )
+    _check_separable(named, is_cached=cache is not None)
     if baseline is not None:
         _checks.choice("baseline", baseline, named)
     if executor is not None and not hasattr(executor, "submit"):
@@ -90,6 +92,29 @@ def sweep(
     table = to_table(rows, baseline, lengths)
     warn(complaints(rows))
     return table
+
+
+def _check_separable(policies: Mapping[str, Policy], is_cached: bool) -> None:
+    """No cell may depend on another, or stand in for it."""
+    keyed = set()
+    for name, policy in policies.items():
+        if (
+            isinstance(policy, Scheduler)
+            and policy.memory
+            and inspect.isroutine(policy.function)
+            and not inspect.ismethod(policy.function)
+        ):
+            raise InputError(
+                f"policy {name!r} has memory, and a function's cannot be copied for each cell; "
+                "make it an object with __call__"
+            )
+        if is_cached and (key := getattr(policy, "cache_key", None)):
+            if (key, policy.name) in keyed:
+                raise InputError(
+                    f"two policies called {policy.name!r} have the cache_key {key!r}; give each "
+                    "its own"
+                )
+            keyed.add((key, policy.name))
 
 
 @dataclass
@@ -141,7 +166,8 @@ def _points(grid: Grid, policies: int) -> list[dict[str, Any]]:
             "baseline",
         ):
             raise InputError(
-                f"a parameter of grid cannot be called {name!r}: it must be text, and not a result's column"
+                f"a parameter of grid cannot be called {name!r}: it must be text, and not a "
+                "result's column"
             )
     return points
 

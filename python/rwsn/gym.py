@@ -1,4 +1,6 @@
-"""Gymnasium environments on the simulator's own rules. Importing this registers `rwsn/Scheduling-v0`.
+"""Gymnasium environments on the simulator's own rules.
+
+Importing this module registers `rwsn/Scheduling-v0`.
 
 An observation is `{"battery": ..., "queue": ...}`, each with an entry for each node. An action is
 the node to serve. The reward is minus the weighted packets lost in the slot, and `info` has that
@@ -155,7 +157,8 @@ class SchedulingVectorEnv(VectorEnv[_Observation, Any, Any]):
             or nodes.max() > last
         ):
             raise InputError(
-                f"actions must be {self.num_envs} whole numbers from 0 to {last}, not {_checks.shown(actions)}"
+                f"actions must be {self.num_envs} whole numbers from 0 to {last}, not "
+                f"{_checks.shown(actions)}"
             )
         has_ended = episodes.slots >= episodes.horizon
         for copy in np.flatnonzero(has_ended).tolist():

@@ -56,7 +56,7 @@ class Matrices:
         }
 
     def for_mdptoolbox(self, discount: float) -> dict[str, Any]:
-        """The arguments of pymdptoolbox's solvers. They maximise, so their values are ours negated."""
+        """The arguments of its solvers. They maximise, so their values are ours negated."""
         discount = _checks.number("discount", discount, 0, 1)
         return {"transitions": self.transitions, "reward": -self.costs, "discount": discount}
 
@@ -77,7 +77,8 @@ def export(network: Network, *, memory_limit: float | str | None = None) -> Matr
     )
     if log10 > math.log10(MOST_ENTRIES):
         raise TooLargeError(
-            f"the network has {states} states; export takes at most {MOST_ENTRIES:,} entries. {way_out}"
+            f"the network has {states} states; export takes at most {MOST_ENTRIES:,} entries. "
+            f"{way_out}"
         )
     serves, waits, losses = zip(
         *(_kernel(network, index) for index in range(len(network))), strict=True

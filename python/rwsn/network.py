@@ -47,7 +47,7 @@ def _normalised(probabilities: Sequence[float]) -> list[float]:
 
 
 def arrivals_of_trials(trials: float, probability: float) -> float | tuple[float, ...]:
-    """A node's `arrival` for so many samples a slot. A fraction of a trial has that much of its chance."""
+    """`arrival` for so many samples a slot. A fraction of a trial has that share of the chance."""
     whole = math.floor(trials + 1e-9)
     left_over = trials - whole if whole == 0 or trials - whole > 1e-9 else 0.0
     counts = np.ones(1)
@@ -139,7 +139,8 @@ class Node:
         if self._states > MOST_NODE_STATES or self._states * outcomes > _MOST_OUTCOMES:
             raise TooLargeError(
                 f"battery_levels={levels} and queue_size={self.queue_size} give a node "
-                f"{self._states:,} states; its limit is {min(MOST_NODE_STATES, _MOST_OUTCOMES // outcomes):,}"
+                f"{self._states:,} states; its limit is "
+                f"{min(MOST_NODE_STATES, _MOST_OUTCOMES // outcomes):,}"
             )
 
     def _checked_arrival(self) -> float | tuple[float, ...]:
@@ -210,7 +211,10 @@ class Node:
         can_gain = math.ceil(charge) > math.floor(self.drain)
         top = self.battery_levels if can_gain else self.initial_battery or 0
         if cost > self.battery_levels:
-            return f"can never send: tx_cost {cost:.3g} is above its {self.battery_levels} battery levels"
+            return (
+                f"can never send: tx_cost {cost:.3g} is above its {self.battery_levels} battery "
+                "levels"
+            )
         if cost > max(0, top - math.floor(self.drain)):
             return f"can never send: its battery cannot reach tx_cost {cost:.3g}"
         if self.success == 0:
@@ -269,7 +273,10 @@ class Network:
 
     def __repr__(self) -> str:
         offered = sum(node.mean_arrivals for node in self.nodes)
-        return f"<Network of {len(self):,} nodes ({len(self._kinds):,} distinct), {offered:.3g} packets a slot>"
+        return (
+            f"<Network of {len(self):,} nodes ({len(self._kinds):,} distinct), {offered:.3g} "
+            "packets a slot>"
+        )
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Network, (self.nodes, self.ids)

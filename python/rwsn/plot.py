@@ -1,7 +1,7 @@
 """Pictures of results. Each function draws on `ax`, or on a new figure, and returns the axes.
 
-A policy has the same colour, marker and dashes in every picture. The colours are Okabe and Ito's,
-which colour-blind readers can tell apart; the markers and dashes do that in grey.
+A policy has the same colour, marker and dashes in every picture. The colours are from palettes
+for colour-blind readers (Okabe and Ito's, and Tol's); markers and dashes tell them apart in grey.
 """
 
 import zlib
@@ -155,7 +155,8 @@ def curves(
         raise InputError(f"the table has no values of {y}")
     if rows.select("policy", x).is_duplicated().any():
         raise InputError(
-            f"a policy has several rows for one {x}; filter the table to one value of each other parameter"
+            f"a policy has several rows for one {x}; filter the table to one value of each other "
+            "parameter"
         )
     ax = _axes(ax)
     for (name,), own in rows.group_by("policy", maintain_order=True):

@@ -72,7 +72,8 @@ class _Configured(Policy):
         plain = {
             name: "function" if callable(value) else repr(value) for name, value in settings.items()
         }
-        return [self._title, plain, self.cache_key]
+        # Two functions may share a key, as in "v1": their names tell them apart.
+        return [self._title, plain, self.cache_key and [self.cache_key, self.name]]
 
 
 def _title_of(function: object, otherwise: str) -> str:
@@ -387,7 +388,8 @@ def _resolve(policy: object) -> Policy:
     if callable(policy):
         return Scheduler(policy)
     raise InputError(
-        f"policy must be a name, a Policy or a function of (battery, queue), not {_checks.shown(policy)}"
+        "policy must be a name, a Policy or a function of (battery, queue), not "
+        f"{_checks.shown(policy)}"
     )
 
 

@@ -93,4 +93,7 @@ def cautions(
 ) -> Iterator[str]:
     yield from policy.cautions
     if drift := _statistics.unsettled(network, counters):
-        yield f"the run has not settled: {drift} after the warm-up of {lengths.warmup:,} slots; raise warmup"
+        yield (
+            f"the run has not settled: {drift} after the warm-up of {lengths.warmup:,} slots; "
+            "raise warmup"
+        )

@@ -73,7 +73,8 @@ class Solution:
     def _long_run(self, name: str) -> tuple[float, float, float]:
         if self._loss_rate is None:
             raise InputError(
-                f"{name} belongs to the long run, and this solution is for discount={self.discount:g}: "
+                f"{name} belongs to the long run, and this solution is for "
+                f"discount={self.discount:g}: "
                 "use value(), or evaluate(network, solution.policy), or solve with discount=1"
             )
         return self._loss_rate
@@ -102,7 +103,8 @@ class Solution:
             for node, least in enumerate(self.policy.layout.dropped_from()):
                 if least is not None and levels[node] < least:
                     raise InputError(
-                        f"battery[{node}] = {levels[node]} cannot be reached from the start, so that "
+                        f"battery[{node}] = {levels[node]} cannot be reached from the start, so "
+                        "that "
                         "state was left out; solve with reduce=False to include it"
                     )
         return levels, lengths
@@ -117,8 +119,10 @@ class Solution:
         if self.method == "index":
             lines = [
                 f"Index policy for {nodes}, not proven optimal",
-                f"  loss rate    {self.loss_rate:.3%} (95% interval {self.loss_rate_low:.3%} to {self.loss_rate_high:.3%})",
-                f"  lower bound  {self.lower_bound:.3%} for any schedule: at most {100 * self.error_bound:.2g} points to gain",
+                f"  loss rate    {self.loss_rate:.3%} (95% interval {self.loss_rate_low:.3%} to "
+                f"{self.loss_rate_high:.3%})",
+                f"  lower bound  {self.lower_bound:.3%} for any schedule: at most "
+                f"{100 * self.error_bound:.2g} points to gain",
             ]
         else:
             criterion = "the long run" if self.discount == 1 else f"discount {self.discount:g}"
@@ -144,6 +148,8 @@ def load(path: PathLike) -> Solution | Fitted:
         if header["content"] == "policy":
             return policy
         stored = header["solution"]
-        scalars = (stored[name] for name in ("discount", "iterations", "states", "error_bound"))
+        scalars = {
+            name: stored[name] for name in ("discount", "iterations", "states", "error_bound")
+        }
         loss_rate = stored["loss_rate"] and tuple(stored["loss_rate"])
-        return Solution(policy, *scalars, tuple(stored["history"]), loss_rate)  # type: ignore[call-arg]
+        return Solution(policy, **scalars, history=tuple(stored["history"]), _loss_rate=loss_rate)

@@ -109,7 +109,8 @@ class Options:
         method = _checks.choice("method", method, ("auto", "exact", "index"))
         if method == "index" and exact.discount < 1:
             raise InputError(
-                f"method='index' plans for the long run, so discount must be 1, not {discount}; use method='exact' for a discount"
+                f"method='index' plans for the long run, so discount must be 1, not {discount}; "
+                "use method='exact' for a discount"
             )
         return Options(
             method,
@@ -148,8 +149,10 @@ class Options:
     ) -> Solution:
         is_long_run = settings.discount == 1
         way_out = (
-            f"Use method='index'{'' if is_long_run else ' with discount=1 (the long run)'}, which plans "
-            f"for any size and gives a lower bound; or use {'' if self.reduce else 'reduce=True, or '}"
+            f"Use method='index'{'' if is_long_run else ' with discount=1 (the long run)'}, "
+            "which plans "
+            "for any size and gives a lower bound; or use "
+            f"{'' if self.reduce else 'reduce=True, or '}"
             "fewer nodes, battery levels or queue places."
         )
         with Runner("solving", threads) as runner:

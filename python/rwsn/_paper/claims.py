@@ -91,7 +91,7 @@ def _percent_more(own: Floats, other: Floats) -> Interval:
 
 
 def of_sizes(rows: list[Row]) -> Iterator[Claim]:
-    """The paper's differences in loss are read as points: that fits its 43% for E-QAT at 10 nodes."""
+    """Differences in loss are read as points, which fits the paper's 43% for E-QAT."""
     runs = _Runs(rows)
     for other in ("fq", "rs"):
         found = runs.more_throughput(10, "ehmdp", other)

@@ -90,8 +90,10 @@ def _probabilities(stem: Path, states: pl.DataFrame) -> None:
     figure = _figure(5.4)
     upper, lower = figure.subplots(2, sharex=True)
     labels = {
-        "send_probability": "Probability of sending",
-        "collision_probability": f"Probability of a collision,\n{experiments.CONTENDERS} nodes in this state",
+        "send_probability": "Send probability of the design",
+        "collision_probability": (
+            f"Probability of a collision,\n{experiments.CONTENDERS} nodes in this state"
+        ),
     }
     for ax, (column, label) in zip((upper, lower), labels.items(), strict=True):
         for (name, queue), rows in states.group_by("policy", "queue", maintain_order=True):
@@ -123,8 +125,10 @@ def _claims_text(found: list[Claim]) -> str:
     ]
     return (
         aligned(("claim", "paper", "measured", "95% interval", "unit", "verdict"), rows, "<>>><<")
-        + f"\n\nA number holds if its interval comes within {claims.CLOSE_SHARE:.0%} of the paper's. EHMDP is the index policy here."
-        "\nThe paper gives no arrival, tx_cost, harvest or drain. Those are ours, so a match confirms nothing."
+        + f"\n\nA number holds if its interval comes within {claims.CLOSE_SHARE:.0%} of the "
+        "paper's. EHMDP is the index policy here."
+        "\nThe paper gives no arrival, tx_cost, harvest or drain. Those are ours, so a match "
+        "confirms nothing."
     )
 
 

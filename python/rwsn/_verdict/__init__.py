@@ -1,1 +1,1 @@
-"""`rwsn run`: whether a site will keep up, which nodes will starve, and what its station should do."""
+"""`rwsn run`: whether a site will keep up, which nodes will starve, and what to do."""

@@ -1,7 +1,7 @@
 """Works out the verdict on each station's cell."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,16 +13,16 @@ from .._planner import Planner
 from .._policy import Fitted, Policy, Tabulated
 from .._progress import Runner
 from ..deployment import Deployment
+from ..deployment._site import MOST_SAMPLES_PER_SLOT
 from ..network import Network
-from .problems import Problem, beam_shares, find_problems
+from .period import least_stretch
+from .problems import Budget, Problem, find_problems
 
 _REPLICATIONS = 8
 # Events in one replication: about a second's work.
 _MOST_EVENTS = 10_000_000
-# The search for the shortest period stops within this ratio.
-_PERIOD_STEP = 1.03
-# Times the period at which the slots run out.
-_STRETCHES = (1.05, 1.3, 2, 4, 16, 256)
+# Runs aim at enough packets for this many losses at the target.
+_LOSSES_AT_TARGET = 30
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,10 @@ class CellVerdict:
     slot_load: float
     beam_load: float
     limit: str
+    #: The least long-run loss that the energy budgets allow.
+    budget_loss: float
     period_s: float
+    has_own_periods: bool
     shortest: Period | None
     keeps_up: bool | None
     cautions: list[str]
@@ -79,7 +82,11 @@ def _lengths(network: Network, options: Options, effort: float = 1.0) -> _runs.L
     """Many times the slowest queue's or battery's pace, as far as that can be afforded."""
     pace = _runs.time_scale(network)
     affordable = effort * max(_MOST_EVENTS, 1000 * len(network)) / _runs.events_per_slot(network)
-    slots = options.slots or math.ceil(min(effort * max(200_000, 60 * pace), affordable))
+    arrivals = sum(node.mean_arrivals for node in network) or 1.0
+    enough = _LOSSES_AT_TARGET / options.target / arrivals / _REPLICATIONS
+    slots = options.slots or math.ceil(
+        min(max(effort * max(200_000, 60 * pace), enough), affordable)
+    )
     warmup = math.ceil(min(max(10_000, 15 * pace), options.slots or affordable))
     return _runs.Lengths(slots, warmup, _REPLICATIONS, options.seed, continuous=True)
 
@@ -105,31 +112,33 @@ def _assess_cell(site: Deployment, station: str, rows: Any, options: Options) ->
             )
     if lengths.warmup < 3 * (pace := _runs.time_scale(network)):
         cautions.append(
-            f"the run may not have settled: its slowest queue or battery takes {pace:,.0f} slots to fill "
-            f"or empty, and the warm-up was {lengths.warmup:,}; a larger --slots runs longer"
+            f"the run may not have settled: its slowest queue or battery takes {pace:,.0f} slots "
+            f"to fill or empty, and the warm-up was {lengths.warmup:,}; a larger --slots runs "
+            "longer"
         )
         result = replace(result, summary=result.summary.with_columns(settled=False))
 
-    problems = find_problems(network, site._links[rows])
+    budget = Budget(network)
+    problems = find_problems(network, budget, site._links[rows])
     is_sound = ~np.isin(network.ids, [problem.id for problem in problems])
-    slot_shares, shares = beam_shares(network)
-    slot_load, beam_load = float(slot_shares[is_sound].sum()), float(shares[is_sound].sum())
-    low, high = result.summary.select("loss_rate_low", "loss_rate_high").row(0)
-    keeps_up = True if high <= options.target else False if low > options.target else None
+    slot_load, beam_load = (
+        float(shares[is_sound].sum()) for shares in (budget.sends, budget.shares())
+    )
+    keeps_up = _keeps_up(result, budget, options.target)
+    usual_s = site._scenario.traffic.period_s
+    period_s = usual_s if usual_s in periods_s else float(periods_s.min())
     shortest = None
-    if options.searches:
+    if options.searches and budget.traffic.any():
         is_hopeless = np.isin(
             network.ids, [problem.id for problem in problems if problem.at_any_period]
         )
-        traffic = np.array([node.weight * node.mean_arrivals for node in network])
-        leaves_out = bool(traffic[is_hopeless].sum() > options.target * traffic.sum())
-        kept = ~is_hopeless | (not leaves_out)
-        stretch = _least_stretch(
-            lambda factor: site._network(rows[kept], factor * periods_s[kept]),
-            float(slot_shares[kept].sum()),
-            options,
-        )
-        shortest = Period(None if stretch is None else stretch * float(periods_s.min()), leaves_out)
+        leaves_out = bool(budget.traffic[is_hopeless].sum() > options.target * budget.traffic.sum())
+        stretch = _search(site, rows[~is_hopeless] if leaves_out else rows, bool(keeps_up), options)
+        shortest = Period(None if stretch is None else stretch * period_s, leaves_out)
+    if keeps_up is False:
+        limit = _limit(network, max(result.summary["loss_rate"][0], budget.least_loss()), options)
+    else:
+        limit = "slots" if slot_load >= beam_load - slot_load else "energy"
     return CellVerdict(
         station=station,
         network=network,
@@ -140,72 +149,57 @@ def _assess_cell(site: Deployment, station: str, rows: Any, options: Options) ->
         problems=problems,
         slot_load=slot_load,
         beam_load=beam_load,
-        limit=_limit(network, result, keeps_up, slot_load, beam_load, options),
-        period_s=float(periods_s.min()),
+        limit=limit,
+        budget_loss=budget.least_loss(),
+        period_s=period_s,
+        has_own_periods=bool((periods_s != usual_s).any()),
         shortest=shortest,
         keeps_up=keeps_up,
         cautions=cautions,
     )
 
 
-def _limit(
-    network: Network,
-    result: results.Result,
-    keeps_up: bool | None,
-    slot_load: float,
-    beam_load: float,
-    options: Options,
-) -> str:
-    """Of a site that loses packets: slots, if free energy would leave half of that loss.
-
-    Of one that keeps up: whichever would run out first, by the station's time.
-    """
-    if keeps_up:
-        return "slots" if slot_load >= beam_load - slot_load else "energy"
-    free = Network(
-        [
-            node.replace(
-                channel=None, tx_cost=0, harvest=0, charge=None, drain=0, sense_when_empty=True
-            )
-            for node in network
-        ]
-    )
-    [run] = simulation.run(
-        free, [_baselines.baseline("lqf", free)], _lengths(free, options, 0.25), options.threads
-    )
-    return (
-        "slots"
-        if _statistics.loss_rate(free, run)[0] >= 0.5 * result.summary["loss_rate"][0]
-        else "energy"
-    )
+def _keeps_up(result: results.Result, budget: Budget, target: float) -> bool | None:
+    """A run that has not settled may be living off the charge that it began with."""
+    low, high, settled = result.summary.select("loss_rate_low", "loss_rate_high", "settled").row(0)
+    if max(low, budget.least_loss()) > target:
+        return False
+    return True if (high <= target and settled) or not budget.traffic.any() else None
 
 
-def _least_stretch(
-    stretched: Callable[[float], Network], slot_load: float, options: Options
-) -> float | None:
-    """The least factor on all periods at which a schedule planned for it meets the target."""
-    if slot_load == 0 or not math.isfinite(slot_load):
+def _limit(network: Network, loss_rate: float, options: Options) -> str:
+    """Slots, if free energy would leave half of the loss."""
+    free_energy = {
+        "channel": None,
+        "tx_cost": 0,
+        "charge": None,
+        "drain": 0,
+        "sense_when_empty": True,
+    }
+    free = Network([node.replace(**free_energy) for node in network])
+    longest_first = _baselines.baseline("lqf", free)
+    [run] = simulation.run(free, [longest_first], _lengths(free, options, 0.25), options.threads)
+    return "slots" if _statistics.loss_rate(free, run)[0] >= 0.5 * loss_rate else "energy"
+
+
+def _search(site: Deployment, rows: Any, meets_now: bool, options: Options) -> float | None:
+    """The least factor on these nodes' periods at which a schedule planned for it will do."""
+    if not len(rows):
         return None
+    periods_s = site._links["period_s"].to_numpy()[rows]
 
-    def meets(factor: float) -> bool:
-        network = stretched(factor)
+    def meets(stretch: float) -> bool:
+        network = site._network(rows, stretch * periods_s)
         with Runner("searching for the shortest period", options.threads) as runner:
             schedule = Planner(network, options.seed, runner, effort=0.3).choose(needs_table=True)
             [run] = _runs.run(network, [schedule], _lengths(network, options, 0.3), runner)
-        return _statistics.loss_rate(network, run)[2] <= options.target
+        loss_rate, _, high = _statistics.loss_rate(network, run)
+        return high <= options.target or loss_rate == 0
 
-    # Below this, the slots alone lose more than the target.
-    failing = start = slot_load * (1 - options.target)
-    for stretch in _STRETCHES:
-        if meets(passing := start * stretch):
-            break
-        failing = passing
-    else:
-        return None
-    while passing > _PERIOD_STEP * failing:
-        middle = math.sqrt(passing * failing)
-        failing, passing = (failing, middle) if meets(middle) else (middle, passing)
-    return passing
+    shortest = site._scenario.slot_s / MOST_SAMPLES_PER_SLOT / float(periods_s.min())
+    return least_stretch(
+        meets, Budget(site._network(rows, periods_s)), options.target, shortest, meets_now
+    )
 
 
 def starving(cell: CellVerdict, target: float) -> pl.DataFrame:

@@ -1,4 +1,4 @@
-"""The nodes that no schedule can help, from their energy budgets alone."""
+"""What the energy budgets alone say: the nodes that no schedule can help, and the least loss."""
 
 from typing import NamedTuple
 
@@ -6,7 +6,8 @@ import numpy as np
 import polars as pl
 
 from .._policy import Floats
-from ..network import Network
+from .._statistics import ratio
+from ..network import Network, Node
 
 
 class Problem(NamedTuple):
@@ -18,61 +19,77 @@ class Problem(NamedTuple):
     at_any_period: bool
 
 
-def beam_shares(network: Network) -> tuple[Floats, Floats]:
-    """The share of all slots that each node needs: for its packets, and with those to charge in."""
-    sends, shares = np.zeros(len(network)), np.zeros(len(network))
-    for index, node in enumerate(network):
-        usable = [link for link in node._links if link[1] <= node.battery_levels] or node._links
-        net_cost = sum(share * (cost - harvest) for share, cost, harvest, _ in usable) / sum(
-            link[0] for link in usable
-        )
-        charge = sum(
-            share * min(charge, node.battery_levels) for share, _, _, charge in node._links
-        )
-        sends[index] = node.mean_arrivals / node.success if node.success > 0 else np.inf
-        lacking = node.drain + (sends[index] * net_cost if node.success > 0 else 0.0)
-        shares[index] = sends[index] + (
-            0.0 if lacking <= 0 else lacking / charge if charge > 0 else np.inf
-        )
-    return sends, shares
+class Budget:
+    """Each node's long-run need for slots with a continuous battery, if nothing were random."""
 
-
-def find_problems(network: Network, links: pl.DataFrame) -> list[Problem]:
-    problems = []
-    for node, link, sends, share in zip(
-        network, links.iter_rows(named=True), *beam_shares(network), strict=True
-    ):
-        cost, heard = (
-            min(state[1] for state in node._links),
-            f"{link['received_dbm']:.1f} dBm at {link['distance_m']:.1f} m",
-        )
-        if link["charge"] == 0:
-            found = "cannot be powered", f"the harvester gives nothing from {heard}", True
-        elif link["charge"] <= node.drain:
-            found = (
-                "cannot be powered",
-                f"from {heard} it harvests less than its idle power, even if beamed at all the time",
-                True,
+    def __init__(self, network: Network) -> None:
+        def needs(node: Node) -> tuple[float, ...]:
+            shares, costs, harvests, charges = np.array(node._links).T
+            charge, harvest = (
+                shares @ np.minimum(gain, node.battery_levels + costs)
+                for gain in (charges, harvests)
             )
-        elif cost > node.battery_levels:
-            found = (
+            sends = node.mean_arrivals / max(node.success, 1e-30)
+            return (
+                sends,
+                costs.min(),
+                harvest,
+                charge,
+                node.drain,
+                node.battery_levels,
+                node.weight * node.mean_arrivals,
+            )
+
+        self.sends, self.cost, self._harvest, self._charge, self._drain, levels, self.traffic = (
+            np.array(list(map(needs, network))).T
+        )
+        #: The most that a battery holds when a slot begins.
+        self.top = levels - self._drain
+        self.is_unpowered = self._charge <= self._drain
+
+    def shares(self, stretch: float = 1.0) -> Floats:
+        """Of all slots, for packets and for charging, if periods were `stretch` times as long."""
+        sends = self.sends / stretch
+        lacking = np.maximum(0, self._drain + sends * (self.cost - self._harvest))
+        return np.where(
+            self.is_unpowered | (self.cost > self.top), np.inf, sends + ratio(lacking, self._charge)
+        )
+
+    def least_loss(self, stretch: float = 1.0) -> float:
+        """If the station gave its time to the nodes that deliver most for it."""
+        shares = self.shares(stretch)
+        order = np.argsort(-ratio(self.traffic, shares))
+        order = order[np.isfinite(shares[order])]
+        left = 1 - (np.cumsum(shares[order]) - shares[order])
+        delivered = self.traffic[order] @ np.clip(ratio(left, shares[order]), 0, 1)
+        return float(ratio(self.traffic.sum() - delivered, self.traffic.sum()))
+
+
+def find_problems(network: Network, budget: Budget, links: pl.DataFrame) -> list[Problem]:
+    problems, shares = [], budget.shares()
+    for index, (node, link) in enumerate(zip(network, links.iter_rows(named=True), strict=True)):
+        heard = f"{link['received_dbm']:.1f} dBm at {link['distance_m']:.1f} m"
+        kind, at_any_period = "cannot be powered", True
+        if link["charge"] == 0:
+            reason = f"the harvester gives nothing from {heard}"
+        elif budget.top[index] <= 0:
+            reason = "its idle power empties a full battery within one slot"
+        elif budget.is_unpowered[index]:
+            reason = f"from {heard} it harvests less than its idle power, even if always beamed at"
+        elif budget.cost[index] > budget.top[index]:
+            times = (budget.cost[index] + node.drain) / node.battery_levels
+            kind, reason = (
                 "cannot send",
-                f"one packet takes {cost / node.battery_levels:.3g} times its battery's capacity",
-                True,
+                f"a slot with a packet takes {times:.3g} times its battery's capacity",
             )
         elif node.success < 1e-6:
-            found = (
-                "cannot send",
-                "at this bit error rate and packet length, hardly a packet arrives whole",
-                True,
-            )
-        elif share > 1 >= sends:
-            found = (
-                "cannot be powered",
-                f"from {heard} it would need {share:.0%} of the station's time",
+            kind, reason = "cannot send", "at this bit error rate, hardly a packet arrives whole"
+        elif shares[index] > 1 >= budget.sends[index]:
+            reason, at_any_period = (
+                f"from {heard} it would need {shares[index]:.0%} of the station's time",
                 False,
             )
         else:
             continue
-        problems.append(Problem(link["id"], *found))
+        problems.append(Problem(link["id"], kind, reason, at_any_period))
     return problems

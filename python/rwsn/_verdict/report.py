@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from .. import _files
+from .._errors import InputError
 from .._layout import percent
 from ..deployment import Deployment
 from . import site_map, words
@@ -15,19 +16,44 @@ from .assess import CellVerdict
 from .site_map import escaped
 from .words import Grid
 
+_FILES = (
+    "links.csv",
+    "policies.csv",
+    "node_results.csv",
+    "schedule.csv",
+    "verdict.json",
+    "map.svg",
+    "report.html",
+)
 _MOST_PAGE_ROWS = 2000
 _STYLE = """
-body { font: 16px/1.5 system-ui, sans-serif; color: #222; background: white; max-width: 56rem; margin: 2rem auto; padding: 0 1rem }
+body { font: 16px/1.5 system-ui, sans-serif; color: #222; background: white;
+  max-width: 56rem; margin: 2rem auto; padding: 0 1rem }
 h1, h2, p, li { overflow-wrap: anywhere }
 .table { overflow-x: auto }
 table { border-collapse: collapse; font-size: 14px; font-variant-numeric: tabular-nums }
 th, td { padding: .25rem .7rem; border-bottom: 1px solid #ddd; text-align: left }
 .number { text-align: right; white-space: nowrap }
-.verdict { padding: .7rem 1rem; border-left: 6px solid #E69F00; background: #f5f5f5; font-weight: 600 }
+.verdict { padding: .7rem 1rem; border-left: 6px solid #E69F00; background: #f5f5f5;
+  font-weight: 600 }
 .True { border-color: #009E73 }
 .False { border-color: #D55E00 }
 svg { width: 100%; height: auto; border: 1px solid #ddd }
 """
+
+
+def prepare(out: str, scenario: str, site: Deployment) -> Path:
+    """Makes the folder, unless writing to it would replace one of the site's own files."""
+    folder = _files.make_folder(out)
+    sources = (scenario, site._scenario.nodes.file, site._scenario.harvester.file)
+    for path in (folder / file for file in _FILES):
+        if path.exists() and any(
+            path.samefile(_files.as_path(source)) for source in sources if source
+        ):
+            raise InputError(
+                f"--out would replace {path}, which the scenario reads; choose another folder"
+            )
+    return folder
 
 
 def write(
@@ -45,19 +71,15 @@ def write(
     drawing = site_map.draw(
         planned, site.stations, {problem.id for cell in cells for problem in cell.problems}
     )
-    tables = {
-        "links": site.links,
-        "policies": by_station([cell.result.summary.drop("lower_bound") for cell in cells]),
-        "nodes": nodes,
-        "schedule": by_station([_schedule(cell) for cell in cells]),
-    }
-    for title, table in tables.items():
-        _files.write_text(folder / f"{title}.csv", _csv(table))
-    _files.write_text(
-        folder / "verdict.json", json.dumps(words.as_json(site, cells, target), indent=2) + "\n"
+    policies = by_station([cell.result.summary.drop("lower_bound") for cell in cells])
+    contents = (
+        *map(_csv, (site.links, policies, nodes, by_station([_schedule(cell) for cell in cells]))),
+        json.dumps(words.as_json(site, cells, target), indent=2) + "\n",
+        drawing,
+        _page(name, site, cells, target, drawing, planned),
     )
-    _files.write_text(folder / "map.svg", drawing)
-    _files.write_text(folder / "report.html", _page(name, site, cells, target, drawing, planned))
+    for file, content in zip(_FILES, contents, strict=True):
+        _files.write_text(folder / file, content)
 
 
 def _csv(table: pl.DataFrame) -> str:
@@ -149,7 +171,8 @@ def _page(
     ]
     parts.append(_table(Grid((*links.headings, "loss"), rows, links.sides + ">")))
     return (
-        '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n<meta name="viewport" content="width=device-width, initial-scale=1">\n'
+        '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n<meta '
+        'name="viewport" content="width=device-width, initial-scale=1">\n'
         f"<title>{escaped(name)}: rwsn report</title>\n<style>{_STYLE}</style>\n</head>\n<body>\n"
         + "\n".join(parts)
         + "\n</body>\n</html>\n"

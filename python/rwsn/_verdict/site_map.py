@@ -30,7 +30,10 @@ def _node(x: float, y: float, radius: float, colour: str, is_problem: bool, tip:
     look = f'fill="{colour}" stroke="#333" stroke-width="{radius / 8:.2f}"'
     title = f"<title>{tip}</title>" * bool(tip)
     if is_problem:
-        return f'<rect x="{x - radius:.1f}" y="{y - radius:.1f}" width="{2 * radius}" height="{2 * radius}" {look}>{title}</rect>'
+        return (
+            f'<rect x="{x - radius:.1f}" y="{y - radius:.1f}" width="{2 * radius}" '
+            f'height="{2 * radius}" {look}>{title}</rect>'
+        )
     return f'<circle cx="{x:.1f}" cy="{y:.1f}" r="{radius}" {look}>{title}</circle>'
 
 
@@ -89,8 +92,8 @@ def draw(nodes: pl.DataFrame, stations: pl.DataFrame, problems: Collection[str])
     )
     parts.append(_text(26 + bar_m * scale, height + 46, f"{bar_m:g} m"))
     return (
-        f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {_WIDTH} {height + _LEGEND}" role="img" '
-        f'aria-label="Map of the nodes, coloured by loss" font-family="sans-serif" font-size="12">\n'
-        + "\n".join(parts)
-        + "\n</svg>\n"
+        f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {_WIDTH} {height + _LEGEND}" '
+        'role="img" '
+        'aria-label="Map of the nodes, coloured by loss" font-family="sans-serif" '
+        'font-size="12">\n' + "\n".join(parts) + "\n</svg>\n"
     )

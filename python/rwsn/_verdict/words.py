@@ -8,7 +8,7 @@ import polars as pl
 
 from .._layout import aligned, percent, printable
 from ..deployment import Deployment
-from .assess import CellVerdict, starving
+from .assess import CellVerdict, Period, starving
 
 JSON_FORMAT = 1
 _MEANINGS = {
@@ -34,11 +34,19 @@ class Grid(NamedTuple):
 
 
 def headline(cell: CellVerdict, target: float) -> str:
+    loss, settled = cell.result.summary.select("loss_rate", "settled").row(0)
     answer = {True: "It keeps up", False: "It does not keep up", None: "It is too close to call"}[
         cell.keeps_up
     ]
-    loss = percent(cell.result.summary["loss_rate"][0])
-    return f"{answer}: the planned schedule loses {loss} of packets, and the target is {100 * target:g}%."
+    found = f"the planned schedule loses {percent(loss)} of packets"
+    if cell.budget_loss > target >= loss:
+        found = (
+            f"once the first charge is spent, at least {percent(cell.budget_loss)} of packets "
+            "are lost"
+        )
+    elif cell.keeps_up is None and not settled:
+        answer, found = "The run has not settled, so there is no firm answer", f"so far {found}"
+    return f"{answer}: {found}, and the target is {100 * target:g}%."
 
 
 def title(cell: CellVerdict) -> str:
@@ -73,42 +81,45 @@ def link_grid(links: pl.DataFrame) -> Grid:
     )
 
 
-def findings(cell: CellVerdict, target: float) -> list[str]:
+def _bound(cell: CellVerdict) -> str:
     loss, low, high = map(percent, cell.level_loss)
-    others = "The other nodes'" if cell.problems else "The nodes'"
-    loads = f" {others} packets take {cell.slot_load:.0%} of the slots, and {cell.beam_load:.0%} with those for charging."
-    bound = cell.schedule.lower_bound or 0.0
-    proven = (
-        f"no schedule loses less than {percent(bound)} (a proven bound)"
-        if bound >= 1e-6
-        else "the proven lower bound is 0%"
+    bound, levels = cell.schedule.lower_bound or 0.0, cell.network[0].battery_levels
+    proven = f"no schedule loses less than {percent(bound)} (a proven bound)"
+    return (
+        f"These runs have a continuous battery. With the battery in {levels} levels, "
+        f"{proven if bound >= 1e-6 else 'the proven lower bound is 0%'}, "
+        f"and the planned schedule loses {loss} ({low} to {high})."
     )
-    lines = [
-        f"These runs have a continuous battery. With the battery in {cell.network[0].battery_levels} "
-        f"levels, {proven}, and the planned schedule loses {loss} ({low} to {high}).",
-        f"The limit {'would be' if cell.keeps_up else 'is'} {cell.limit}."
-        + loads * (len(cell.problems) < len(cell.network)),
-    ]
-    if cell.shortest is not None:
-        goal = f"keeps loss under {100 * target:g}%"
-        lead = (
-            f"No sampling period {goal} with the nodes below. Without them, "
-            if cell.shortest.is_without_problems
-            else ""
+
+
+def _limit(cell: CellVerdict) -> str:
+    limit = f"The limit {'is' if cell.keeps_up is False else 'would be'} {cell.limit}."
+    if len(cell.problems) == len(cell.network):
+        return limit
+    return (
+        f"{limit} The {'other ' * bool(cell.problems)}nodes' packets take {cell.slot_load:.0%} of "
+        f"the slots, and {cell.beam_load:.0%} with those for charging."
+    )
+
+
+def _period(cell: CellVerdict, shortest: Period, target: float) -> str:
+    goal = f"keeps loss under {100 * target:g}%"
+    if shortest.seconds is None:
+        has_others = shortest.is_without_problems and len(cell.problems) < len(cell.network)
+        return f"No sampling period {goal}{', even without the nodes below' * has_others}."
+    start = f"The shortest sampling period that {goal}"
+    if shortest.is_without_problems:
+        start = (
+            f"No sampling period {goal} with the nodes below. Without them, the shortest that does"
         )
-        if cell.shortest.seconds is None:
-            lines.append(
-                f"No sampling period {goal}{', even without the nodes below' * (bool(lead) and len(cell.problems) < len(cell.network))}."
-            )
-        else:
-            start = (
-                f"{lead}the shortest that does"
-                if lead
-                else f"The shortest sampling period that {goal}"
-            )
-            lines.append(
-                f"{start} is about {cell.shortest.seconds:.3g} s (now {cell.period_s:g} s)."
-            )
+    alike = ", with the nodes' own periods scaled alike" * cell.has_own_periods
+    return f"{start} is about {shortest.seconds:.3g} s (now {cell.period_s:g} s){alike}."
+
+
+def findings(cell: CellVerdict, target: float) -> list[str]:
+    lines = [_bound(cell), _limit(cell)]
+    if cell.shortest is not None:
+        lines.append(_period(cell, cell.shortest, target))
     losing = [f"{name} ({percent(share)})" for name, share in starving(cell, target).rows()]
     if losing:
         lines.append(
@@ -121,10 +132,12 @@ def findings(cell: CellVerdict, target: float) -> list[str]:
     )
     if least < cell.result.summary["loss_rate_low"][0]:
         lines.append(
-            f"With a continuous battery {best} does better than the planned schedule; more battery levels may close that gap."
+            f"With a continuous battery {best} does better than the planned schedule; more "
+            "battery levels may close that gap."
         )
     if not cell.problems:
-        lines.append("Every node can be powered, and can send.")
+        but = ", but there is not time for all" * (cell.beam_load > 1)
+        lines.append(f"Each node can be powered, and can send{but}.")
     return lines + [f"Caution: {caution}." for caution in cell.cautions]
 
 
@@ -205,6 +218,7 @@ def _cell_json(cell: CellVerdict, target: float) -> dict[str, Any]:
         "limit": cell.limit,
         "slot_load": cell.slot_load,
         "beam_load": cell.beam_load,
+        "budget_loss": cell.budget_loss,
         "period_s": cell.period_s,
         "shortest_period_s": None if is_without else seconds,
         "shortest_period_without_problems_s": seconds if is_without else None,

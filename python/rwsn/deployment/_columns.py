@@ -28,7 +28,10 @@ _TIMES = _units(
     ("h hr hrs hour hours", 3600),
 )
 _DEGREES = "deg degree degrees dd decimal decimaldegrees wgs84 dms"
-_ASIDES = "position|pos|coordinates?|coords?|koordinate|location|loc|local|node|sensor|mote|device|gps|axis|point"
+_ASIDES = (
+    "position|pos|coordinates?|coords?|koordinate|location|loc|local|node|sensor|mote|device|"
+    "gps|axis|point"
+)
 _THINGS = "node|mote|sensor|device|tag|anchor|point|unit|knoten"
 
 
@@ -64,7 +67,13 @@ POSITION_ROLES = (
     Role("z_m", _placed("z"), _LENGTHS),
     Role("x_m", _placed("(?:utm)?easting|east|rechtswert"), _LENGTHS),
     Role("y_m", _placed("(?:utm)?northing|north|hochwert"), _LENGTHS),
-    Role("z_m", _placed("(?:mounting|antenna)?height|hohe|hoehe|hauteur|altura"), _LENGTHS),
+    Role(
+        "z_m",
+        _placed(
+            "(?:mounting|antenna)?height(?:agl|aboveground|abovefloor)?|hohe|hoehe|hauteur|altura"
+        ),
+        _LENGTHS,
+    ),
     Role("z_m", _placed("altitude|alt|elevation|elev|ele|up"), _LENGTHS | {"masl": 1}),
     Role(
         "latitude_deg",

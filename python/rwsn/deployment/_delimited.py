@@ -21,9 +21,12 @@ _WORD = re.compile(r'"[^"]*"|\S+')
 _PHRASE = re.compile(r'"[^"]*"|\S+(?: \S+)*')
 # A unit in brackets, or the second half of a name, belongs to the word before it.
 _HEADING = re.compile(
-    r'"[^"]*"|(?:(?:node|device|sensor|mote) (?=id|name)|queue (?=size))?\S+(?: [(\[][^)\]]*[)\]])?',
+    r'"[^"]*"|(?:(?:node|device|sensor|mote) (?=id|name|no\b|nr|num)|'
+    r"queue (?=size))?\S+(?: [(\[][^)\]]*[)\]])?",
     re.IGNORECASE,
 )
+# Words that show a comment about x and y to be a sentence, and not a header.
+_PROSE = {"and", "in", "are", "of", "coordinates", "positions"}
 _RULE = re.compile(r"[-=_+|:*~\s,;]*")
 _COMMENT = re.compile(r"\s*(?:#+|%+|//)(?:\s|$)")
 
@@ -34,45 +37,49 @@ def split(text: str, path: Path, is_header: IsHeader) -> tuple[list[Row], str | 
     declared = re.fullmatch(r'"?sep=(.)"?[,;]*\s*', lines[0], re.IGNORECASE)
     if declared:
         lines[0] = ""
-    has_header = False
+    comments = {}
     for index, line in enumerate(lines):
-        if comment := _COMMENT.match(line):
-            # Tools like NumPy write the header as a comment. Blanks keep its columns in place.
-            bare = " " * comment.end() + line[comment.end() :]
-            may_head = (
-                not has_header
-                and index < _SAMPLE_LINES
-                and _heads_alone(lines, index, bare, is_header)
-            )
-            lines[index], has_header = bare if may_head else "", has_header or may_head
-        elif _RULE.fullmatch(line) and line.count('"') == 0:
+        is_comment = _COMMENT.match(line)
+        if is_comment and index < _SAMPLE_LINES:
+            comments[index] = line
+        if is_comment or _RULE.fullmatch(line):
             lines[index] = ""
+    _restore_header(lines, comments, path, is_header)
     sample = list(itertools.islice(filter(None, lines), _SAMPLE_LINES))
     separator = declared[1] if declared else _separator(sample, is_header)
     if separator is None:
-        return _at_spaces(lines, is_header), None
+        return _at_spaces(lines, path, is_header), None
     rows = list(_at_separator(lines, separator, path))
     return (_mend_tabs(rows, is_header) if separator == "\t" else rows), separator
 
 
-def _heads_alone(lines: list[str], index: int, bare: str, is_header: IsHeader) -> bool:
-    """Whether a commented line is a header that fits the first line of data, and no other is."""
-    later = (
-        line
-        for line in itertools.islice(lines, index + 1, index + _SAMPLE_LINES)
-        if line.strip() and not _COMMENT.match(line)
+def _restore_header(
+    lines: list[str], comments: dict[int, str], path: Path, is_header: IsHeader
+) -> None:
+    """A header may be written as a comment, as NumPy does; or its first heading may be #."""
+    marks = (*_SEPARATORS, None)
+    filled = list(
+        itertools.islice(((n, line) for n, line in enumerate(lines) if line), _SAMPLE_LINES)
     )
-    first = next(later, "")
-    before = any(
-        line.strip() and any(is_header(_cells(line, mark)) for mark in (*_SEPARATORS, None))
-        for line in lines[:index]
+    if any(is_header(_cells(line, mark)) for _, line in filled for mark in marks):
+        return
+    start, first = next(
+        (
+            (n, line)
+            for n, line in filled
+            if any(sum(map(is_number, _cells(line, mark))) >= 2 for mark in marks)
+        ),
+        (0, ""),
     )
-    return not before and any(
-        is_header(_cells(bare, mark))
-        and len(_cells(bare, mark)) == len(_cells(first, mark))
-        and not is_header(_cells(first, mark))
-        for mark in (*_SEPARATORS, None)
-    )
+    for index, comment in reversed([entry for entry in comments.items() if entry[0] < start]):
+        # Blanks in place of the sign keep the columns where they are.
+        bare = _COMMENT.sub(lambda sign: " " * len(sign[0]), comment, count=1)
+        for line, mark in itertools.product((bare, comment), marks):
+            cells = _cells(line, mark)
+            is_prose = mark is None and not set(map(str.lower, cells)).isdisjoint(_PROSE)
+            if is_header(cells) and len(cells) == len(_cells(first, mark)) and not is_prose:
+                lines[index] = line
+                return
 
 
 def _cells(line: str, separator: str | None) -> list[str]:
@@ -123,8 +130,9 @@ def _at_separator(lines: Iterable[str], separator: str, path: Path) -> Iterator[
     line = 1
     try:
         for cells in reader:
+            swallowed = (part for cell in cells for part in cell.split("\n")[1:])
             if reader.line_num > line and any(
-                cell.count("\n") and cell.count(separator) > cell.count("\n") for cell in cells
+                sum(map(is_number, part.split(separator))) >= 2 for part in swallowed
             ):
                 raise csv.Error("a quotation mark is not closed")
             yield line, [cell.strip() for cell in cells]
@@ -162,7 +170,7 @@ def _mend_tabs(rows: list[Row], is_header: IsHeader) -> list[Row]:
     return [(line, mended(cells)) for line, cells in rows]
 
 
-def _at_spaces(lines: list[str], is_header: IsHeader) -> list[Row]:
+def _at_spaces(lines: list[str], path: Path, is_header: IsHeader) -> list[Row]:
     """Words or, if cells hold spaces, phrases that stand two or more spaces apart."""
     numbered = [(number, line) for number, line in enumerate(lines, 1) if line]
     sample = [line for _, line in numbered[:_SAMPLE_LINES]]
@@ -171,12 +179,15 @@ def _at_spaces(lines: list[str], is_header: IsHeader) -> list[Row]:
         options = [list(pattern.finditer(line)) for pattern in (_PHRASE, _HEADING)]
         options = [found for found in options if is_header([_unquoted(cell[0]) for cell in found])]
         if options:
-            counts = Counter(
+            # A title may name x and y too. The header is the last such line above the data.
+            widths_below = (
                 len(pattern.findall(row))
                 for row in sample[index + 1 :]
                 for pattern in (_PHRASE, _WORD)
             )
+            counts = Counter(widths_below)
             at, headings = index, max(options, key=lambda found: counts[len(found)])
+        elif headings and sum(map(is_number, line.split())) >= 2:
             break
     if not headings:
         widths = [
@@ -197,6 +208,12 @@ def _at_spaces(lines: list[str], is_header: IsHeader) -> list[Row]:
         cells = _PHRASE.findall(line)
         if len(cells) != len(headings):
             cells = (is_aligned and _under(headings, line)) or _WORD.findall(line)
+        if len(cells) < len(headings) and sum(map(is_number, cells)) >= 2:
+            raise InputError(
+                f"{path}, line {number}: {len(cells)} cells under {len(headings)} headings, and "
+                "spaces do not show which is missing; join headings of several words with _, or "
+                "separate the cells with commas"
+            )
         rows.append((number, [_unquoted(cell) for cell in cells]))
     return rows
 

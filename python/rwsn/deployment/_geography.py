@@ -23,7 +23,7 @@ def _from_centre(latitude: Any, longitude: Any) -> Floats:
 def project(
     latitude_deg: Any, longitude_deg: Any, origin_deg: tuple[float, float]
 ) -> tuple[Floats, Floats, Floats]:
-    """East and north on the plane that touches the Earth at the origin, and the distance from it."""
+    """East and north on the tangent plane at the origin, and the distance from the origin."""
     latitude, longitude = np.radians(origin_deg)
     offset = _from_centre(np.radians(latitude_deg), np.radians(longitude_deg)) - _from_centre(
         latitude, longitude

@@ -33,7 +33,7 @@ def harvester_curve(harvester: Harvester, frequency_hz: float) -> Callable[[Floa
         curve = _logistic(harvester.logistic, least_w)
     elif harvester.file is not None:
         curve = _tabulated(
-            _read_points(Path(harvester.file), harvester.frequency_hz or frequency_hz),
+            _read_points(Path(harvester.file), harvester, harvester.frequency_hz or frequency_hz),
             harvester.file,
         )
     elif harvester.table is not None:
@@ -65,8 +65,10 @@ def _logistic(model: Logistic, least_w: float) -> Callable[[Floats], Floats]:
     efficiencies = curve(inputs_w) / inputs_w
     if efficiencies.max() > 1 + 1e-9:
         raise InputError(
-            f"harvester.logistic gives more output than input: an efficiency of {efficiencies.max():.0%} at "
-            f"{dbm(inputs_w[efficiencies.argmax()]):.1f} dBm; check that all three parameters are for watts"
+            "harvester.logistic gives more output than input: an efficiency of "
+            f"{efficiencies.max():.0%} at "
+            f"{dbm(inputs_w[efficiencies.argmax()]):.1f} dBm; check that all three parameters "
+            "are for watts"
         )
     return curve
 
@@ -98,13 +100,17 @@ def _is_header(cells: Sequence[str]) -> bool:
     return names_in(cells, HARVESTER_ROLES) >= {"input_dbm", "efficiency"}
 
 
-def _read_points(path: Path, frequency_hz: float) -> list[tuple[float, float]]:
-    sheet = read_sheet(path, _is_header)
+def _read_points(
+    path: Path, harvester: Harvester, frequency_hz: float
+) -> list[tuple[float, float]]:
+    sheet = read_sheet(path, _is_header, harvester.encoding, harvester.sheet)
     at = next((n for n, (_, cells) in enumerate(sheet.rows[:200]) if _is_header(cells)), None)
     if at is None or at + 1 == len(sheet.rows):
         raise InputError(f"{path} needs a header with input_dbm and efficiency, and rows under it")
     line = sheet.rows[at][0]
-    table = Table.under(sheet, sheet.rows[at], sheet.rows[at + 1 :], HARVESTER_ROLES)
+    table = Table.under(
+        sheet, sheet.rows[at], sheet.rows[at + 1 :], HARVESTER_ROLES, harvester.decimal
+    )
     levels_dbm = np.array(
         table.numbers(
             "input_dbm", lambda level: -300 <= level <= 100, "a level from -300 to 100 dBm"
@@ -124,7 +130,8 @@ def _read_points(path: Path, frequency_hz: float) -> list[tuple[float, float]]:
         raise table.error(
             line,
             "efficiency",
-            "these are either percentages or output above input; if the first, add (%) to the heading",
+            "these are either percentages or output above input; if the first, add (%) to the "
+            "heading",
         )
     chosen = np.ones(len(levels_dbm), bool)
     if "frequency_hz" in table.columns:
@@ -137,7 +144,8 @@ def _read_points(path: Path, frequency_hz: float) -> list[tuple[float, float]]:
         if abs(nearest - frequency_hz) > _FREQUENCY_TOLERANCE * frequency_hz:
             listed = ", ".join(f"{value / 1e6:g}" for value in np.unique(frequencies)[:20])
             raise InputError(
-                f"{path} has curves for {listed} MHz, but none for {frequency_hz / 1e6:g} MHz; set harvester.frequency_hz to choose one"
+                f"{path} has curves for {listed} MHz, but none for {frequency_hz / 1e6:g} MHz; "
+                "set harvester.frequency_hz to choose one"
             )
         chosen = frequencies == nearest
     return list(zip(levels_dbm[chosen].tolist(), efficiencies[chosen].tolist(), strict=True))

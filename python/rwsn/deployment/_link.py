@@ -1,4 +1,4 @@
-"""The link budget: from distance and hardware to a node's energies. docs/model.md has the formulas."""
+"""The link budget: from distance and hardware to a node's energies. See docs/model.md."""
 
 import math
 from collections.abc import Callable
@@ -85,7 +85,8 @@ def budget(
         )
     if not modulation.all():
         raise InputError(
-            f"a packet's airtime is {airtime_s:.3g} s even at max_modulation {radio.max_modulation}, which does not "
+            f"a packet's airtime is {airtime_s:.3g} s even at max_modulation "
+            f"{radio.max_modulation}, which does not "
             f"fit in slot_s = {slot_s:g}; lengthen the slot, or raise radio.bandwidth_hz"
         )
     level = level_j(scenario)

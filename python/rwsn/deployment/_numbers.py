@@ -20,7 +20,8 @@ _GROUPED = {
     for mark, group in (".,", ",.")
 }
 _ANGLE = re.compile(
-    r"([NSEW]?) ?([-+]?)(\d+(?:[.,]\d+)?) ?[°º]?(?: ?(\d+(?:[.,]\d+)?) ?['′](?: ?(\d+(?:[.,]\d+)?) ?(?:\"|″|”|''))?)? ?([NSEW]?)",
+    r"([NSEW]?) ?([-+]?)(\d+(?:[.,]\d+)?) ?[°º]?"
+    r"(?: ?(\d+(?:[.,]\d+)?) ?['′](?: ?(\d+(?:[.,]\d+)?) ?(?:\"|″|”|''))?)? ?([NSEW]?)",
     re.ASCII | re.IGNORECASE,
 )
 
@@ -64,6 +65,7 @@ def parse(cell: str, mark: str | None, scale: float, units: Mapping[str, float])
     """The cell's value times `scale`, or times its own unit's. A ValueError says what is wrong."""
     if (mark == "." or isinstance(cell, Stored)) and _PLAIN.fullmatch(cell):
         return _finite(float(cell) * scale)
+    mark = "." if isinstance(cell, Stored) else mark
     written = _WRITTEN.fullmatch(cell.translate(_SIGNS))
     if not written or (written[3] and written[3].lower() not in units):
         raise ValueError("is not a number")

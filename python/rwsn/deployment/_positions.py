@@ -13,7 +13,7 @@ from .. import _checks, _files
 from .._errors import InputError, TooLargeError, warn
 from ..network import MOST_NODE_STATES, MOST_NODES
 from . import _geography
-from ._columns import POSITION_ROLES, Column, names_in, recognise, squeeze
+from ._columns import POSITION_ROLES, Column, names_in, recognise
 from ._delimited import Row
 from ._numbers import is_number
 from ._sheets import Sheet, read_sheet
@@ -35,6 +35,11 @@ _RANGES: dict[str, tuple[Callable[[float], bool], str]] = {
     ),
     "weight": (lambda value: 0 <= value <= 1e12, "a weight from 0 to 1e12"),
     "gain_db": (lambda value: -300 <= value <= 0, "a gain from -300 to 0 dB (a loss is negative)"),
+}
+_HINTS = {
+    "z_m": ("height", "altitude", "elevation", "z"),
+    "period_s": ("period", "interval"),
+    "queue_size": ("queue",),
 }
 OWN_SETTINGS = ("period_s", "queue_size", "weight", "gain_db")
 
@@ -86,6 +91,7 @@ def read_with_cautions(
         raise InputError(f"{path} has a header, but no nodes")
     if len(table.rows) > MOST_NODES:
         raise TooLargeError(f"{path} has {len(table.rows):,} nodes; the limit is {MOST_NODES:,}")
+    _apply_unit_column(table)
     on_plane = table.columns.keys() >= _PLANE
     is_spare = {
         name: on_plane or not table.columns.keys() >= _GLOBE for name in _GLOBE
@@ -127,6 +133,8 @@ def _find_table(sheet: Sheet, columns: Sequence[str] | None, decimal: str | None
     titles, body = _split_titles(rows) if at is None else ([], rows[at + 1 :])
     if columns is not None:
         headings = _checked_headings(columns)
+        if at is not None:
+            headings = list(map(_with_unit, headings, [*rows[at][1], *[""] * len(headings)]))
     elif body and not (titles and _could_head(titles[-1][1], body[0][1], sheet)):
         headings = _infer_headings(sheet, body)
     else:
@@ -153,12 +161,19 @@ def _checked_headings(columns: Sequence[str]) -> list[str]:
     return headings
 
 
+def _with_unit(given: str, heading: str) -> str:
+    """An entry of `columns` that names no unit keeps that of the file's own heading."""
+    own, theirs = recognise(given, POSITION_ROLES), recognise(heading, POSITION_ROLES)
+    is_kept = own and theirs and not own.unit and theirs.unit in own.role.units
+    return f"{given} ({theirs.unit})" if theirs and is_kept else given
+
+
 def _width(cells: list[str]) -> int:
     return sum(map(bool, cells))
 
 
 def _split_titles(rows: list[Row]) -> tuple[list[Row], list[Row]]:
-    """Data starts at the first row that is as wide as most and holds a number, or is mostly numbers."""
+    """Data starts at a row that is mostly numbers, or as wide as most and holds a number."""
     numeric = [
         _width(cells) for _, cells in rows[:_HEADER_WITHIN] if sum(map(is_number, cells)) >= 2
     ]
@@ -206,8 +221,10 @@ def _infer_headings(sheet: Sheet, body: list[Row]) -> list[str]:
         named = number if named is None else named
     if is_id is None or len(numeric) not in (2, 3):
         raise InputError(
-            f"{sheet.place(body[0][0])}: without a header, {_checks.shown(body[0][1])} could be read in more "
-            'than one way; add a header, or set columns = ["id", "x", "y"] or ["x", "y", "z"] or the like'
+            f"{sheet.place(body[0][0])}: without a header, {_checks.shown(body[0][1])} could be "
+            "read in more "
+            'than one way; add a header, or set columns = ["id", "x", "y"] or ["x", "y", "z"] '
+            "or the like"
         )
     for index, name in zip(numeric, "xyz", strict=False):
         headings[index] = name
@@ -231,6 +248,25 @@ def _holds_ids(cells: list[str]) -> bool | None:
     return True if counts_up and len(numbers) >= 4 else None
 
 
+def _apply_unit_column(table: Table) -> None:
+    """A column headed "unit" that holds a length, like ft, is the coordinates' own."""
+    lengths = [name for name in ("x_m", "y_m", "z_m") if name in table.columns]
+    for index in (
+        n for n, heading in enumerate(table.headings) if heading.lower() in ("unit", "units")
+    ):
+        units = {cells[index].lower() for _, cells in table.rows if index < len(cells)}
+        for name in lengths:
+            place, column = table.columns[name]
+            if not column.unit and units and units <= column.role.units.keys():
+                if len(units) > 1:
+                    raise table.error(
+                        table.rows[0][0], name, "the rows have different units; give all in one"
+                    )
+                table.columns[name] = place, column._replace(unit=min(units))
+                if table.columns.get("id", (None,))[0] == index:
+                    del table.columns["id"]
+
+
 def _refuse_degrees(table: Table, x: list[float], y: list[float]) -> None:
     """Mapping tools export degrees under the names X and Y."""
     is_tiny = len(x) > 1 and 0 < max(np.ptp(x), np.ptp(y)) < 0.1
@@ -252,21 +288,44 @@ def _projected(table: Table, latitudes: list[float], longitudes: list[float]) ->
         raise table.error(
             table.rows[distance.argmax()][0],
             "latitude_deg",
-            f"this node is {farthest / 1000:,.0f} km from the first; the limit is {_geography.MOST_SPREAD_M // 1000} km",
+            f"this node is {farthest / 1000:,.0f} km from the first; the limit is "
+            f"{_geography.MOST_SPREAD_M // 1000} km",
         )
     return east, north
 
 
+def _unused(table: Table) -> dict[int, list[str]]:
+    """The cells of each column that has no role."""
+    used = {index for index, _ in table.columns.values()}
+    return {
+        index: [cells[index] if index < len(cells) else "" for _, cells in table.rows]
+        for index in range(len(table.headings))
+        if index not in used
+    }
+
+
+def _unknown_id_column(table: Table) -> int | None:
+    """A column of different names: headed like "Tree ID", or else the first, unless it measures."""
+    distinct = {
+        index: cells
+        for index, cells in _unused(table).items()
+        if all(cells) and len(set(cells)) == len(cells)
+    }
+    for index in distinct:
+        if re.search(r"(?:[\W_](?i:id|name)|[a-z]I[dD])$", table.headings[index]):
+            return index
+    first = distinct.get(0, [])
+    counts_rows = not table.headings[0] and all(map(is_number, first))
+    measures = any(is_number(cell) and not cell.isdigit() for cell in first)
+    return 0 if first and not counts_rows and not measures else None
+
+
 def _ids(table: Table) -> list[str]:
     if "id" not in table.columns:
-        # A first column of different words under an unknown heading names the nodes.
-        first = [cells[0] for _, cells in table.rows]
-        is_taken = any(index == 0 for index, _ in table.columns.values())
-        is_row_count = not table.headings[0] and all(map(is_number, first))
-        is_measure = any(is_number(cell) and not cell.isdigit() for cell in first)
-        if is_taken or is_row_count or is_measure or not all(first) or len(set(first)) < len(first):
-            return [str(number + 1) for number in range(len(first))]
-        table.columns["id"] = 0, Column(POSITION_ROLES[0], "")
+        index = _unknown_id_column(table)
+        if index is None:
+            return [str(number + 1) for number in range(len(table.rows))]
+        table.columns["id"] = index, Column(POSITION_ROLES[0], "")
     lines: dict[str, int] = {}
     for (line, _), name in zip(table.rows, table.cells("id"), strict=True):
         if not name:
@@ -277,7 +336,8 @@ def _ids(table: Table) -> list[str]:
             raise table.error(
                 line,
                 "id",
-                f"{_checks.shown(str(name))} is already the id in {table.sheet.counts} {lines[name]}",
+                f"{_checks.shown(str(name))} is already the id in {table.sheet.counts} "
+                f"{lines[name]}",
             )
     return list(lines)
 
@@ -285,15 +345,25 @@ def _ids(table: Table) -> list[str]:
 def _cautions(table: Table, ids: list[str]) -> Iterator[str]:
     path, guessed = table.sheet.path, table.sheet.guessed_encoding
     if guessed and (name := next((name for name in ids if not name.isascii()), None)):
-        yield f"{path} does not say its encoding. It was read as {guessed}, which gives ids like {name!r}; if that is wrong, set encoding"
+        yield (
+            f"{path} does not say its encoding. It was read as {guessed}, which gives ids like "
+            f"{name!r}; if that is wrong, set encoding"
+        )
     hashed = [name for name in ids if name.startswith("#")]
     if 0 < len(hashed) < len(ids) and table.sheet.counts == "line":
         yield f"{path}: {hashed[0]!r} was read as a node; a comment needs a space after its #"
-    used = {index for index, _ in table.columns.values()}
-    for heading in (heading for index, heading in enumerate(table.headings) if index not in used):
-        for name in (name for name in OWN_SETTINGS if name not in table.columns):
-            if (
-                difflib.SequenceMatcher(None, squeeze(heading), squeeze(name)).ratio() >= 0.75
-                and name != "weight"
-            ):
-                yield f"{path}: column {heading!r} was left out; to use it, name it {name}"
+    lengths = [table.columns[name][1] for name in ("x_m", "y_m", "z_m") if name in table.columns]
+    if any(length.scale != 1 for length in lengths) and not all(length.unit for length in lengths):
+        yield f"{path}: only some of x, y and z have a unit; the others were read as metres"
+    for index, cells in _unused(table).items():
+        heading = table.headings[index]
+        if index == 0 and heading and "id" not in table.columns:
+            yield f"{path}: the nodes were numbered by row; to name them by {heading!r}, call it id"
+        for name, words in _HINTS.items():
+            if name not in table.columns and is_number(cells[0]) and _is_like(heading, words):
+                yield f"{path}: column {heading!r} was left out; to use it, call it {name}"
+
+
+def _is_like(heading: str, words: Sequence[str]) -> bool:
+    parts = re.split(r"[\W_]+", heading.lower())
+    return any(difflib.get_close_matches(word, parts, cutoff=0.8) for word in words)

@@ -53,12 +53,15 @@ class _Section(BaseModel):
                 raise ValueError(f"has {key}, which needs {needed} too")
 
 
-class Nodes(_Section):
+class _FromFile(_Section):
     file: str | None = None
-    columns: list[str] | None = None
     decimal: Literal[".", ","] | None = None
     encoding: str | None = None
     sheet: str | None = None
+
+
+class Nodes(_FromFile):
+    columns: list[str] | None = None
     positions_m: Annotated[list[_Point], Field(min_length=1, max_length=MOST_NODES)] | None = None
     ids: list[str] | None = None
 
@@ -126,10 +129,9 @@ class Logistic(_Section):
     midpoint_w: _Amount
 
 
-class Harvester(_Section):
+class Harvester(_FromFile):
     efficiency: _Share | None = None
     table: Annotated[list[tuple[_Decibels, _Number]], Field(min_length=2)] | None = None
-    file: str | None = None
     logistic: Logistic | None = None
     frequency_hz: _Positive | None = None
     sensitivity_dbm: _Decibels | None = None
@@ -137,7 +139,7 @@ class Harvester(_Section):
     @model_validator(mode="after")
     def _has_one_model(self) -> Self:
         self._exactly_one("efficiency", "table", "file", "logistic")
-        self._only_with("file", "frequency_hz")
+        self._only_with("file", "frequency_hz", "decimal", "encoding", "sheet")
         return self
 
 
@@ -155,7 +157,7 @@ class Traffic(_Section):
 
 
 class Scenario(_Section):
-    format_version: _Count = FORMAT_VERSION
+    format_version: Annotated[_Count, Field(le=FORMAT_VERSION)] = FORMAT_VERSION
     slot_s: _Positive
     nodes: Nodes
     station: Annotated[list[Station], Field(min_length=1, max_length=1000)]
@@ -200,7 +202,8 @@ def checked(keys: Mapping[str, Any]) -> Scenario:
     version = keys.get("format_version")
     if isinstance(version, int) and version > FORMAT_VERSION:
         raise InputError(
-            f"format_version {version} is newer than the {FORMAT_VERSION} that this rwsn reads: upgrade rwsn"
+            f"format_version {version} is newer than the {FORMAT_VERSION} that this rwsn reads: "
+            "upgrade rwsn"
         )
     if isinstance(keys.get("station"), dict):
         keys["station"] = [keys["station"]]
@@ -229,14 +232,16 @@ def _describe(problem: Any) -> str:
         section = ".".join(part for part in parts[:-1] if isinstance(part, str))
         homes = [name for name, model in _SECTIONS.items() if parts[-1] in model.model_fields]
         if homes:
-            return f"unknown key {key}; it belongs {f'under [{homes[0]}]' if homes[0] else 'at the top, before any [section]'}"
+            home = f"under [{homes[0]}]" if homes[0] else "at the top, before any [section]"
+            return f"unknown key {key}; it belongs {home}"
         return (
             f"unknown key {key}; {_checks.suggestion(parts[-1], _SECTIONS[section].model_fields)}"
         )
     if problem["type"] == "missing":
         return f"{key} is missing"
     text = re.sub(
-        r"^(Value error, |Input |List |Tuple )| after validation.*|, unable to parse.*| or instance of \w+",
+        r"^(Value error, |Input |List |Tuple )| after validation.*|, unable to parse.*|"
+        r" or instance of \w+",
         "",
         problem["msg"],
     )

@@ -120,6 +120,8 @@ def _cell(value: object, number_format: str | None = None) -> str:
     if isinstance(value, Stored):
         return value
     if isinstance(value, int | float) and not isinstance(value, bool):
+        if "%" in re.sub(r'"[^"]*"|\\.', "", number_format or ""):
+            return Stored(f"{100 * value:.12g}%")
         digits = repr(value).removesuffix(".0")
         # A spreadsheet shows 7 as 007 under the format 000.
         return Stored(
@@ -144,7 +146,8 @@ def _workbook(data: bytes, path: Path, is_header: IsHeader, wanted: str | None) 
         unpacked = sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).infolist())
         if unpacked > _MOST_UNPACKED_BYTES:
             raise TooLargeError(
-                f"{path} unpacks to {_machine.size(unpacked)}; the limit is {_machine.size(_MOST_UNPACKED_BYTES)}"
+                f"{path} unpacks to {_machine.size(unpacked)}; the limit is "
+                f"{_machine.size(_MOST_UNPACKED_BYTES)}"
             )
         # It warns of styles and extensions, which do not matter here.
         with warnings.catch_warnings(action="ignore"):
@@ -162,6 +165,7 @@ def _workbook(data: bytes, path: Path, is_header: IsHeader, wanted: str | None) 
     ] or filled
     if len(names) > 1:
         raise InputError(
-            f"{path} has several sheets that could be meant; set sheet to one of {_checks.shown(names)}"
+            f"{path} has several sheets that could be meant; set sheet to one of "
+            f"{_checks.shown(names)}"
         )
     return sheets[names[0]] if names else []

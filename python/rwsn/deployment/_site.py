@@ -16,8 +16,8 @@ from . import _geography, _link, _scenario
 from ._harvester import dbm, harvester_curve
 from ._positions import OWN_SETTINGS, read_with_cautions
 
-_MOST_SAMPLES_PER_SLOT = 1000
-# Above this, heights are probably from sea level, and a station at 0 is a slip.
+MOST_SAMPLES_PER_SLOT = 1000
+# This far above or below every node, a station's height is probably from another level than theirs.
 _TALL_M = 20
 
 
@@ -135,12 +135,16 @@ class Deployment:
         return self._network(rows, periods_s)
 
     def __repr__(self) -> str:
-        return f"<Deployment of {len(self._links):,} nodes and {len(self._names)} station{'s' * (len(self._names) > 1)}>"
+        return (
+            f"<Deployment of {len(self._links):,} nodes and {len(self._names)} "
+            f"station{'s' * (len(self._names) > 1)}>"
+        )
 
     def _cell(self, station: str | int | None) -> int:
         if station is None and len(self._names) > 1:
             raise InputError(
-                f"there are several stations; set station to one of {_checks.shown(list(self._names))}"
+                "there are several stations; set station to one of "
+                f"{_checks.shown(list(self._names))}"
             )
         if isinstance(station, str):
             return self._names.index(_checks.choice("station", station, self._names))
@@ -158,7 +162,8 @@ class Deployment:
         )
         if on_globe and not has_degrees:
             raise InputError(
-                "a station is given by latitude_deg, so every node needs a latitude and a longitude too"
+                "a station is given by latitude_deg, so every node needs a latitude and a "
+                "longitude too"
             )
         if on_globe and any(station.position_m for station in stations):
             raise InputError(
@@ -172,7 +177,8 @@ class Deployment:
             is_projected = np.array_equal(east, positions["x_m"].to_numpy())
             if is_projected and any(station.position_m for station in stations):
                 raise InputError(
-                    "the nodes are given in degrees, so give the station by latitude_deg and longitude_deg, or by row"
+                    "the nodes are given in degrees, so give the station by latitude_deg and "
+                    "longitude_deg, or by row"
                 )
             if on_globe:
                 positions = positions.with_columns(x_m=east, y_m=north)
@@ -182,7 +188,8 @@ class Deployment:
                 found = positions.filter(pl.col("id") == station.row)
                 if found.is_empty():
                     raise InputError(
-                        f"station row {station.row!r} is not among the ids {_checks.shown(positions['id'].head(11).to_list())}"
+                        f"station row {station.row!r} is not among the ids "
+                        f"{_checks.shown(positions['id'].head(11).to_list())}"
                     )
                 place = list(found.select("x_m", "y_m", "z_m").row(0))
             elif station.position_m is not None:
@@ -193,14 +200,17 @@ class Deployment:
                 )
                 if distance > _geography.MOST_SPREAD_M:
                     raise InputError(
-                        f"station {name!r} is {distance / 1000:,.0f} km from the first node; are latitude and longitude swapped?"
+                        f"station {name!r} is {distance / 1000:,.0f} km from the first node; are "
+                        "latitude and longitude swapped?"
                     )
                 place = [east, north, station.height_m]
-            if place[2] is None and np.abs(positions["z_m"].to_numpy()).min() > _TALL_M:
+            places.append([*place[:2], height_m := place[2] or 0.0])
+            if np.abs(positions["z_m"].to_numpy() - height_m).min() > _TALL_M:
                 self._cautions.append(
-                    f"station {name!r} has no height, so it is at 0 m, while every node is over {_TALL_M} m from that"
+                    f"station {name!r}, at a height of {height_m:g} m, is over {_TALL_M} m above "
+                    "or "
+                    "below every node; are all heights from the same level?"
                 )
-            places.append([*place[:2], place[2] or 0.0])
         positions = positions.filter(
             ~pl.col("id").is_in([station.row for station in stations if station.row is not None])
         )
@@ -228,8 +238,10 @@ class Deployment:
         gain = np.maximum(np.where(np.isnan(measured_db), gain, 10 ** (measured_db / 10)), 1e-100)
         if gain.max() > 1:
             raise InputError(
-                f"node {nodes['id'][int(gain.argmax())]!r} would receive more power than the station sends "
-                f"(gain {10 * np.log10(gain.max()):.1f} dB); check channel.frequency_hz and the antennas"
+                f"node {nodes['id'][int(gain.argmax())]!r} would receive more power than the "
+                "station sends "
+                f"(gain {10 * np.log10(gain.max()):.1f} dB); check channel.frequency_hz and the "
+                "antennas"
             )
         power_w = np.array([station.power_w for station in scenario.station])[self._cell_of]
         scales = np.array(
@@ -264,9 +276,10 @@ class Deployment:
 
     def _network(self, rows: Any, periods_s: Floats) -> Network:
         scenario, links = self._scenario, self._links[rows]
-        if scenario.slot_s > _MOST_SAMPLES_PER_SLOT * periods_s.min():
+        if scenario.slot_s > MOST_SAMPLES_PER_SLOT * periods_s.min():
             raise InputError(
-                f"period_s = {periods_s.min():g} is over {_MOST_SAMPLES_PER_SLOT} samples in a slot of {scenario.slot_s:g} s"
+                f"period_s = {periods_s.min():g} is over {MOST_SAMPLES_PER_SLOT} samples in a "
+                f"slot of {scenario.slot_s:g} s"
             )
         arrivals = functools.cache(
             lambda period_s: arrivals_of_trials(

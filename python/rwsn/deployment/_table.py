@@ -41,8 +41,10 @@ class Table:
             other, known = table.columns.setdefault(column.role.name, (index, column))
             if other != index and known.role is column.role and column.role.units:
                 raise InputError(
-                    f"{sheet.place(line)}: columns {other + 1} ({headings[other]!r}) and {index + 1} "
-                    f"({headings[index]!r}) both look like {column.role.name}; rename one, or set columns"
+                    f"{sheet.place(line)}: columns {other + 1} ({headings[other]!r}) and "
+                    f"{index + 1} "
+                    f"({headings[index]!r}) both look like {column.role.name}; rename one, or "
+                    "set columns"
                 )
         table._take_units_row()
         for name, (_, column) in table.columns.items():
@@ -50,7 +52,8 @@ class Table:
                 raise table.error(
                     line,
                     name,
-                    f"unknown unit {column.unit!r}; {_checks.suggestion(column.unit, column.role.units)}",
+                    f"unknown unit {column.unit!r}; "
+                    f"{_checks.suggestion(column.unit, column.role.units)}",
                 )
         for line, cells in table.rows:
             if any(cells[len(headings) :]):
@@ -58,7 +61,8 @@ class Table:
                     sheet.separator == ","
                 )
                 raise InputError(
-                    f"{sheet.place(line)}, column {len(headings) + 1}: more cells than the {len(headings)} columns{hint}"
+                    f"{sheet.place(line)}, column {len(headings) + 1}: more cells than the "
+                    f"{len(headings)} columns{hint}"
                 )
         return table
 
@@ -83,7 +87,8 @@ class Table:
     def error(self, line: int, name: str, problem: str) -> InputError:
         index = self.columns[name][0]
         return InputError(
-            f"{self.sheet.place(line)}, column {index + 1} ({self.headings[index] or name}): {problem}"
+            f"{self.sheet.place(line)}, column {index + 1} ({self.headings[index] or name}): "
+            f"{problem}"
         )
 
     @functools.cached_property

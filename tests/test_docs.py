@@ -1,0 +1,75 @@
+"""Runs every example in the docs, and holds the docs to the code."""
+
+import inspect
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import rwsn
+import rwsn.gym
+import rwsn.plot
+from rwsn.deployment._scenario import _SECTIONS
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
+
+
+def python(*arguments, folder):
+    done = subprocess.run(
+        [sys.executable, *arguments], cwd=folder, capture_output=True, text=True, check=False
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_examples_run_and_links_lead_somewhere(page, tmp_path):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    python("-c", "\n".join(blocks(page, "python")), folder=tmp_path)
+    commands = [
+        line
+        for block in blocks(page, "sh")
+        for line in block.splitlines()
+        if line.startswith("rwsn ")
+    ]
+    printed = "".join(
+        python("-m", *shlex.split(line, comments=True), folder=tmp_path) for line in commands
+    )
+    for shown in blocks(page, "console"):
+        # The wording must be current. Simulated digits may differ on another machine.
+        assert re.sub(r"[\d\s.]", "", shown) in re.sub(r"[\d\s.]", "", printed)
+    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / path if path else page
+        assert target.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
+            assert anchor in [
+                re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings
+            ]
+
+
+def test_q_learning_comes_near_the_optimum():
+    gap = python("q_learning.py", folder=ROOT / "examples").splitlines()[-1].split()[1]
+    assert 0 <= float(gap) < 0.5
+
+
+def test_the_docs_list_every_public_name_argument_and_key():
+    api, scenarios = ((ROOT / "docs" / name).read_text() for name in ("api.md", "scenarios.md"))
+    for module in (rwsn, rwsn.policies, rwsn.plot, rwsn.gym):
+        assert [name for name in module.__all__ if f"`{name}`" not in api] in ([], ["__version__"])
+    for function in (rwsn.solve, rwsn.evaluate, rwsn.simulate, rwsn.sweep, rwsn.read_positions):
+        assert ", ".join(inspect.signature(function).parameters) in api.replace("*, ", "")
+    assert [
+        key
+        for section in _SECTIONS.values()
+        for key in section.model_fields
+        if key not in scenarios
+    ] == []
