@@ -1,8 +1,12 @@
 """Collects what the benchmarks of one run measure, and prints the ratios beside their targets."""
 
+import operator
+import statistics
 import subprocess
 import sys
 import textwrap
+import time
+import timeit
 from pathlib import Path
 
 import pytest
@@ -10,23 +14,25 @@ import pytest
 FIGURES = {}
 
 SPEEDUP, COST = "at least", "at most"
-# What is compared; the figures to divide (or one figure alone); and the target, if there is one.
+# What is compared; the figures to divide, or one figure alone; and the target, if there is one.
 REPORT = [
-    ("3-node solve: QuantEcon / rwsn", "solve quantecon", "solve rwsn", SPEEDUP, 150),
-    ("3-node solve: mdpsolver / rwsn", "solve mdpsolver", "solve rwsn", SPEEDUP, 150),
-    ("3-node solve: NumPy / rwsn", "solve numpy", "solve rwsn", SPEEDUP, 25),
+    ("3-node solve: QuantEcon / rwsn", "solve quantecon", None, SPEEDUP, 150),
+    ("3-node solve: mdpsolver / rwsn", "solve mdpsolver", None, SPEEDUP, 150),
+    ("3-node solve: NumPy tensordot / rwsn", "solve tensordot", None, SPEEDUP, 25),
+    ("3-node solve: NumPy matmul / rwsn", "solve matmul", None, SPEEDUP, 25),
     ("3-node solve, memory: QuantEcon's matrix / rwsn", "quantecon MB", "solve MB", SPEEDUP, 10),
-    ("sweep, 4 nodes: NumPy / rwsn", "sweep numpy", "sweep 4", SPEEDUP, 10),
-    ("sweep, 4 nodes, in streaming passes", "sweep 4", "stream 4", COST, 6),
-    ("sweep, 5 nodes, in streaming passes", "sweep 5", "stream 5", COST, 6),
+    ("sweep, 4 nodes: NumPy tensordot / rwsn", "sweep tensordot", None, SPEEDUP, 10),
+    ("sweep, 4 nodes: NumPy matmul / rwsn", "sweep matmul", None, SPEEDUP, 10),
+    ("sweep, 4 nodes, in streaming passes", "passes 4", None, COST, 6),
+    ("sweep, 5 nodes, in streaming passes", "passes 5", None, COST, 6),
     ("5-node solve, bytes a state", "five bytes", None, COST, 24),
-    ("4-node solve: one thread / two", "threads 1", "threads 2", SPEEDUP, 1.7),
+    ("4-node solve: one thread / two", "threads", None, SPEEDUP, 1.7),
     ("40 counted nodes: plain / accelerated", "counted False", "counted True", SPEEDUP, 4),
     ("40 counted nodes, MB of the whole process", "counted MB", None, COST, 400),
     ("6 counted nodes with batteries, seconds", "batteries", None, None, None),
-    ("long run, 10 nodes: plain / accelerated", "long False", "long True", SPEEDUP, 5),
+    ("long run, 10 nodes: plain / accelerated", "long", None, SPEEDUP, 5),
     *(
-        (f"simulate {name}: {title} / rwsn", f"{peer} {name}", f"rwsn {name}", SPEEDUP, target)
+        (f"simulate {name}: {title} / rwsn", f"{peer} {name}", None, SPEEDUP, target)
         for name, times in (("lqf", 20), ("ehmdp", 20), ("eqat", 5))
         for peer, title, target in (
             ("numba", "Numba, np.random", times),
@@ -35,13 +41,13 @@ REPORT = [
         )
     ),
     *(
-        (f"a slot of {name}: 4,000 nodes / 40", f"4000 {name}", f"rwsn {name}", COST, 3)
+        (f"a slot of {name}: 4,000 nodes / 40", f"4000 {name}", None, COST, 3)
         for name in ("lqf", "ehmdp", "eqat")
     ),
     ("plan, 40 unequal nodes, seconds", "plan 40", None, COST, 2),
     ("plan, 1,000 unequal nodes, seconds", "plan 1000", None, COST, 20),
     ("plan: 10,000 nodes / 1,000", "plan 10000", "plan 1000", None, None),
-    ("plan, 10,000 nodes, MB of the whole process", "plan MB 10000", None, COST, 1000),
+    ("plan, 10,000 nodes, MB of the whole process", "plan MB", None, COST, 1000),
 ]
 
 
@@ -55,12 +61,42 @@ def note(benchmark):
 
 @pytest.fixture
 def timed(benchmark, note):
-    """Runs `work`, notes its least time for each of `units`, and returns its answer."""
+    """Runs `work`, notes its least time, and returns its answer."""
 
-    def run(name, work, rounds=1, units=1):
-        answer = benchmark.pedantic(work, rounds=rounds, warmup_rounds=int(rounds > 1))
-        note(name, benchmark.stats["min"] / units)
+    def run(name, work, rounds=1):
+        answer = benchmark.pedantic(work, rounds=rounds)
+        note(name, benchmark.stats["min"])
         return answer
+
+    return run
+
+
+@pytest.fixture
+def versus(benchmark, note):
+    """Runs `work` and `base` in turn, and notes the median ratio of their times, times `scale`.
+
+    A shared machine's speed drifts from second to second, and taking turns cancels that.
+    Returns both answers.
+    """
+
+    def run(name, work, base, rounds, scale=1, base_runs=1):
+        seconds, answers = [], []
+
+        def run_base():
+            # A peer's idle threads spin for a while, and would take a core.
+            time.sleep(0.2)
+            seconds.append(
+                timeit.timeit(lambda: answers.append(base()), number=base_runs) / base_runs
+            )
+
+        run_base()
+        seconds.clear()
+        answer = benchmark.pedantic(work, setup=run_base, rounds=rounds)
+        note(
+            name, scale * statistics.median(map(operator.truediv, benchmark.stats["data"], seconds))
+        )
+        note(f"{name}: the other's seconds", statistics.median(seconds))
+        return answer, answers[-1]
 
     return run
 

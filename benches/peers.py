@@ -11,8 +11,8 @@ import simpy
 class FactoredNumPy:
     """Value iteration that applies each node's matrices along its own axis."""
 
-    def __init__(self, network, discount):
-        self.discount = discount
+    def __init__(self, network, discount, product):
+        self.discount, self.along = discount, getattr(self, product)
         self.serves, self.waits, loss = [], [], 0.0
         for node in network:
             serve, wait, own_loss = dense_steps(node)
@@ -23,8 +23,13 @@ class FactoredNumPy:
         self.start = tuple(node.initial_battery * (node.queue_size + 1) for node in network)
 
     @staticmethod
-    def along(matrix, values, axis):
-        """A matrix product on a view, which is faster than tensordot's copies."""
+    def tensordot(matrix, values, axis):
+        """The usual way."""
+        return np.moveaxis(np.tensordot(matrix, values, (1, axis)), 0, axis)
+
+    @staticmethod
+    def matmul(matrix, values, axis):
+        """The fastest way: on views, with no copies."""
         size = values.shape[axis]
         if axis == values.ndim - 1:
             return (values.reshape(-1, size) @ matrix.T).reshape(values.shape)

@@ -1,4 +1,4 @@
-"""Times are for one slot, on one thread. rwsn's include building its tables of results."""
+"""Ratios of the time for one slot, on one thread. rwsn's includes building its tables."""
 
 import functools
 
@@ -8,10 +8,11 @@ import pytest
 import rwsn
 
 NETWORK = rwsn.Network.paper(40)
+SLOTS = 2_000_000
 CASES = [
     (name, peer)
     for name in ("lqf", "ehmdp", "eqat")
-    for peer in ("rwsn", "numba", "generator", "simpy", "4000")
+    for peer in ("numba", "generator", "simpy", "4000")
     if (name, peer) != ("eqat", "simpy")
 ]
 
@@ -31,44 +32,29 @@ def assert_agrees(name, loss_rate, slots):
     assert loss_rate == pytest.approx(long_run_loss(name), abs=(5 * slots**0.5 + 240) / slots)
 
 
-def simulated(network, name, slots):
-    result = rwsn.simulate(
-        network, fitted(name, network), slots=slots, warmup=slots // 4, replications=1, threads=1
-    )
-    return result.summary["loss_rate"][0]
+def simulated(network, name):
+    lengths = {"slots": SLOTS * 4 // 5, "warmup": SLOTS // 5, "replications": 1}
+    return rwsn.simulate(network, fitted(name, network), threads=1, **lengths).summary["loss_rate"][
+        0
+    ]
 
 
 @pytest.mark.filterwarnings("ignore::rwsn.ResultWarning")
 @pytest.mark.parametrize(("name", "peer"), CASES)
-def test_simulate(timed, name, peer):
+def test_simulate(versus, name, peer):
     table, constants = fitted(name).table(0), peers.constants(NETWORK)
     if peer == "4000":
         network = rwsn.Network.paper(4000, arrival=0.025 / 100, drain=0.05 / 100)
-        loss_rate = timed(
-            f"4000 {name}", lambda: simulated(network, name, 2_000_000), rounds=8, units=2_500_000
-        )
-        assert loss_rate == pytest.approx(long_run_loss(name), abs=0.03)
-    elif peer == "rwsn":
-        assert_agrees(
-            name,
-            timed(
-                f"rwsn {name}",
-                lambda: simulated(NETWORK, name, 2_000_000),
-                rounds=20,
-                units=2_500_000,
-            ),
-            2_000_000,
-        )
+        slots, run = SLOTS, functools.partial(simulated, network, name)
     elif peer == "simpy":
-        run = functools.partial(peers.simpy_priority, 20_000, table.tolist(), *constants)
-        assert_agrees(name, timed(f"simpy {name}", run, rounds=8, units=20_000), 20_000)
+        slots = 10_000
+        run = functools.partial(peers.simpy_priority, slots, table.tolist(), *constants)
     else:
+        slots, random = 150_000, np.random.default_rng(0) if peer == "generator" else None
         loop = peers.numba_eqat if name == "eqat" else peers.numba_priority
-        run = functools.partial(
-            loop,
-            np.random.default_rng(0) if peer == "generator" else None,
-            200_000,
-            table,
-            *constants,
-        )
-        assert_agrees(name, timed(f"{peer} {name}", run, rounds=20, units=200_000), 200_000)
+        run = functools.partial(loop, random, slots, table, *constants)
+    run()
+    theirs, ours = versus(f"{peer} {name}", run, lambda: simulated(NETWORK, name), 9, SLOTS / slots)
+    assert_agrees(name, ours, SLOTS)
+    # A larger network pools its luck better, so it agrees only roughly.
+    assert_agrees(name, theirs, 30_000 if peer == "4000" else slots)

@@ -10,83 +10,98 @@ VALUE = pytest.approx(0.460719, abs=2e-6)
 THREADS = _machine.threads(None)
 
 
-def test_solve_rwsn(timed, note, alone):
-    network = cases.few(3)
-    assert (
-        timed("solve rwsn", lambda: rwsn.solve(network, discount=0.99).value(), rounds=60) == VALUE
-    )
+def solve_three():
+    return rwsn.solve(cases.few(3), discount=0.99).value()
+
+
+def test_solve(timed, note, alone):
+    assert timed("solve", solve_three, rounds=60) == VALUE
     _, before, after = alone("answer = rwsn.solve(cases.few(3), discount=0.99).value()")
     note("solve MB", (after - before) / 1e6)
 
 
-def test_solve_numpy(timed):
-    peer = peers.FactoredNumPy(cases.few(3), 0.99)
-    assert timed("solve numpy", lambda: peer.solve(1e-6), rounds=3) == VALUE
+@pytest.mark.parametrize("product", ["tensordot", "matmul"])
+def test_solve_in_numpy(versus, product):
+    peer = peers.FactoredNumPy(cases.few(3), 0.99, product)
+    answers = versus(f"solve {product}", lambda: peer.solve(1e-6), solve_three, 3, base_runs=8)
+    assert answers == (VALUE, VALUE)
 
 
-def test_solve_quantecon(timed, note):
+def test_solve_in_quantecon(versus, note):
     model, start = peers.quantecon_model(cases.few(3), 0.99)
     model.solve("mpi", max_iter=1)
-    # Its epsilon is twice the error in the values.
-    assert (
-        -timed("solve quantecon", lambda: model.solve("mpi", epsilon=2e-6, max_iter=10_000)).v[
-            start
-        ]
-        == VALUE
-    )
+
+    def solve():
+        # Its epsilon is twice the error in the values.
+        return -model.solve("mpi", epsilon=2e-6, max_iter=10_000).v[start]
+
+    assert versus("solve quantecon", solve, solve_three, 1, base_runs=30) == (VALUE, VALUE)
     note("quantecon MB", (model.Q.data.nbytes + model.Q.indices.nbytes) / 1e6)
 
 
 @pytest.mark.slow
-def test_solve_mdpsolver(timed):
+def test_solve_in_mdpsolver(versus):
     model, start = peers.mdpsolver_model(cases.few(3), 0.99)
-    timed("solve mdpsolver", lambda: model.solve(tolerance=2e-6, makeFinalCheck=False))
+    versus(
+        "solve mdpsolver",
+        lambda: model.solve(tolerance=2e-6, makeFinalCheck=False),
+        solve_three,
+        1,
+        base_runs=30,
+    )
     assert -model.getValue(start) == VALUE
 
 
-@pytest.mark.parametrize("count", [4, 5])
-def test_sweep(timed, count):
-    sweeper = _core.Sweeper(solver_layout(cases.few(count), True), 0.99, THREADS)
-    # The first change is the loss in one slot, at its most when all queues are full.
-    assert sweeper.sweep() == pytest.approx(
-        (0, sum(arrival for arrival, _ in cases.TRAFFIC[:count]))
-    )
-    timed(f"sweep {count}", sweeper.sweep, rounds=100 if count == 4 else 8)
+def sweeper(count):
+    sweep = _core.Sweeper(solver_layout(cases.few(count), True), 0.99, THREADS).sweep
+    # The first change is one slot's loss, at its most when all queues are full.
+    assert sweep() == pytest.approx((0, sum(arrival for arrival, _ in cases.TRAFFIC[:count])))
+    return sweep
 
 
 @pytest.mark.parametrize("count", [4, 5])
-def test_stream(timed, count):
+def test_sweep(versus, count):
     a, b, out = np.ones((3, 42**count))
-    timed(f"stream {count}", lambda: peers.stream(a, b, out), rounds=100 if count == 4 else 8)
+    runs = 10 if count == 4 else 1
+    sweep = sweeper(count)
+    versus(
+        f"passes {count}",
+        lambda: [sweep() for _ in range(runs)],
+        lambda: peers.stream(a, b, out),
+        9,
+        1 / runs,
+        runs,
+    )
     assert out[-1] == 2
 
 
-def test_sweep_numpy(timed):
-    peer = peers.FactoredNumPy(cases.few(4), 0.99)
-    zeros = np.zeros(peer.loss.shape)
-    _, low, high = timed("sweep numpy", lambda: peer.sweep(zeros), rounds=10)
-    assert (low, high) == pytest.approx((0, 0.85))
-
-
-@pytest.mark.parametrize("threads", [1, 2])
-def test_threads(timed, threads):
-    solution = timed(
-        f"threads {threads}",
-        lambda: rwsn.solve(cases.few(4), discount=0.99, threads=threads),
-        rounds=2,
+@pytest.mark.parametrize("product", ["tensordot", "matmul"])
+def test_sweep_in_numpy(versus, product):
+    peer = peers.FactoredNumPy(cases.few(4), 0.99, product)
+    values = peer.sweep(np.zeros(peer.loss.shape))[0]
+    (_, low, high), _ = versus(
+        f"sweep {product}", lambda: peer.sweep(values), sweeper(4), 9, base_runs=6
     )
-    assert solution.converged
+    assert 0 <= low < high <= 0.85
 
 
-@pytest.mark.parametrize("accelerate", [True, False])
-def test_long_run(timed, accelerate):
+def test_threads(versus):
+    one, two = (
+        lambda threads=threads: rwsn.solve(cases.few(4), discount=0.99, threads=threads).value()
+        for threads in (1, 2)
+    )
+    assert len(set(versus("threads", one, two, 3))) == 1
+
+
+def test_long_run(versus):
     network = rwsn.Network.paper(10, drain=0, arrival=0.085)
-    solution = timed(
-        f"long {accelerate}",
-        lambda: rwsn.solve(network, tolerance=1e-9, accelerate=accelerate),
-        rounds=2,
+    plain, fast = (
+        lambda flag=flag: rwsn.solve(network, tolerance=1e-9, accelerate=flag).loss_rate
+        for flag in (False, True)
     )
-    assert solution.loss_rate == pytest.approx(0.001204707, abs=2e-9)
+    assert versus("long", plain, fast, 1, base_runs=4) == pytest.approx(
+        (0.001204707,) * 2, abs=2e-9
+    )
 
 
 @pytest.mark.slow
@@ -119,12 +134,17 @@ def test_six_counted_nodes_with_batteries(timed):
     assert (solution.states, solution.converged) == (10_737_573, True)
 
 
-@pytest.mark.parametrize("count", [40, 1000, pytest.param(10_000, marks=pytest.mark.slow)])
-def test_plan(timed, note, alone, count):
-    code = (
-        f"solution = rwsn.solve(cases.many({count})); answer = solution.loss_rate - "
-        "solution.lower_bound"
+@pytest.mark.parametrize(("count", "rounds"), [(40, 5), (1000, 1)])
+def test_plan(timed, count, rounds):
+    network = cases.many(count)
+    solution = timed(f"plan {count}", lambda: rwsn.solve(network), rounds)
+    assert solution.error_bound < 0.008
+
+
+@pytest.mark.slow
+def test_plan_ten_thousand(timed, note, alone):
+    gap, _, peak = timed(
+        "plan 10000", lambda: alone("answer = rwsn.solve(cases.many(10_000)).error_bound")
     )
-    gap, _, peak = timed(f"plan {count}", lambda: alone(code))
-    assert abs(gap) < 0.008
-    note(f"plan MB {count}", peak / 1e6)
+    assert gap < 0.008
+    note("plan MB", peak / 1e6)

@@ -197,6 +197,23 @@ def test_the_long_run_counts_from_the_start_state(reduce, copies):
     assert rwsn.evaluate(network, "lqf", reduce=reduce) == pytest.approx(free, abs=2e-6)
 
 
+def test_a_state_that_the_long_run_left_out_has_no_action():
+    solution = rwsn.solve(
+        Network([Node(0.2, harvest=0, sense_when_empty=False), Node(0.2)]), reduce=False
+    )
+    assert solution.action(queue=[0, 6]) == 1
+    with pytest.raises(rwsn.InputError, match="was not solved"):
+        solution.action(battery=[0, 5], queue=[0, 6])
+
+
+def test_a_very_large_group_of_small_nodes():
+    # With one place in each queue, any node with a packet is as good as any other.
+    count, arrival = 3000, 1 / 2000
+    solution = rwsn.solve(Network([Node(arrival, queue_size=1)] * count), "exact", tolerance=1e-5)
+    assert solution.states == count + 1
+    assert solution.loss_rate == pytest.approx(1 - 1 / (count * arrival), abs=1e-5)
+
+
 def test_evaluate_leaves_out_what_the_policy_never_reaches():
     # An empty node would be passed over for ever, but none ever empties.
     fullest_first = rwsn.policies.Priority(lambda node, battery, queue: queue if battery else -1)

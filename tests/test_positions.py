@@ -139,7 +139,7 @@ def test_options_settle_doubt(read):
         1,
         2,
     )
-    assert read("3 10 20\n", columns=["id", "x_cm", "y"]).row(0) == ("3", 0.1, 20, 0)
+    assert read("3 10 20\n", columns=["id", "x_cm", "y_m"]).row(0) == ("3", 0.1, 20, 0)
     assert read("a,b,c\n3,10,20\n", columns=["y", "", "x"]).row(0) == ("1", 20, 3, 0)
     assert [read("x\ty\n1,234\t5\n", decimal=mark)["x_m"][0] for mark in ",."] == [1.234, 1234]
     assert read("id,x,y\nŁódź,1,2\n".encode("cp1250"), encoding="cp1250")["id"][0] == "Łódź"
@@ -155,7 +155,7 @@ def test_a_guessed_code_page_is_said(read, name, encoding):
 
 def test_a_nodes_own_settings(read):
     positions = read(
-        "x,y,Height (ft),Period (min),buffer,weight,Gain [dB],weight (kg)\n"
+        "x_m,y_m,Height (ft),Period (min),buffer,weight,Gain [dB],weight (kg)\n"
         "1,2,10,0.5,4,2,-40,9\n3,4,0,,,,n/a,9\n"
     )
     assert positions.drop("id", "x_m", "y_m").rows() == [

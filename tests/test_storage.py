@@ -123,6 +123,17 @@ def test_a_killed_solve_resumes_with_the_same_answer(tmp_path, spawn):
         rwsn.solve(network, discount=0.9, checkpoint=path)
 
 
+def test_a_capped_solve_keeps_its_progress(tmp_path):
+    with pytest.warns(rwsn.ResultWarning, match="raise max_iterations"):
+        rwsn.solve(SMALL, discount=0.99, checkpoint=tmp_path / "c", max_iterations=9)
+    with pytest.warns(rwsn.ResultWarning, match="after 9 sweeps"):
+        rwsn.solve(SMALL, discount=0.99, checkpoint=tmp_path / "c", max_iterations=1)
+    assert (
+        rwsn.solve(SMALL, discount=0.99, checkpoint=tmp_path / "c").history
+        == rwsn.solve(SMALL, discount=0.99).history
+    )
+
+
 def test_every_public_object_pickles(lab):
     solutions = [rwsn.solve(SMALL), rwsn.solve(SMALL, "index")]
     things = [

@@ -91,8 +91,8 @@ class Iteration:
         portable: bool,
         runner: _Runner,
     ) -> Self: ...
-    def run(self, seconds: float, runner: _Runner) -> tuple[bool, float, float] | None:
-        """Converged, error bound and loss rate; or None if the time ran out first."""
+    def run(self, seconds: float, runner: _Runner) -> tuple[bool, bool, float, float] | None:
+        """Converged, stopped by rounding, error bound and loss rate; None if time ran out."""
     def error_bounds(self) -> list[float]: ...
     def follow_on(self, error_bounds: Sequence[float]) -> None: ...
     def write(self, write: Callable[[bytes], object]) -> None: ...
@@ -106,7 +106,7 @@ class Greedy:
     def __new__(cls, layout: Layout, read: Callable[[int], bytes]) -> Self: ...
     def write(self, write: Callable[[bytes], object]) -> None: ...
     def lookup(self, battery: Sequence[int], queue: Sequence[int]) -> tuple[float, list[int]]:
-        """A state's value, and the nodes that attain it."""
+        """A state's value, infinite if it was not solved, and the nodes that attain it."""
 
 @final
 class Sweeper:

@@ -41,6 +41,7 @@ class Outcome:
     states: int
     sweeps: int
     converged: bool
+    is_at_floor: bool
     error_bound: float
     loss_rate: float
 
@@ -56,7 +57,10 @@ def count_states(layout: _core.Layout) -> float:
 
 def least_bytes(layout: _core.Layout, extra_per_state: int = 0) -> float:
     """Without an accelerator. Large groups and large nodes have tables of their own."""
-    tables = sum(300 * local + 8 * local * len(nodes) ** 2 for local, nodes in layout.groups())
+    groups = [(local, len(nodes)) for local, nodes in layout.groups()]
+    tables = sum(
+        local * (300 + 8 * count * min(count, 20 * math.isqrt(count))) for local, count in groups
+    )
     return count_states(layout) * (_PLAIN_BYTES + extra_per_state) + tables
 
 
@@ -93,7 +97,7 @@ def iterate(
         states * _HISTORY_BYTES * _MOST_DEPTH,
     )
     spare = _machine.room_bytes(least + wanted, settings.memory_limit) - least
-    depth = int(spare // (states * _HISTORY_BYTES)) if settings.accelerate else 0
+    depth = max(0, int(spare // (states * _HISTORY_BYTES))) if settings.accelerate else 0
 
     portable = os.environ.get("RWSN_VECTORS") == "portable"
     limits = (settings.tolerance, settings.max_iterations, depth)
@@ -106,14 +110,19 @@ def iterate(
     while (result := iteration.run(settings.checkpoint_every_s, runner)) is None:
         if checkpoint:
             checkpoint.keep(iteration)
-    return Outcome(iteration, int(states), len(iteration.error_bounds()), *result)
+    outcome = Outcome(iteration, int(states), len(iteration.error_bounds()), *result)
+    if checkpoint and not outcome.converged:
+        checkpoint.keep(iteration, outcome.sweeps - 1)
+    return outcome
 
 
 def why_unconverged(outcome: Outcome, settings: Settings) -> str:
     if outcome.sweeps >= settings.max_iterations:
         cause = "raise max_iterations"
-    elif outcome.error_bound < 1e-9 or settings.discount < 1:
+    elif outcome.is_at_floor:
         cause = "rounding allows no less: raise tolerance"
+    elif settings.discount < 1:
+        cause = "the bounds narrow too slowly at a discount so near 1"
     else:
         cause = "the bounds stopped narrowing: the long-run loss may depend on early chance events"
     return (
@@ -145,9 +154,9 @@ class _Checkpoint:
             iteration.follow_on(header["error_bounds"])
             return iteration.read(header["solver"] != self._solver, read)
 
-    def keep(self, iteration: _core.Iteration) -> None:
+    def keep(self, iteration: _core.Iteration, sweeps: int | None = None) -> None:
         header = {"content": "checkpoint", "problem": self._problem, "solver": self._solver}
         with _container.create(
-            self._path, header | {"error_bounds": iteration.error_bounds()}
+            self._path, header | {"error_bounds": iteration.error_bounds()[:sweeps]}
         ) as write:
             iteration.write(write)

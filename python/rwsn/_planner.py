@@ -5,6 +5,7 @@ range. So many are tried on the same traffic, in rounds of fewer candidates and 
 """
 
 import itertools
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -30,6 +31,8 @@ _RIVALS = ("lqf", "fq", "round-robin")
 # Far from the replications that `simulate` uses, so that no later run repeats the planner's.
 _FIRST_REPLICATION = 1 << 62
 _BYTES_PER_STATE = 1200
+# Each candidate's run has counters for every node.
+_BYTES_PER_NODE = 7000
 
 
 class _Setting(NamedTuple):
@@ -70,9 +73,9 @@ class Planner:
         check_table_room(network)
         sizes = [node._states for node in network._kinds]
         _machine.require(
-            f"planning for {len(sizes):,} distinct nodes",
-            _BYTES_PER_STATE * sum(sizes),
-            "Use fewer levels, shorter queues or fewer distinct nodes.",
+            f"planning for {len(network):,} nodes, {len(sizes):,} of them distinct,",
+            _BYTES_PER_STATE * sum(sizes) + _BYTES_PER_NODE * len(network),
+            "Use fewer levels, shorter queues or fewer nodes.",
             memory_limit,
         )
         self._network, self._seed, self._runner = network, seed, runner
@@ -192,12 +195,17 @@ class Planner:
     def _run(
         self, policies: Sequence[Tabulated], heat: _Round, stretch: int = 1
     ) -> list[_runs.Counters]:
-        self._replications_used += heat.replications
         least_slots = self._effort * heat.least_slots * min(1.0, 8 / self._events)
+        slots = max(least_slots, self._effort * 20 * self._time_scale)
+        # Runs that the network's pace makes long need fewer replications to be as precise.
+        replications = min(
+            heat.replications, math.ceil(2 * heat.replications * least_slots / slots)
+        )
+        self._replications_used += replications
         lengths = _runs.Lengths(
-            slots=int(stretch * max(least_slots, self._effort * 20 * self._time_scale)),
+            slots=int(stretch * slots),
             warmup=int(stretch * max(least_slots / 10, 15 * self._time_scale)),
-            replications=heat.replications,
+            replications=replications,
             seed=self._seed,
             first_replication=_FIRST_REPLICATION - self._replications_used,
         )

@@ -20,6 +20,8 @@ MOST_NODE_STATES = 1_000_000
 _MOST_OUTCOMES = 20_000_000
 # Wide enough for probabilities that were stored in single precision.
 _SUM_TOLERANCE = 1e-6
+# Less than this counts as 0, so that no rate is divided by a number that underflows.
+_NEVER = 1e-200
 
 _PAPER: dict[str, Any] = {
     "success": (1 - 0.0005) ** 256,
@@ -135,6 +137,8 @@ class Node:
             initial_battery=_checks.integer("initial_battery", initial, 0, levels),
             **self._checked_energies(),
         )
+        if 0 < self.weight < 1e-12:
+            raise InputError(f"weight must be 0, or from 1e-12 to 1e12, not {self.weight:g}")
         outcomes = max(len(self._arrivals), len(self._links))
         if self._states > MOST_NODE_STATES or self._states * outcomes > _MOST_OUTCOMES:
             raise TooLargeError(
@@ -188,9 +192,9 @@ class Node:
 
     @property
     def _arrivals(self) -> list[float]:
-        if isinstance(self.arrival, Sequence):
-            return _normalised(self.arrival)
-        return [1 - self.arrival, self.arrival]
+        given = self.arrival
+        chances = _normalised(given) if isinstance(given, Sequence) else [1 - given, given]
+        return [chance if chance > _NEVER else 0.0 for chance in chances]
 
     @property
     def _links(self) -> list[tuple[float, Any, Any, Any]]:

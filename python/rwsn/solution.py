@@ -1,5 +1,6 @@
 """What `solve` returns, and `load`."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -107,6 +108,12 @@ class Solution:
                         "that "
                         "state was left out; solve with reduce=False to include it"
                     )
+            if self.policy.greedy.lookup(levels, lengths)[0] == math.inf:
+                raise InputError(
+                    "this state cannot be reached from the start, and its long-run loss may "
+                    "differ, so it was not solved; start there with initial_battery, or use a "
+                    "discount"
+                )
         return levels, lengths
 
     def save(self, path: PathLike) -> None:

@@ -119,10 +119,12 @@ impl Iteration {
         })
     }
 
-    fn run(&mut self, seconds: f64, runner: Runner) -> PyResult<Option<(bool, f64, f64)>> {
+    fn run(&mut self, seconds: f64, runner: Runner) -> PyResult<Option<(bool, bool, f64, f64)>> {
         let limit = Duration::try_from_secs_f64(seconds).unwrap_or(Duration::MAX);
         let outcome = runner.run(|job| self.inner().run(limit, job))?;
-        Ok(outcome.map(|outcome| (outcome.converged, outcome.error_bound, outcome.loss_rate)))
+        Ok(outcome.map(|outcome| {
+            (outcome.converged, outcome.is_at_floor, outcome.error_bound, outcome.loss_rate)
+        }))
     }
 
     fn error_bounds(&mut self) -> Vec<f64> {

@@ -12,6 +12,8 @@ use super::lanes::{LANES, Vectors, keep_rolled};
 use crate::Result;
 
 pub const MOST_DEPTH: usize = 8;
+/// A history of two stagnates, and saves a fifth of its sweeps or more by starting anew this often.
+const SHORT_HISTORY_LIFE: u64 = 12;
 /// Sums are taken block by block and then added in order, whatever the number of threads.
 const BLOCK: usize = 1024;
 const BLOCKS_PER_TASK: usize = 8;
@@ -78,6 +80,9 @@ impl Anderson {
 
     /// Replaces `values` by the next ones to try. `live` states take part; the rest never change.
     pub fn mix(&mut self, values: &mut [f64], swept: &[f64], live: usize) {
+        if self.depth == 2 && self.fit.seen >= SHORT_HISTORY_LIFE {
+            self.restart();
+        }
         let filled = self.depth.min(self.fit.seen as usize);
         let mut weights = Vec::new();
         if filled > 0 {

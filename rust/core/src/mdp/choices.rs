@@ -2,9 +2,9 @@
 
 use rayon::prelude::*;
 
-use super::space::{Action, Cursor, Space};
+use super::space::{Action, Axis, Cursor, Space};
 use crate::model::{Network, NodeState, Tables};
-use crate::{Job, Result};
+use crate::{Error, Job, Result};
 
 const TASK: usize = 4096;
 
@@ -27,8 +27,7 @@ impl Chooser for HighestPriority<'_> {
     }
 }
 
-/// For each state, one bit for each of its [`Cursor::actions`]. A space in which a state has more
-/// than 32 actions has more than 2^32 states, and is refused.
+/// For each state, one bit for each of its [`Cursor::actions`].
 pub struct Choices(Vec<u32>);
 
 impl Choices {
@@ -37,8 +36,11 @@ impl Choices {
         chooser: impl Fn() -> C + Sync,
         job: &Job,
     ) -> Result<Self> {
-        if space.size() as u64 > 1 << 32 {
-            return Err(crate::Error::TooLarge("evaluation is limited to 2^32 states".into()));
+        let most_actions = |axis: &Axis| axis.counting.members.min(axis.counting.locals);
+        if space.axes.iter().map(most_actions).sum::<usize>() > u32::BITS as usize {
+            return Err(Error::TooLarge(
+                "evaluate takes at most 32 nodes that differ in kind or state; use simulate".into(),
+            ));
         }
         let mut bits = vec![0; space.size()];
         bits.par_chunks_mut(TASK).enumerate().try_for_each(|(task, bits)| {

@@ -8,6 +8,9 @@ use super::space::{Cursor, Space};
 use crate::Result;
 use crate::model::NodeState;
 
+/// Stands for the value of a state that the start cannot reach, if the solver left those out.
+pub const UNSOLVED: f64 = 1e300;
+
 pub struct Greedy {
     pub space: Arc<Space>,
     /// The loss to come from just after service.
@@ -31,14 +34,15 @@ pub struct Lookup<'a> {
 }
 
 impl Lookup<'_> {
-    /// The state's value. `best` gets the nodes that attain it.
+    /// The state's value, or infinity if it was not solved. `best` gets the nodes that attain it.
     pub fn value(&mut self, states: &[NodeState], best: &mut Vec<usize>) -> f64 {
         let Greedy { space, values } = self.policy;
         space.locate(states, &mut self.cursor);
-        let mut least = f64::INFINITY;
+        let (mut least, mut is_solved) = (f64::INFINITY, true);
         best.clear();
         for action in self.cursor.actions() {
             let value = space.after_service(&self.cursor, action, values);
+            is_solved &= value < UNSOLVED.sqrt();
             if value < least || best.is_empty() {
                 least = value;
                 best.clear();
@@ -50,7 +54,7 @@ impl Lookup<'_> {
                 group.members.iter().filter(|&&node| group.local(states[node]) == action.local),
             );
         }
-        least
+        if is_solved { least } else { f64::INFINITY }
     }
 }
 

@@ -11,7 +11,7 @@ use rayon::prelude::*;
 
 use super::anderson::Anderson;
 use super::buffer::Buffer;
-use super::greedy::Greedy;
+use super::greedy::{Greedy, UNSOLVED};
 use super::reach::reachable;
 use super::residual::{Range, Step};
 use super::sweep::Sweep;
@@ -38,6 +38,8 @@ pub struct Settings {
 #[derive(Clone, Copy, Debug)]
 pub struct Outcome {
     pub converged: bool,
+    /// Whether rounding alone keeps it from the tolerance.
+    pub is_at_floor: bool,
     pub error_bound: f64,
     /// At discount 1, the middle of the bracket.
     pub loss_rate: f64,
@@ -86,6 +88,8 @@ pub struct Iteration {
     swept: Buffer<f64>,
     anderson: Option<Anderson>,
     course: Course,
+    /// What centres the values in their bracket.
+    offset: f64,
     /// The reachable states and their count, once they are known. The list is empty if all are.
     mask: Option<(Vec<bool>, usize)>,
     /// The error bound after each sweep, rounding aside.
@@ -102,6 +106,7 @@ impl Iteration {
             swept: Buffer::zeroed(states)?,
             anderson: anderson.transpose()?,
             course: Course::starting_at(0),
+            offset: 0.0,
             mask: None,
             error_bounds: Vec::new(),
             sweep,
@@ -137,8 +142,11 @@ impl Iteration {
             let mask =
                 self.mask.as_ref().map(|(mask, _)| &mask[..]).filter(|mask| !mask.is_empty());
             let range = self.sweep.apply(&self.values, &mut self.swept, step, mask, job)?;
+            let before = self.course;
             self.note(range, job);
             if let Some(outcome) = self.conclude(range) {
+                // A checkpoint taken now repeats this sweep, and goes on as if it had not ended.
+                self.course = before;
                 return Ok(Some(outcome));
             }
             self.advance(range);
@@ -147,6 +155,7 @@ impl Iteration {
                 && self.stalled_for() >= SUSPECT_AFTER
                 && self.confine(job)?
             {
+                // What the accelerator made of the other states may have spoilt these.
                 self.values.fill(0.0);
                 self.anderson.iter_mut().for_each(Anderson::restart);
                 self.course = Course { confined: 1, ..Course::starting_at(self.course.iterations) };
@@ -157,7 +166,14 @@ impl Iteration {
         }
     }
 
-    pub fn into_policy(self) -> Greedy {
+    pub fn into_policy(mut self) -> Greedy {
+        self.values.iter_mut().for_each(|value| *value += self.offset);
+        let reached = self.mask.iter().flat_map(|(mask, _)| mask);
+        self.values
+            .iter_mut()
+            .zip(reached)
+            .filter(|entry| !entry.1)
+            .for_each(|entry| *entry.0 = UNSOLVED);
         Greedy::new(self.sweep.space, self.values)
     }
 
@@ -200,19 +216,22 @@ impl Iteration {
         let gives_up = self.course.iterations >= max_iterations
             || self.stalled_for() > 5000 + 100 * longest as u64;
         let bracket = 0.5 * range.width() * scale;
-        if bracket > tolerance && !gives_up {
+        // A stall may be the rounding floor, which takes a pass over the values to find.
+        let is_suspect = self.stalled_for() % TRIAL == TRIAL - 1;
+        if bracket > tolerance && !gives_up && !is_suspect {
             return None;
         }
         let largest = self
             .values
             .par_iter()
             .with_min_len(1 << 16)
-            .map(|value| value.abs())
+            .map(|value| if value.is_nan() { f64::INFINITY } else { value.abs() })
             .reduce(|| 0.0, f64::max);
         let magnitude = largest + range.low.abs().max(range.high.abs());
         let rounding = space.roundings() as f64 * f64::EPSILON * magnitude * scale;
         let converged = bracket + rounding <= tolerance;
-        if !converged && !gives_up && rounding < tolerance {
+        let is_at_floor = !converged && rounding >= tolerance && bracket <= rounding;
+        if !converged && !gives_up && !is_at_floor {
             return None;
         }
         let (mut error_bound, mut loss_rate) = (bracket + rounding, range.middle() * scale);
@@ -223,10 +242,9 @@ impl Iteration {
             );
             (error_bound, loss_rate) = (0.5 * (high - low), 0.5 * (high + low));
         } else {
-            let offset = range.middle() * scale;
-            self.values.iter_mut().for_each(|value| *value += offset);
+            self.offset = range.middle() * scale;
         }
-        Some(Outcome { converged, error_bound, loss_rate })
+        Some(Outcome { converged, is_at_floor, error_bound, loss_rate })
     }
 
     /// Chooses the next values. Plain sweeps always converge, so the accelerator pauses for ever

@@ -5,13 +5,17 @@ use super::counted::{Move, moves};
 use super::space::{Action, Cursor, Space};
 use crate::{Job, Result};
 
+/// Each wave looks at every state. A search that would take more gives up, and marks them all.
+const LEAST_WAVES: usize = 300;
+const MOST_VISITS: usize = 1_000_000_000;
+
 /// Marks the states, just after service, that `choices` can lead to, or any schedule without them.
 pub fn reachable(space: &Space, choices: Option<&Choices>, job: &Job) -> Result<Vec<bool>> {
     let mut cursor = space.start();
     let mut seen = vec![false; space.size()];
     let mut wave = vec![false; space.size()];
     wave[cursor.index] = true;
-    loop {
+    for _ in 0..LEAST_WAVES.max(MOST_VISITS / space.size()) {
         let mut served = vec![false; space.size()];
         for_each_marked(space, &mut wave, &mut cursor, job, |cursor, _| {
             let mut serve = |action: Action| {
@@ -33,6 +37,8 @@ pub fn reachable(space: &Space, choices: Option<&Choices>, job: &Job) -> Result<
             wait(space, axis, &mut wave, &mut cursor, job)?;
         }
     }
+    seen.fill(true);
+    Ok(seen)
 }
 
 /// Replaces the marked states by those that one axis' arrivals and drain can lead to.

@@ -66,9 +66,10 @@ impl Singles {
         };
         let mut outer: Vec<Single> = axes.iter().map(single).collect();
         let (mut tile, mut rows) = (1, Vec::new());
-        while let Some(axis) =
-            outer.pop_if(|axis| tile < LEAST_TILE || tile * axis.size <= FULL_TILE)
-        {
+        while let Some(axis) = outer.pop_if(|axis| {
+            tile < 2 * LANES
+                || tile * axis.size <= if tile < LEAST_TILE { FULL_SLAB } else { FULL_TILE }
+        }) {
             tile *= axis.size;
             rows.push(axis);
         }

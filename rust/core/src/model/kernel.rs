@@ -59,6 +59,11 @@ impl Sparse {
         (0..self.rows()).map(|row| self.dot(row, values)).collect()
     }
 
+    /// The work of [`Self::then`], and no less than the entries that it gives.
+    pub fn steps_then(&self, next: &Sparse) -> usize {
+        self.taps.iter().map(|tap| next.row(tap.to).len()).sum()
+    }
+
     /// This step, followed by `next`.
     pub fn then(&self, next: &Sparse) -> Sparse {
         let mut sums = vec![0.0; self.rows()];

@@ -46,13 +46,19 @@ impl Lone {
         let start = node.number(node.start());
         let reachable = kernel.reachable(start);
         let Kernel { serve, wait, loss, .. } = kernel;
+        let too_large = || {
+            Error::TooLarge(format!(
+                "a node with battery_levels={} and queue_size={} has too many states to plan for; lower one of them",
+                node.battery_levels, node.queue_size
+            ))
+        };
+        if serve.steps_then(&wait) > MOST_STORED {
+            return Err(too_large());
+        }
         let serve_and_wait = serve.then(&wait);
         let band = Band::narrowest([&wait, &serve_and_wait], node.queue_size as usize + 1);
         if band.work() > MOST_WORK || band.stored() > MOST_STORED {
-            return Err(Error::TooLarge(format!(
-                "a node with battery_levels={} and queue_size={} has too many states to plan for; lower one of them",
-                node.battery_levels, node.queue_size
-            )));
+            return Err(too_large());
         }
         let rates = [node.mean_arrivals(), node.drain].into_iter().filter(|&rate| rate > 0.0);
         let long_run_leak = 1e-9 * rates.fold(1.0, f64::min).max(1e-100) / node.states() as f64;

@@ -7,6 +7,8 @@ use crate::model::{Network, Node};
 
 /// With more packets a slot the pooled queue is never empty, to all digits that count.
 const FLOOD: f64 = 25.0;
+/// Beyond this many steps, only the excess of packets over slots is counted.
+const MOST_WORK: usize = 200_000_000;
 
 /// Weighted packets a slot that every schedule loses at least.
 pub fn pooled_loss(network: &Network) -> f64 {
@@ -16,10 +18,16 @@ pub fn pooled_loss(network: &Network) -> f64 {
     let success = nodes.clone().map(|node| node.success).fold(0.0, f64::max);
     let offered: f64 = nodes.clone().map(Node::mean_arrivals).sum();
     let mut loss = (offered * (1.0 - 1e-10) - success).max(0.0);
-    if offered < FLOOD {
-        let room = nodes.clone().map(|node| node.queue_size as usize).sum();
-        loss = loss
-            .max(queue_loss(&nodes.fold(vec![1.0], add_arrivals), success, room) * (1.0 - 1e-9));
+    let mut work = 0;
+    let add = |others: Vec<f64>, node: &Node| {
+        work += others.len() * node.arrival.len();
+        (work <= MOST_WORK).then(|| add_arrivals(others, node))
+    };
+    if offered < FLOOD
+        && let Some(arrivals) = nodes.clone().try_fold(vec![1.0], add)
+    {
+        let room = nodes.map(|node| node.queue_size as usize).sum();
+        loss = loss.max(queue_loss(&arrivals, success, room) * (1.0 - 1e-9));
     }
     lightest * loss
 }
@@ -38,7 +46,7 @@ fn add_arrivals(others: Vec<f64>, node: &Node) -> Vec<f64> {
 fn queue_loss(arrivals: &[f64], success: f64, room: usize) -> f64 {
     let falls = success * arrivals[0];
     let most = arrivals.len() - 1;
-    if falls < 1e-100 || room.saturating_mul(most) > 500_000_000 {
+    if falls < 1e-100 || room.saturating_mul(most) > MOST_WORK {
         return 0.0;
     }
     // `over[k]`: the probability of more than k packets. `excess[k]`: their mean number beyond k.

@@ -11,6 +11,7 @@ use super::ranking::Ranks;
 use super::traffic::Traffic;
 use super::world::{Cell, Engine, Scenario};
 use crate::model::{Battery, NodeState, Rules, Tables};
+use crate::vectors::Vectors;
 use crate::{Job, Result};
 
 /// More would not stay in the cache, and the tables would no longer pay.
@@ -143,29 +144,8 @@ impl<'a, const DEPTH: usize> Running<'a, DEPTH> {
         }
     }
 
-    fn update_world<const C: bool>(&mut self, cell: &mut Cell<C>) {
-        let world = &mut *cell.world;
-        for ((token, sensor), services) in
-            self.tokens.iter_mut().zip(&mut world.sensors).zip(&mut world.services)
-        {
-            let (NodeState { battery, queue }, [joined, overflow, starved]) =
-                (self.automaton.rows[token.row as usize].state, token.admissions);
-            (sensor.energy, sensor.queue) = (i64::from(battery), queue);
-            sensor.generated += joined + overflow + starved;
-            sensor.overflow += overflow;
-            sensor.starved += starved;
-            sensor.waited = sensor.waited.wrapping_add(token.waited);
-            services.served += token.served;
-            services.delivered += token.delivered;
-            services.wasted_units += token.wasted;
-            *token = Token { row: token.row, ..Token::default() };
-        }
-    }
-}
-
-impl<const DEPTH: usize> Engine<'_> for Running<'_, DEPTH> {
-    #[inline(never)]
-    fn run_slots<const C: bool>(
+    #[inline(always)]
+    fn run<const C: bool>(
         &mut self,
         cell: &mut Cell<C>,
         traffic: &mut Traffic,
@@ -216,6 +196,42 @@ impl<const DEPTH: usize> Engine<'_> for Running<'_, DEPTH> {
             }
             cell.world.slot = slot;
         }
+        Ok(())
+    }
+
+    fn update_world<const C: bool>(&mut self, cell: &mut Cell<C>) {
+        let world = &mut *cell.world;
+        for ((token, sensor), services) in
+            self.tokens.iter_mut().zip(&mut world.sensors).zip(&mut world.services)
+        {
+            let (NodeState { battery, queue }, [joined, overflow, starved]) =
+                (self.automaton.rows[token.row as usize].state, token.admissions);
+            (sensor.energy, sensor.queue) = (i64::from(battery), queue);
+            sensor.generated += joined + overflow + starved;
+            sensor.overflow += overflow;
+            sensor.starved += starved;
+            sensor.waited = sensor.waited.wrapping_add(token.waited);
+            services.served += token.served;
+            services.delivered += token.delivered;
+            services.wasted_units += token.wasted;
+            *token = Token { row: token.row, ..Token::default() };
+        }
+    }
+}
+
+impl<const DEPTH: usize> Engine<'_> for Running<'_, DEPTH> {
+    fn run_slots<const C: bool>(
+        &mut self,
+        cell: &mut Cell<C>,
+        traffic: &mut Traffic,
+        slots: u64,
+        job: &Job,
+    ) -> Result<()> {
+        // Newer processors also have better instructions for single bits.
+        Vectors::widest().run(
+            #[inline(always)]
+            || self.run(cell, traffic, slots, job),
+        )?;
         self.update_world(cell);
         Ok(())
     }

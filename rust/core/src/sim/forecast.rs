@@ -14,6 +14,8 @@ use crate::{Job, Result};
 const FINEST: u32 = 7;
 /// The number of values that the tables are meant to stay under.
 const BUDGET: usize = 32_000_000;
+/// A product of matrices cannot be interrupted, so none may take more steps.
+const MOST_SQUARING: usize = 200_000_000;
 const USUAL_DOUBLINGS: usize = 16;
 
 pub struct Forecasts {
@@ -93,7 +95,7 @@ fn tabulate(
         }
         if doubling > 0 {
             repeats *= 2;
-            if step.entries() / step.rows() < points * repeats {
+            if step.steps_then(&step) < MOST_SQUARING.min(step.entries() * points * repeats) {
                 (step, repeats) = (step.then(&step), repeats / 2);
             }
         }

@@ -17,6 +17,8 @@ use crate::mdp::space::Axis;
 use crate::model::{Sparse, Tap};
 
 const STRIP: usize = 512;
+/// Sharing recurses once for each local state, and must stay within the stack.
+const DEEPEST_SHARE: usize = 1000;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Move {
@@ -41,16 +43,18 @@ pub fn moves(step: &Sparse) -> Vec<Move> {
 
 /// Row n holds the probabilities that 0..=n of n nodes move.
 fn binomials(members: usize, probability: f64) -> Sparse {
-    let mut row = vec![1.0];
+    let (mut fewest, mut row) = (0, vec![1.0]);
     Sparse::from_rows(members + 1, |_, taps| {
-        // Dropping what is below any rounding error also keeps subnormal numbers, which are slow, out.
-        let kept = row.iter().enumerate().filter(|&(_, &weight)| weight > 1e-22);
+        // Weights below any rounding error are dropped. That also keeps out slow subnormal numbers.
+        let kept = (fewest..).zip(&row).filter(|&(_, &weight)| weight > 1e-22);
         taps.extend(kept.map(|(to, &weight)| Tap { to, weight }));
         row.push(0.0);
         for moved in (1..row.len()).rev() {
             row[moved] += probability * (row[moved - 1] - row[moved]);
         }
         row[0] *= 1.0 - probability;
+        fewest += row.iter().take_while(|&&weight| weight < 1e-40).count();
+        row.retain(|&weight| weight >= 1e-40);
     })
 }
 
@@ -116,7 +120,11 @@ impl CountedWait {
         if job.is_cancelled() {
             return;
         }
-        if block.len() <= LEAST_TASK || nodes == 0 || depth + 1 == self.counting.locals {
+        if block.len() <= LEAST_TASK
+            || depth >= DEEPEST_SHARE
+            || nodes == 0
+            || depth + 1 == self.counting.locals
+        {
             return self.descend(depth, nodes, loss, block, &mut Vec::new());
         }
         for (to, binomials) in &self.moves[depth] {
