@@ -109,6 +109,8 @@ def test_clear_evidence_decides(read, content, first):
         ("lat,lon\n45,10\n10,45\n", "line 3.*km from the first"),
         ('x,y,note\n1,2,"open\n3,4,a\n5,6,b\n', "line 2: a quotation mark"),
         ("x,y\n", "no nodes"),
+        ("2.2 5.2\n1.9,6.7\n4.9,5.6\n", "line 1, column 1"),
+        ("Name,x,y\na,2,1\nb,6,3\nTotal,8,4\n", "line 4.*looks like a sum"),
         ("Tree tag x y period\n1 2.5 3.5 60\n", "4 cells under 5 headings"),
         ("", "empty"),
         ('[{"x": 1, "y": }]', "line 1, column 16: not valid JSON"),
@@ -126,6 +128,9 @@ def test_doubt_and_faults_are_named(read, content, words):
     [
         ("Plot,x,y\n1.1,1,2\n1.2,3,4\n", "numbered by row"),
         ("x (ft),y\n1,2\n", "read as metres"),
+        ("All coordinates in feet\nx,y\n1,2\n", "speaks of feet"),
+        ("# units: mm\nx,y\n1,2\n", "speaks of mm"),
+        ("lat,NS,lon\n33,S,70\n", "negative degrees"),
         ("x,y,height over sea\n1,2,3\n", "call it z_m"),
     ],
 )
@@ -154,6 +159,7 @@ def test_a_guessed_code_page_is_said(read, name, encoding):
 
 
 def test_a_nodes_own_settings(read):
+    assert read("x,y,period,Weight (g)\n1,2,00:05:30,7\n")["period_s"][0] == 330
     positions = read(
         "x_m,y_m,Height (ft),Period (min),buffer,weight,Gain [dB],weight (kg)\n"
         "1,2,10,0.5,4,2,-40,9\n3,4,0,,,,n/a,9\n"

@@ -208,7 +208,7 @@ def policy_map(
     if isinstance(fitted, Exact):
         values, meaning = (
             _served_share(fitted, node),
-            "Share of the others' states in which it is served",
+            "Served, share of the others' states",
         )
     elif isinstance(fitted, Tabulated) and fitted.rule != "round-robin":
         values, meaning = (
@@ -292,9 +292,10 @@ def trace(
             .agg(pl.col(what).mean())
             .sort("slot")
         )
+        every = max(1, len(own) // 8)
         look: dict[str, Any] = style(name, method) | {
             "linewidth": 1.0,
-            "markevery": (0.03 * place, 0.15),
+            "markevery": (place * every // 4 % every, every),
         }
         ax.plot(
             own["slot"].to_numpy(),

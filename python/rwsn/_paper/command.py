@@ -114,7 +114,7 @@ def _probabilities(stem: Path, states: pl.DataFrame) -> None:
 
 
 def _measured(claim: Claim) -> tuple[str, str]:
-    digits = 3 if claim.unit == "a slot" else 1 if claim.unit else 0
+    digits = 3 if claim.unit == "a slot" or abs(claim.measured) < 0.1 else 1 if claim.unit else 0
     measured, low, high = (f"{value:z.{digits}f}" for value in claim[2:5])
     return measured, "exact" if claim.low == claim.high else f"{low} to {high}"
 

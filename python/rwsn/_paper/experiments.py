@@ -40,7 +40,7 @@ class Effort:
 
 FULL = Effort(5, Lengths(slots=250_000, warmup=20_000, replications=8, seed=0))
 QUICK = Effort(30, Lengths(slots=20_000, warmup=10_000, replications=4, seed=0))
-VARIED = Effort(30, Lengths(slots=50_000, warmup=20_000, replications=6, seed=0))
+VARIED = Effort(30, Lengths(slots=50_000, warmup=50_000, replications=6, seed=0))
 
 
 def _run(

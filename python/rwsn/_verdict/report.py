@@ -28,12 +28,13 @@ _FILES = (
 _MOST_PAGE_ROWS = 2000
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #222; background: white;
-  max-width: 56rem; margin: 2rem auto; padding: 0 1rem }
+  max-width: 60rem; margin: 2rem auto; padding: 0 1rem }
 h1, h2, p, li { overflow-wrap: anywhere }
 .table { overflow-x: auto }
 table { border-collapse: collapse; font-size: 14px; font-variant-numeric: tabular-nums }
-th, td { padding: .25rem .7rem; border-bottom: 1px solid #ddd; text-align: left }
-.number { text-align: right; white-space: nowrap }
+th, td { padding: .25rem .5rem; border-bottom: 1px solid #ddd; text-align: left }
+.number { text-align: right }
+.number, td:first-child { white-space: nowrap }
 .verdict { padding: .7rem 1rem; border-left: 6px solid #E69F00; background: #f5f5f5;
   font-weight: 600 }
 .True { border-color: #009E73 }

@@ -84,11 +84,12 @@ def link_grid(links: pl.DataFrame) -> Grid:
 def _bound(cell: CellVerdict) -> str:
     loss, low, high = map(percent, cell.level_loss)
     bound, levels = cell.schedule.lower_bound or 0.0, cell.network[0].battery_levels
+    chance = "; a run can fall below the bound by chance" * (cell.level_loss[0] < bound >= 1e-6)
     proven = f"no schedule loses less than {percent(bound)} (a proven bound)"
     return (
         f"These runs have a continuous battery. With the battery in {levels} levels, "
         f"{proven if bound >= 1e-6 else 'the proven lower bound is 0%'}, "
-        f"and the planned schedule loses {loss} ({low} to {high})."
+        f"and the planned schedule loses {loss} ({low} to {high}{chance})."
     )
 
 

@@ -27,12 +27,14 @@ _HEADING = re.compile(
 )
 # Words that show a comment about x and y to be a sentence, and not a header.
 _PROSE = {"and", "in", "are", "of", "coordinates", "positions"}
-_RULE = re.compile(r"[-=_+|:*~\s,;]*")
+_RULE = re.compile(r"[-=_+|:*~`\s,;]*")
 _COMMENT = re.compile(r"\s*(?:#+|%+|//)(?:\s|$)")
 
 
-def split(text: str, path: Path, is_header: IsHeader) -> tuple[list[Row], str | None]:
-    """The rows, without comments and rules, and the separator. None stands for spaces."""
+def split(
+    text: str, path: Path, is_header: IsHeader
+) -> tuple[list[Row], str | None, tuple[str, ...]]:
+    """The rows, the separator (None stands for spaces), and the comments near the top."""
     lines = text.split("\n")
     declared = re.fullmatch(r'"?sep=(.)"?[,;]*\s*', lines[0], re.IGNORECASE)
     if declared:
@@ -48,9 +50,11 @@ def split(text: str, path: Path, is_header: IsHeader) -> tuple[list[Row], str | 
     sample = list(itertools.islice(filter(None, lines), _SAMPLE_LINES))
     separator = declared[1] if declared else _separator(sample, is_header)
     if separator is None:
-        return _at_spaces(lines, path, is_header), None
-    rows = list(_at_separator(lines, separator, path))
-    return (_mend_tabs(rows, is_header) if separator == "\t" else rows), separator
+        rows = _at_spaces(lines, path, is_header)
+    else:
+        rows = list(_at_separator(lines, separator, path))
+        rows = _mend_tabs(rows, is_header) if separator == "\t" else rows
+    return rows, separator, tuple(comments.values())
 
 
 def _restore_header(

@@ -106,7 +106,10 @@ def _read_points(
     sheet = read_sheet(path, _is_header, harvester.encoding, harvester.sheet)
     at = next((n for n, (_, cells) in enumerate(sheet.rows[:200]) if _is_header(cells)), None)
     if at is None or at + 1 == len(sheet.rows):
-        raise InputError(f"{path} needs a header with input_dbm and efficiency, and rows under it")
+        raise InputError(
+            f"{path} needs one column headed input_dbm and one headed efficiency (for several "
+            "curves, also frequency_mhz), with rows under them"
+        )
     line = sheet.rows[at][0]
     table = Table.under(
         sheet, sheet.rows[at], sheet.rows[at + 1 :], HARVESTER_ROLES, harvester.decimal

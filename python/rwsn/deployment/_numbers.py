@@ -65,6 +65,8 @@ def parse(cell: str, mark: str | None, scale: float, units: Mapping[str, float])
     """The cell's value times `scale`, or times its own unit's. A ValueError says what is wrong."""
     if (mark == "." or isinstance(cell, Stored)) and _PLAIN.fullmatch(cell):
         return _finite(float(cell) * scale)
+    if "min" in units and (clock := re.fullmatch(r"(\d+):([0-5]\d):([0-5]\d(?:\.\d+)?)", cell)):
+        return _finite(3600 * float(clock[1]) + 60 * float(clock[2]) + float(clock[3]))
     mark = "." if isinstance(cell, Stored) else mark
     written = _WRITTEN.fullmatch(cell.translate(_SIGNS))
     if not written or (written[3] and written[3].lower() not in units):

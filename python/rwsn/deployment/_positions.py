@@ -13,7 +13,7 @@ from .. import _checks, _files
 from .._errors import InputError, TooLargeError, warn
 from ..network import MOST_NODE_STATES, MOST_NODES
 from . import _geography
-from ._columns import POSITION_ROLES, Column, names_in, recognise
+from ._columns import POSITION_ROLES, Column, names_in, recognise, squeeze
 from ._delimited import Row
 from ._numbers import is_number
 from ._sheets import Sheet, read_sheet
@@ -41,6 +41,11 @@ _HINTS = {
     "period_s": ("period", "interval"),
     "queue_size": ("queue",),
 }
+_SUMS = ("total", "totals", "grandtotal", "sum", "average", "mean", "summe", "gesamt")
+_UNIT_IN_WORDS = re.compile(
+    r"\b(?:in|units?)\W+(feet|foot|ft|inches|yards|[mck]m|(?:milli|centi|kilo)met\w+)\b",
+    re.IGNORECASE,
+)
 OWN_SETTINGS = ("period_s", "queue_size", "weight", "gain_db")
 
 
@@ -179,7 +184,9 @@ def _split_titles(rows: list[Row]) -> tuple[list[Row], list[Row]]:
     ]
     usual = Counter(numeric).most_common(1)[0][0] if numeric else None
     for start, (_, cells) in enumerate(rows):
-        numbers = sum(map(is_number, cells))
+        numbers, words = sum(map(is_number, cells)), re.split(r"[\s;|]+", " ".join(cells).strip())
+        if usual and len(words) > 1 and all(map(is_number, words)):
+            return rows[:start], rows[start:]
         if usual and ((numbers and _width(cells) == usual) or 2 * numbers >= max(_width(cells), 2)):
             return rows[:start], rows[start:]
     return rows, []
@@ -339,6 +346,13 @@ def _ids(table: Table) -> list[str]:
                 f"{_checks.shown(str(name))} is already the id in {table.sheet.counts} "
                 f"{lines[name]}",
             )
+    last = next(reversed(lines))
+    if len(lines) > 1 and squeeze(last) in _SUMS:
+        raise table.error(
+            lines[last],
+            "id",
+            f"{last!r} looks like a sum of the rows above; delete the row, or rename it",
+        )
     return list(lines)
 
 
@@ -355,8 +369,23 @@ def _cautions(table: Table, ids: list[str]) -> Iterator[str]:
     lengths = [table.columns[name][1] for name in ("x_m", "y_m", "z_m") if name in table.columns]
     if any(length.scale != 1 for length in lengths) and not all(length.unit for length in lengths):
         yield f"{path}: only some of x, y and z have a unit; the others were read as metres"
+    titles = (
+        " ".join(cells)
+        for line, cells in table.sheet.rows[:_HEADER_WITHIN]
+        if line < table.rows[0][0]
+    )
+    stated = _UNIT_IN_WORDS.search(" ".join([*table.sheet.comments, *titles]))
+    if stated and lengths and not lengths[0].unit:
+        yield (
+            f"{path} speaks of {stated[1]}, but was read in metres; put the unit in the "
+            "headings, like x_ft"
+        )
     for index, cells in _unused(table).items():
         heading = table.headings[index]
+        if "latitude_deg" in table.columns and set(cells) <= set("NSEW") and set(cells) & set("SW"):
+            yield (
+                f"{path}: column {heading!r} was left out; give south and west as negative degrees"
+            )
         if index == 0 and heading and "id" not in table.columns:
             yield f"{path}: the nodes were numbered by row; to name them by {heading!r}, call it id"
         for name, words in _HINTS.items():
@@ -366,4 +395,5 @@ def _cautions(table: Table, ids: list[str]) -> Iterator[str]:
 
 def _is_like(heading: str, words: Sequence[str]) -> bool:
     parts = re.split(r"[\W_]+", heading.lower())
+    parts = [part for part in parts if part != "weight"]
     return any(difflib.get_close_matches(word, parts, cutoff=0.8) for word in words)

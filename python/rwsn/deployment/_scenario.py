@@ -186,6 +186,7 @@ def read_toml(path: Path) -> dict[str, Any]:
         number = re.search(r"at line (\d+)", str(error))
         line = text.split("\n")[int(number[1]) - 1].split("#")[0] if number else ""
         hints = {
+            "\u00a0": "it has a no-break space; type a plain one",
             r"\\": "write paths with /",
             r"=\s*-?\d+,\d": "write decimals with a point",
             "[“”‘’]": "use straight quotation marks",
@@ -240,7 +241,7 @@ def _describe(problem: Any) -> str:
     if problem["type"] == "missing":
         return f"{key} is missing"
     text = re.sub(
-        r"^(Value error, |Input |List |Tuple )| after validation.*|, unable to parse.*|"
+        r"^(Value error, |Input |List |Tuple )| after validation.*|, unable to .*|"
         r" or instance of \w+",
         "",
         problem["msg"],

@@ -35,6 +35,8 @@ class Sheet:
     counts: str = "line"
     separator: str | None = None
     guessed_encoding: str | None = None
+    #: Those near the top of a text file.
+    comments: tuple[str, ...] = ()
 
     def place(self, line: int) -> str:
         return f"{self.path}, {self.counts} {line}"
@@ -54,8 +56,8 @@ def read_sheet(
         return Sheet(path, _kept(_records(text, path), path), "record", None, guessed)
     filled = itertools.islice(re.finditer(r"(?m)^[^\w\n]*\w", text), _MOST_ROWS + 1)
     _check_size(path, sum(1 for _ in filled), max(text.count(mark) for mark in ",;\t|\n"))
-    rows, separator = _delimited.split(text, path, is_header)
-    return Sheet(path, _kept(rows, path), "line", separator, guessed)
+    rows, separator, comments = _delimited.split(text, path, is_header)
+    return Sheet(path, _kept(rows, path), "line", separator, guessed, comments)
 
 
 def _check_size(path: Path, rows: int, cells: int) -> None:

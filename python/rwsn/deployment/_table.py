@@ -53,7 +53,7 @@ class Table:
                     line,
                     name,
                     f"unknown unit {column.unit!r}; "
-                    f"{_checks.suggestion(column.unit, column.role.units)}",
+                    f"convert to one of {', '.join(column.role.units)}",
                 )
         for line, cells in table.rows:
             if any(cells[len(headings) :]):
