@@ -12,7 +12,7 @@ use super::lanes::{LANES, Vectors, keep_rolled};
 use crate::Result;
 
 pub const MOST_DEPTH: usize = 8;
-/// A history of two stagnates, and saves a fifth of its sweeps or more by starting anew this often.
+/// A history of two stagnates, and mostly needs fewer sweeps if it starts anew this often.
 const SHORT_HISTORY_LIFE: u64 = 12;
 /// Sums are taken block by block and then added in order, whatever the number of threads.
 const BLOCK: usize = 1024;
