@@ -88,15 +88,15 @@ class Model:
                 return values, actions
             actions = np.where(better, worth.argmin(axis=0), actions)
 
-    def loss_rate(self, priority):
+    def loss_rate(self, priority, squarings=30):
         """From the start, when the highest `priority[s, k]` is served and ties are split."""
         best = (priority == priority.max(axis=1, keepdims=True)).T
         moves, costs = self.chain(best / best.sum(axis=0))
         moves = (moves + np.eye(len(moves))) / 2
-        for _ in range(30):
+        for _ in range(squarings):
             moves = moves @ moves
             moves /= moves.sum(axis=1, keepdims=True)
-        return moves[self.start] @ costs / self.traffic
+        return moves[self.start] @ costs / (self.traffic or 1)
 
 
 def random_node(rng, most_levels=2, most_queue=2):
@@ -215,3 +215,32 @@ def run_slowly(network, slots, seed, contention=None, choose=None, continuous=Fa
         "mean_delay": totals["queued"] / totals["delivered"],
         "wasted_energy": totals["wasted"] / slots,
     }
+
+
+def extreme_network(seed):
+    """Two or three small nodes, with the values that solvers find hardest."""
+    rng = np.random.default_rng(seed)
+
+    def pick(*options):
+        return options[rng.integers(len(options))]
+
+    def energies():
+        return {"tx_cost": pick(0, 0.5, 1, 2), "harvest": pick(0, 0.01, 0.3, 0.5, 1.5, 2)}
+
+    def node():
+        levels = int(rng.integers(5))
+        fading = {"channel": [rwsn.ChannelState(p, **energies()) for p in (0.3, 0.7)]}
+        return rwsn.Node(
+            pick(0, 1e-4, 0.01, 0.2, 0.3, 0.99, 1 - 1e-4, 1, [0.5, 0, 0.5], [0.8, 0.15, 0.05]),
+            success=pick(0.01, 0.5, 0.7, 0.9, 1),
+            queue_size=int(rng.integers(1, 5)),
+            battery_levels=levels,
+            drain=pick(0, 0, 0.05, 0.3),
+            sense_when_empty=pick(True, False),
+            weight=pick(0, 1, 1, 5, 1000),
+            initial_battery=pick(0, levels),
+            **pick(fading, energies(), energies()),
+        )
+
+    nodes = [node() for _ in range(pick(2, 3))]
+    return rwsn.Network(pick(nodes, nodes, nodes, [nodes[0], *nodes[:-1]]))

@@ -231,7 +231,10 @@ def test_a_rate_that_depends_on_early_luck_is_not_reported_as_known():
     assert not solution.converged
     assert solution.lower_bound < 0.01 < 0.99 < solution.loss_rate_high
     with pytest.raises(rwsn.ConvergenceError, match="between"):
-        rwsn.evaluate(network, "lqf")
+        rwsn.evaluate(network, "lqf", max_iterations=1000)
+    assert rwsn.evaluate(network, "lqf") == pytest.approx(
+        Model(network).loss_rate(np.zeros((21, 1))), abs=1e-12
+    )
 
 
 @pytest.mark.parametrize(
@@ -280,7 +283,7 @@ def test_a_containers_limit_counts(tmp_path, monkeypatch):
         "job/step/memory.max": "max",
         "job/memory.max": "50000000",
         "job/memory.current": "30000000",
-        "job/memory.stat": "inactive_file 5000000",
+        "job/memory.stat": "inactive_file 2000000\nactive_file 3000000",
     }
     for name, text in files.items():
         (tmp_path / name).write_text(text + "\n")
@@ -331,6 +334,8 @@ def test_each_criterion_has_its_own_answers():
     with pytest.raises(rwsn.InputError, match="discount must be 1"):
         rwsn.solve(Network.paper(2), "index", discount=0.9)
     assert "Exact solution for 2 nodes, discount 0.9" in str(discounted)
+    nearly = rwsn.solve(Network([Node(0.1)]), discount=0.9999999)
+    assert "discount 0.9999999\n" in str(nearly)
 
 
 @pytest.mark.parametrize(

@@ -24,10 +24,16 @@ def shown(value: object) -> str:
     return _brief.repr(value.tolist() if isinstance(value, np.generic | np.ndarray) else value)
 
 
+def _scalar(value: Any) -> Any:
+    """An array without axes, as NumPy's and others' functions return, counts as its content."""
+    return value[()] if isinstance(value, np.ndarray) and value.ndim == 0 else value
+
+
 def number(
     field: str, value: object, low: float = 0.0, high: float = math.inf, *, above: bool = False
 ) -> float:
     """A finite number from `low` (or, with `above`, beyond it) to `high`."""
+    value = _scalar(value)
     if isinstance(value, float | numbers.Real) and not isinstance(value, bool):
         try:
             result = float(value)
@@ -46,6 +52,7 @@ def number(
 
 def integer(field: str, value: Any, low: int, high: int) -> int:
     """A whole number, which may be written as 1e6."""
+    value = _scalar(value)
     is_float = isinstance(value, float | np.floating)
     is_whole = float(value).is_integer() if is_float else isinstance(value, int | np.integer)
     if is_whole and not isinstance(value, bool) and low <= int(value) <= high:
@@ -58,7 +65,7 @@ def seed(value: object) -> int:
 
 
 def flag(field: str, value: object) -> bool:
-    if isinstance(value, bool | np.bool_):
+    if isinstance(_scalar(value), bool | np.bool_):
         return bool(value)
     raise InputError(f"{field} must be True or False, not {shown(value)}")
 

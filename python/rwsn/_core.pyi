@@ -16,6 +16,7 @@ __all__ = [
     "Relaxation",
     "Sweeper",
     "__version__",
+    "cores",
     "simulate",
     "stale_indices",
 ]
@@ -38,6 +39,8 @@ class Network:
         """Service, waiting and loss. States run from the full battery down, by queue within."""
     def battery_matters(self) -> list[bool]:
         """For each kind of node: whether its battery can ever block a packet or a sample."""
+    def budgets(self) -> list[dict[str, Any]]:
+        """For each kind of node: what its rules allow a continuous battery in the long run."""
     def pooled_loss(self) -> float:
         """A lower bound on the weighted packets lost in a slot."""
 
@@ -93,6 +96,8 @@ class Iteration:
     ) -> Self: ...
     def run(self, seconds: float, runner: _Runner) -> tuple[bool, bool, float, float] | None:
         """Converged, stopped by rounding, error bound and loss rate; None if time ran out."""
+    def solve_directly(self, most_entries: int, runner: _Runner) -> float | None:
+        """The policy's loss rate, by elimination; None if that takes more entries."""
     def error_bounds(self) -> list[float]: ...
     def follow_on(self, error_bounds: Sequence[float]) -> None: ...
     def write(self, write: Callable[[bytes], object]) -> None: ...
@@ -136,6 +141,9 @@ class Episodes:
         """Each episode's batteries, then its queues."""
     def snapshot(self) -> list[Any]: ...
     def restore(self, snapshots: Sequence[Any]) -> None: ...
+
+def cores() -> int:
+    """Those that this process may use, within its container's quota."""
 
 def stale_indices(
     network: Network, prices: Sequence[float], leak: float, runner: _Runner

@@ -1,14 +1,12 @@
 """Drives the exact solver: sizes the problem, fits the accelerator to memory, keeps checkpoints."""
 
-import hashlib
-import json
 import math
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-from . import _container, _core, _machine
-from ._errors import InputError
+from . import _core, _machine
+from ._checkpoint import Checkpoint
 from ._progress import Runner
 from .network import Network
 
@@ -22,6 +20,13 @@ _MOST_DEPTH = 8
 # sweeps cost most.
 _ALLOWANCE_BYTES = 16_000_000
 _COUNTED_ALLOWANCE_BYTES = 80_000_000
+# A chain up to this size is solved directly if so many sweeps have not settled it.
+_MOST_DIRECT_STATES = 40_000
+_SWEEPS_BEFORE_DIRECT = 2000
+_MOST_DIRECT_BYTES = 2_000_000_000
+_BYTES_PER_DIRECT_ENTRY = 16
+# A direct solve's rounding is taken to be below this. A lower tolerance needs the sweeps' proof.
+_DIRECT_ERROR = 1e-12
 
 
 @dataclass(frozen=True)
@@ -29,6 +34,8 @@ class Settings:
     discount: float
     tolerance: float
     max_iterations: int
+    #: Whether the user set `max_iterations`. It then also holds for a second attempt.
+    is_capped: bool = False
     accelerate: bool = True
     memory_limit: int | None = None
     checkpoint: Path | None = None
@@ -37,13 +44,14 @@ class Settings:
 
 @dataclass(frozen=True)
 class Outcome:
-    iteration: _core.Iteration
     states: int
-    sweeps: int
+    #: The error bound after each sweep.
+    history: tuple[float, ...]
     converged: bool
     is_at_floor: bool
     error_bound: float
     loss_rate: float
+    values: _core.Greedy
 
 
 def count_states(layout: _core.Layout) -> float:
@@ -83,6 +91,42 @@ def iterate(
     runner: Runner,
 ) -> Outcome:
     """Value iteration for `policy` or, without one, for the best."""
+
+    def attempt(settings: Settings, depth: int, directly: bool = False) -> Outcome:
+        return _attempt(network, layout, policy, settings, depth, directly, runner)
+
+    depth = _depth(network, layout, policy, settings, way_out)
+    if policy and count_states(layout) <= _MOST_DIRECT_STATES and not settings.is_capped:
+        brief = replace(settings, max_iterations=_SWEEPS_BEFORE_DIRECT)
+        if (outcome := attempt(brief, depth, directly=True)).converged:
+            return outcome
+    outcome = attempt(settings, depth)
+    used = len(outcome.history) if settings.is_capped else 0
+    if outcome.converged or depth == 0 or used >= settings.max_iterations:
+        return outcome
+    if len(outcome.history) >= settings.max_iterations and _is_narrowing(outcome.history):
+        return outcome
+    # The accelerator can throw values so far off that no sweep brings them back.
+    anew = replace(settings, max_iterations=settings.max_iterations - used, checkpoint=None)
+    plain = attempt(anew, depth=0)
+    if plain.error_bound >= outcome.error_bound:
+        return outcome
+    return replace(plain, history=outcome.history + plain.history)
+
+
+def _is_narrowing(history: tuple[float, ...]) -> bool:
+    """Whether the second half of the sweeps still halved the error."""
+    return min(history) < min(history[: len(history) // 2 + 1]) / 2
+
+
+def _depth(
+    network: Network,
+    layout: _core.Layout,
+    policy: _core.Policy | None,
+    settings: Settings,
+    way_out: str,
+) -> int:
+    """The sweeps that the accelerator may remember. Refuses what does not fit even without."""
     states, log10 = count_states(layout), layout.states_log10()
     # A policy's choices take 4 bytes a state.
     extra = 0 if policy is None else 4
@@ -97,12 +141,22 @@ def iterate(
         states * _HISTORY_BYTES * _MOST_DEPTH,
     )
     spare = _machine.room_bytes(least + wanted, settings.memory_limit) - least
-    depth = max(0, int(spare // (states * _HISTORY_BYTES))) if settings.accelerate else 0
+    return max(0, int(spare // (states * _HISTORY_BYTES))) if settings.accelerate else 0
 
+
+def _attempt(
+    network: Network,
+    layout: _core.Layout,
+    policy: _core.Policy | None,
+    settings: Settings,
+    depth: int,
+    directly: bool,
+    runner: Runner,
+) -> Outcome:
     portable = os.environ.get("RWSN_VECTORS") == "portable"
     limits = (settings.tolerance, settings.max_iterations, depth)
     iteration = _core.Iteration(layout, settings.discount, policy, limits, portable, runner)
-    checkpoint = settings.checkpoint and _Checkpoint(
+    checkpoint = settings.checkpoint and Checkpoint(
         settings.checkpoint, network, layout, settings.discount, depth
     )
     if checkpoint:
@@ -110,53 +164,35 @@ def iterate(
     while (result := iteration.run(settings.checkpoint_every_s, runner)) is None:
         if checkpoint:
             checkpoint.keep(iteration)
-    outcome = Outcome(iteration, int(states), len(iteration.error_bounds()), *result)
-    if checkpoint and not outcome.converged:
-        checkpoint.keep(iteration, outcome.sweeps - 1)
-    return outcome
+    converged, is_at_floor, error_bound, loss_rate = result
+    history = tuple(iteration.error_bounds())
+    if checkpoint and not converged:
+        checkpoint.keep(iteration, len(history) - 1)
+    if directly and not converged and settings.tolerance >= _DIRECT_ERROR:
+        room = _machine.room_bytes(_MOST_DIRECT_BYTES, settings.memory_limit)
+        rate = iteration.solve_directly(int(room // _BYTES_PER_DIRECT_ENTRY), runner)
+        if rate is not None:
+            converged, error_bound, loss_rate = True, _DIRECT_ERROR, rate
+    states = int(count_states(layout))
+    return Outcome(
+        states, history, converged, is_at_floor, error_bound, loss_rate, iteration.finish()
+    )
 
 
 def why_unconverged(outcome: Outcome, settings: Settings) -> str:
-    if outcome.sweeps >= settings.max_iterations:
+    sweeps = len(outcome.history)
+    if sweeps >= settings.max_iterations:
         cause = "raise max_iterations"
     elif outcome.is_at_floor:
         cause = "rounding allows no less: raise tolerance"
     elif settings.discount < 1:
         cause = "the bounds narrow too slowly at a discount so near 1"
     else:
-        cause = "the bounds stopped narrowing: the long-run loss may depend on early chance events"
+        cause = (
+            "the bounds stopped narrowing: the long-run loss may depend on very rare events, or "
+            "on early chance"
+        )
     return (
-        f"value iteration did not converge: after {outcome.sweeps:,} sweeps the error bound is "
-        f"{outcome.error_bound:.2g}, above the tolerance {settings.tolerance:g}; {cause}"
+        f"value iteration did not converge: after {sweeps:,} sweeps the error bound is "
+        f"{outcome.error_bound:.3g}, above the tolerance {settings.tolerance:g}; {cause}"
     )
-
-
-class _Checkpoint:
-    def __init__(
-        self, path: Path, network: Network, layout: _core.Layout, discount: float, depth: int
-    ) -> None:
-        problem = json.dumps([network._to_json(), layout.groups(), discount], sort_keys=True)
-        self._path = path
-        self._problem = hashlib.sha256(problem.encode()).hexdigest()
-        # The accelerator's part of a checkpoint only makes sense to the solver that wrote it.
-        self._solver = f"rwsn {_core.__version__}, depth {depth}"
-
-    def resume(self, iteration: _core.Iteration) -> None:
-        if not self._path.exists():
-            # A path that cannot be written should fail now, not hours from now.
-            return self.keep(iteration)
-        with _container.open_checked(self._path) as (header, read):
-            if header["content"] != "checkpoint" or header["problem"] != self._problem:
-                raise InputError(
-                    "it is not a checkpoint of this network, discount and reduce; choose "
-                    "another path"
-                )
-            iteration.follow_on(header["error_bounds"])
-            return iteration.read(header["solver"] != self._solver, read)
-
-    def keep(self, iteration: _core.Iteration, sweeps: int | None = None) -> None:
-        header = {"content": "checkpoint", "problem": self._problem, "solver": self._solver}
-        with _container.create(
-            self._path, header | {"error_bounds": iteration.error_bounds()[:sweeps]}
-        ) as write:
-            iteration.write(write)

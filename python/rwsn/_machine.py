@@ -1,13 +1,12 @@
 """The cores and the memory at hand."""
 
-import os
 import sys
 from collections.abc import Iterator
 from pathlib import Path
 
 import psutil
 
-from . import _checks
+from . import _checks, _core
 from ._errors import InputError, TooLargeError
 
 _CGROUPS = Path("/sys/fs/cgroup")
@@ -19,9 +18,7 @@ _TRIFLE_BYTES = 16_000_000
 def threads(asked: int | None) -> int:
     if asked is not None:
         return _checks.integer("threads", asked, 1, 1024)
-    if sys.platform == "linux":
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    return _core.cores()
 
 
 def free_bytes() -> int:
@@ -46,10 +43,16 @@ def _container_room() -> Iterator[int]:
         return
     for _, controllers, path in memberships:
         if not controllers:
-            root, names = _CGROUPS, ("memory.max", "memory.current", "inactive_file")
+            root = _CGROUPS
+            names = ("memory.max", "memory.current", "inactive_file", "active_file")
         elif "memory" in controllers.split(","):
             root = _CGROUPS / "memory"
-            names = ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file")
+            names = (
+                "memory.limit_in_bytes",
+                "memory.usage_in_bytes",
+                "total_inactive_file",
+                "total_active_file",
+            )
         else:
             continue
         own = Path(path.lstrip("/"))
@@ -61,8 +64,8 @@ def _container_room() -> Iterator[int]:
                 )
             except (OSError, ValueError):
                 continue
-            # The kernel gives up idle file cache before it kills anything.
-            yield limit - used + int(stats.get(names[2], 0))
+            # The kernel gives up its file cache before it kills anything.
+            yield limit - used + sum(int(stats.get(name, 0)) for name in names[2:])
 
 
 def parse_limit(memory_limit: float | str | None) -> int | None:

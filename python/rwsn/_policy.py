@@ -336,11 +336,14 @@ class Called(Fitted):
     memory: bool
 
     def _native(self, network: Network) -> _core.Policy:
+        function, count = self.function, len(network)
+
         def checked(battery: Integers, queue: Integers) -> int:
-            action = self.function(battery, queue)
-            return _checks.integer(
-                f"the action of policy {self.name!r}", action, 0, len(network) - 1
-            )
+            action = function(battery, queue)
+            # The full check would cost more than most functions do.
+            if type(action) in (int, np.int64) and 0 <= action < count:
+                return action
+            return _checks.integer(f"the action of policy {self.name!r}", action, 0, count - 1)
 
         return _core.Policy.callback(checked)
 

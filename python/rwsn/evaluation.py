@@ -27,8 +27,9 @@ def evaluate(
 ) -> float:
     """The long-run loss rate, from the start state, of a policy that depends only on the state.
 
-    The result is proven to lie within `tolerance` of the true rate. The other arguments are as in
-    `solve`; states are reduced only as far as the policy allows.
+    The result lies within `tolerance` of the true rate: by the solver's proof or, for a small chain
+    that sweeps do not settle, by a direct solve. The other arguments are as in `solve`; states are
+    reduced only as far as the policy allows.
 
     Raises:
         InputError: If the policy has memory: round-robin, polling or any contention.
@@ -40,6 +41,7 @@ def evaluate(
         discount=1.0,
         tolerance=_checks.number("tolerance", tolerance, above=True),
         max_iterations=checked_cap(max_iterations),
+        is_capped=max_iterations is not None,
         memory_limit=_machine.parse_limit(memory_limit),
     )
     reduce, given = _checks.flag("reduce", reduce), _resolve(policy)
@@ -50,14 +52,11 @@ def evaluate(
     layout = (
         _core.Layout(network._native, *distinctions) if reduce else solver_layout(network, False)
     )
-    if isinstance(fitted, Called):
-        # Threads would only queue for the interpreter.
-        threads = 1
-        if (states := _exact.count_states(layout)) > _MOST_CALLS:
-            raise TooLargeError(
-                f"a Python function would be called for {states:.3g} states; the limit is "
-                f"{_MOST_CALLS:,}. {_WAY_OUT}"
-            )
+    if isinstance(fitted, Called) and (states := _exact.count_states(layout)) > _MOST_CALLS:
+        raise TooLargeError(
+            f"a Python function would be called for {states:.3g} states; the limit is "
+            f"{_MOST_CALLS:,}. {_WAY_OUT}"
+        )
     with Runner("evaluating", threads) as runner:
         outcome = _exact.iterate(
             network, layout, fitted._native(network), settings, _WAY_OUT, runner

@@ -23,6 +23,10 @@ _SUM_TOLERANCE = 1e-6
 # Less than this counts as 0, so that no rate is divided by a number that underflows.
 _NEVER = 1e-200
 
+_FORMAT_1_FIELDS = {
+    *("arrival", "success", "queue_size", "battery_levels", "tx_cost", "harvest", "charge"),
+    *("drain", "sense_when_empty", "weight", "initial_battery", "channel"),
+}
 _PAPER: dict[str, Any] = {
     "success": (1 - 0.0005) ** 256,
     "queue_size": 6,
@@ -78,7 +82,7 @@ class ChannelState:
         harvest = _checks.number("harvest", harvest)
         charge = harvest if charge is None else _checks.number("charge", charge)
         if charge < harvest:
-            raise InputError(f"charge must be at least harvest ({harvest:g}), not {charge:g}")
+            raise InputError(f"charge must be at least harvest ({harvest:.15g}), not {charge:.15g}")
         _checks.settle(
             self,
             probability=_checks.number("probability", probability, 0, 1),
@@ -148,7 +152,7 @@ class Node:
             )
 
     def _checked_arrival(self) -> float | tuple[float, ...]:
-        if isinstance(self.arrival, str) or not isinstance(self.arrival, Iterable):
+        if isinstance(self.arrival, str) or not np.iterable(self.arrival):
             return _checks.number("arrival", self.arrival, 0, 1)
         given = _checks.sequence("arrival", self.arrival, "probabilities")
         listed = tuple(_checks.number(f"arrival[{n}]", p, 0, 1) for n, p in enumerate(given))
@@ -185,6 +189,14 @@ class Node:
     def mean_arrivals(self) -> float:
         """Packets generated in a slot, on average."""
         return sum(count * probability for count, probability in enumerate(self._arrivals))
+
+    def _to_json(self) -> dict[str, Any]:
+        """A later field is left out at its default, so that older checkpoints still fit."""
+        stored = dataclasses.asdict(self)
+        for field in dataclasses.fields(self):
+            if field.name not in _FORMAT_1_FIELDS and stored[field.name] == field.default:
+                del stored[field.name]
+        return stored
 
     @property
     def _states(self) -> int:
@@ -324,7 +336,7 @@ class Network:
         ]
 
     def _to_json(self) -> dict[str, Any]:
-        kinds = [dataclasses.asdict(node) for node in self._kinds]
+        kinds = [node._to_json() for node in self._kinds]
         return {"kinds": kinds, "kind_of": self._kind_of, "ids": self.ids}
 
     @staticmethod

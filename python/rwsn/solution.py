@@ -75,7 +75,7 @@ class Solution:
         if self._loss_rate is None:
             raise InputError(
                 f"{name} belongs to the long run, and this solution is for "
-                f"discount={self.discount:g}: "
+                f"discount={self.discount!r}: "
                 "use value(), or evaluate(network, solution.policy), or solve with discount=1"
             )
         return self._loss_rate
@@ -132,7 +132,7 @@ class Solution:
                 f"{100 * self.error_bound:.2g} points to gain",
             ]
         else:
-            criterion = "the long run" if self.discount == 1 else f"discount {self.discount:g}"
+            criterion = "the long run" if self.discount == 1 else f"discount {self.discount!r}"
             answer = (
                 f"loss rate {self.loss_rate:.6g}"
                 if self.discount == 1

@@ -86,7 +86,6 @@ class Options:
     exact: _exact.Settings
     seed: int
     reduce: bool
-    is_capped: bool
 
     @staticmethod
     def checked(
@@ -103,6 +102,7 @@ class Options:
             discount=_checks.number("discount", discount, 0, 1),
             tolerance=_checks.number("tolerance", tolerance, above=True),
             max_iterations=checked_cap(max_iterations),
+            is_capped=max_iterations is not None,
             accelerate=_checks.flag("accelerate", accelerate),
             memory_limit=_machine.parse_limit(memory_limit),
         )
@@ -117,7 +117,6 @@ class Options:
             exact,
             _checks.seed(seed),
             _checks.flag("reduce", reduce),
-            max_iterations is not None,
         )
 
     def solve(self, network: Network, threads: int | None) -> Solution:
@@ -131,11 +130,15 @@ class Options:
                 cost <= _AUTO_SWEEP_COST
                 and _machine.room_bytes(least, self.exact.memory_limit) >= least
             ):
-                cap = self.exact.max_iterations if self.is_capped else int(_AUTO_TOTAL_COST / cost)
+                cap = (
+                    self.exact.max_iterations
+                    if self.exact.is_capped
+                    else int(_AUTO_TOTAL_COST / cost)
+                )
                 solution = self._solve_exactly(
                     network, layout, replace(self.exact, max_iterations=cap), threads
                 )
-                if solution.converged or self.is_capped or solution.iterations < cap:
+                if solution.converged or self.exact.is_capped or solution.iterations < cap:
                     return solution
         with Runner("planning", threads) as runner:
             planner = Planner(network, self.seed, runner, self.exact.memory_limit)
@@ -158,7 +161,7 @@ class Options:
         with Runner("solving", threads) as runner:
             outcome = _exact.iterate(network, layout, None, settings, way_out, runner)
         history, rate, error = (
-            tuple(outcome.iteration.error_bounds()),
+            outcome.history,
             outcome.loss_rate,
             outcome.error_bound,
         )
@@ -172,7 +175,7 @@ class Options:
             cautions=() if outcome.converged else (_exact.why_unconverged(outcome, settings),),
             reduced=self.reduce,
             layout=layout,
-            greedy=outcome.iteration.finish(),
+            greedy=outcome.values,
         )
         return Solution(
             policy, settings.discount, len(history), outcome.states, error, history, loss_rate

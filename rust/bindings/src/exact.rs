@@ -8,7 +8,7 @@ use rwsn_core::mdp::{
     Vectors,
 };
 use rwsn_core::model::{self, NodeState};
-use rwsn_core::{Error, Job, sim};
+use rwsn_core::{Job, sim};
 
 use crate::job::{InputError, Runner, new_pool, to_python};
 use crate::network::Network;
@@ -91,6 +91,7 @@ impl Iteration {
 impl Iteration {
     #[new]
     fn new(
+        py: Python,
         layout: &Layout,
         discount: f64,
         policy: Option<&Policy>,
@@ -99,24 +100,29 @@ impl Iteration {
         runner: Runner,
     ) -> PyResult<Self> {
         let (tolerance, max_iterations, depth) = settings;
-        runner.run(|job| {
-            let space = layout.space()?;
-            let choices = policy.map(|policy| match &policy.0 {
-                sim::Policy::Priority(tables) => {
-                    Choices::tabulate(&space, || HighestPriority(&space.network, tables), job)
-                }
-                sim::Policy::Solved(greedy) => Choices::tabulate(&space, || greedy.lookup(), job),
-                sim::Policy::Callback(callback) => {
-                    Choices::tabulate(&space, || callback.clone(), job)
-                }
-                _ => Err(Error::Input("the policy has memory".into())),
-            });
-            let sweep = Sweep::new(space, discount, choices.transpose()?, vectors(portable));
-            Ok(Iteration(Some(mdp::Iteration::new(
-                sweep,
-                Settings { tolerance, max_iterations, depth },
-            )?)))
-        })
+        let space = py.detach(|| layout.space()).map_err(to_python)?;
+        let choices = policy.map(|policy| match &policy.0 {
+            sim::Policy::Priority(tables) => runner.run(|job| {
+                Choices::tabulate(&space, || HighestPriority(&space.network, tables), job)
+            }),
+            sim::Policy::Solved(greedy) => {
+                runner.run(|job| Choices::tabulate(&space, || greedy.lookup(), job))
+            }
+            sim::Policy::Callback(callback) => {
+                runner.run_here(|job| Choices::tabulate_here(&space, callback.clone(), job))
+            }
+            _ => Err(InputError::new_err("the policy has memory")),
+        });
+        let choices = choices.transpose()?;
+        let settings = Settings { tolerance, max_iterations, depth };
+        let start = || {
+            mdp::Iteration::new(Sweep::new(space, discount, choices, vectors(portable)), settings)
+        };
+        py.detach(start).map(|iteration| Iteration(Some(iteration))).map_err(to_python)
+    }
+
+    fn solve_directly(&mut self, most_entries: usize, runner: Runner) -> PyResult<Option<f64>> {
+        runner.run(|job| self.inner().solve_directly(most_entries, job))
     }
 
     fn run(&mut self, seconds: f64, runner: Runner) -> PyResult<Option<(bool, bool, f64, f64)>> {

@@ -2,7 +2,7 @@
 
 use std::sync::Mutex;
 use std::sync::mpsc::{RecvTimeoutError, channel};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use pyo3::prelude::*;
 use rwsn_core::{Error, Job};
@@ -38,7 +38,30 @@ pub fn new_pool(threads: usize) -> PyResult<rayon::ThreadPool> {
     pool.map_err(|cause| TooLargeError::new_err(format!("cannot start {threads} threads: {cause}")))
 }
 
+/// The cores that this process may use, within its container's quota.
+#[pyfunction]
+pub fn cores() -> usize {
+    std::thread::available_parallelism().map_or(1, usize::from)
+}
+
 impl Runner<'_> {
+    /// For work that calls Python in every step. It stays on this thread and keeps the GIL, so the
+    /// calls see the caller's context, and hear Ctrl-C themselves.
+    pub fn run_here<T>(&self, work: impl FnOnce(&Job) -> rwsn_core::Result<T>) -> PyResult<T> {
+        let report = self.report.clone().unbind();
+        let reported_at = Mutex::new(Instant::now());
+        let job = Job::watched(move |job| {
+            let mut reported_at = reported_at.lock().expect("one thread locks it");
+            if reported_at.elapsed() < POLL {
+                return Ok(());
+            }
+            *reported_at = Instant::now();
+            Python::attach(|py| report.call1(py, (job.progress(),)).map(drop))
+                .map_err(|raised| Error::Callback(Box::new(raised)))
+        });
+        work(&job).map_err(to_python)
+    }
+
     pub fn run<T: Send>(
         &self,
         work: impl FnOnce(&Job) -> rwsn_core::Result<T> + Send,

@@ -15,6 +15,8 @@ mod _core {
     #[pymodule_export]
     use super::exact::{Greedy, Iteration, Layout, Sweeper};
     #[pymodule_export]
+    use super::job::cores;
+    #[pymodule_export]
     use super::network::Network;
     #[pymodule_export]
     use super::plan::{Relaxation, stale_indices};

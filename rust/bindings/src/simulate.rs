@@ -38,8 +38,9 @@ pub fn simulate<'py>(
     };
     let battery = if continuous { Battery::Continuous } else { Battery::Levels };
     let policies: Vec<_> = policies.iter().map(|policy| &policy.0).collect();
-    let records = runner
-        .run(|job| sim::simulate(&Scenario::new(&network.0, battery), &policies, &runs, job))?;
+    let work = |job: &_| sim::simulate(&Scenario::new(&network.0, battery), &policies, &runs, job);
+    let calls_python = policies.iter().all(|policy| policy.is_callback());
+    let records = if calls_python { runner.run_here(work) } else { runner.run(work) }?;
     records.into_iter().map(|records| to_arrays(py, &records)).collect()
 }
 

@@ -2,15 +2,24 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 
 use crate::{Error, Result};
 
+type Watcher = dyn Fn(&Job) -> Result<()> + Send + Sync;
+
 /// The link between long work and whoever waits for it: progress out, cancellation in.
-#[derive(Debug, Default)]
+#[derive(Default)]
 pub struct Job {
+    watcher: Option<Box<Watcher>>,
     cancelled: AtomicBool,
     done: AtomicU64,
     total: AtomicU64,
 }
 
 impl Job {
+    /// For work on the caller's own thread, which cannot wait beside it. The work calls `watcher`
+    /// often, and ends with its error.
+    pub fn watched(watcher: impl Fn(&Job) -> Result<()> + Send + Sync + 'static) -> Self {
+        Job { watcher: Some(Box::new(watcher)), ..Job::default() }
+    }
+
     pub fn cancel(&self) {
         self.cancelled.store(true, Relaxed);
     }
@@ -25,7 +34,10 @@ impl Job {
     }
 
     pub(crate) fn check(&self) -> Result<()> {
-        if self.is_cancelled() { Err(Error::Interrupted) } else { Ok(()) }
+        if self.is_cancelled() {
+            return Err(Error::Interrupted);
+        }
+        self.watcher.as_ref().map_or(Ok(()), |watcher| watcher(self))
     }
 
     pub(crate) fn expect(&self, steps: u64) {

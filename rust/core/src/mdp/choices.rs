@@ -36,28 +36,27 @@ impl Choices {
         chooser: impl Fn() -> C + Sync,
         job: &Job,
     ) -> Result<Self> {
+        let mut choices = Self::empty(space)?;
+        let tasks = choices.0.par_chunks_mut(TASK).enumerate();
+        tasks.try_for_each(|(task, bits)| fill(space, task * TASK, bits, chooser(), job))?;
+        Ok(choices)
+    }
+
+    /// [`Self::tabulate`] on the calling thread alone.
+    pub fn tabulate_here(space: &Space, chooser: impl Chooser, job: &Job) -> Result<Self> {
+        let mut choices = Self::empty(space)?;
+        fill(space, 0, &mut choices.0, chooser, job)?;
+        Ok(choices)
+    }
+
+    fn empty(space: &Space) -> Result<Self> {
         let most_actions = |axis: &Axis| axis.counting.members.min(axis.counting.locals);
         if space.axes.iter().map(most_actions).sum::<usize>() > u32::BITS as usize {
             return Err(Error::TooLarge(
                 "evaluate takes at most 32 nodes that differ in kind or state; use simulate".into(),
             ));
         }
-        let mut bits = vec![0; space.size()];
-        bits.par_chunks_mut(TASK).enumerate().try_for_each(|(task, bits)| {
-            let (mut cursor, mut chooser, mut chosen) =
-                (space.cursor(task * TASK), chooser(), Vec::new());
-            let mut states: Vec<_> = space.network.nodes().map(|node| node.start()).collect();
-            let mut bit_of = vec![0; states.len()];
-            for bits in bits {
-                job.check()?;
-                place_members(space, &cursor, &mut states, &mut bit_of);
-                chooser.choose(&states, &mut chosen)?;
-                *bits = chosen.iter().fold(0, |bits, &node| bits | bit_of[node]);
-                space.advance(&mut cursor);
-            }
-            Ok(())
-        })?;
-        Ok(Choices(bits))
+        Ok(Choices(vec![0; space.size()]))
     }
 
     #[inline]
@@ -95,6 +94,28 @@ impl Choices {
             }
         });
     }
+}
+
+/// Asks `chooser` about the states from `first` on.
+fn fill(
+    space: &Space,
+    first: usize,
+    bits: &mut [u32],
+    mut chooser: impl Chooser,
+    job: &Job,
+) -> Result<()> {
+    let mut cursor = space.cursor(first);
+    let mut states: Vec<_> = space.network.nodes().map(|node| node.start()).collect();
+    let mut bit_of = vec![0; states.len()];
+    let mut chosen = Vec::new();
+    for bits in bits {
+        job.check()?;
+        place_members(space, &cursor, &mut states, &mut bit_of);
+        chooser.choose(&states, &mut chosen)?;
+        *bits = chosen.iter().fold(0, |bits, &node| bits | bit_of[node]);
+        space.advance(&mut cursor);
+    }
+    Ok(())
 }
 
 /// Hands a joint state's local states out to individual nodes, and notes each one's action.

@@ -7,6 +7,15 @@
 /// The local states that hold nodes, ascending, each with how many it holds.
 pub type Occupancy = Vec<(usize, usize)>;
 
+/// Adds one node in a local state.
+#[inline]
+pub fn occupy(occupancy: &mut Occupancy, local: usize) {
+    match occupancy.binary_search_by_key(&local, |entry| entry.0) {
+        Ok(found) => occupancy[found].1 += 1,
+        Err(place) => occupancy.insert(place, (local, 1)),
+    }
+}
+
 #[derive(Clone, Debug)]
 pub struct Counting {
     pub locals: usize,

@@ -11,6 +11,7 @@ use rayon::prelude::*;
 
 use super::anderson::Anderson;
 use super::buffer::Buffer;
+use super::chain::solve_chain;
 use super::greedy::{Greedy, UNSOLVED};
 use super::reach::reachable;
 use super::residual::{Range, Step};
@@ -166,6 +167,14 @@ impl Iteration {
         }
     }
 
+    /// The loss rate of the policy that is being evaluated, found without sweeps, if that takes
+    /// no more than `most_entries`.
+    pub fn solve_directly(&self, most_entries: usize, job: &Job) -> Result<Option<f64>> {
+        let Some(choices) = &self.sweep.choices else { return Ok(None) };
+        let cost = solve_chain(&self.sweep.space, choices, most_entries, job)?;
+        Ok(cost.map(|cost| (cost * self.scale()).min(1.0)))
+    }
+
     pub fn into_policy(mut self) -> Greedy {
         self.values.iter_mut().for_each(|value| *value += self.offset);
         let reached = self.mask.iter().flat_map(|(mask, _)| mask);
@@ -188,6 +197,17 @@ impl Iteration {
             true if arrivals > 0.0 => 1.0 / arrivals,
             true => 0.0,
             false => 1.0 / (1.0 - self.sweep.discount),
+        }
+    }
+
+    /// Where a sweep's changes put the values' error, or the loss rate, which lies from 0 to 1.
+    fn bracket(&self, range: Range, rounding: f64) -> Range {
+        let (low, high) =
+            (range.low * self.scale() - rounding, range.high * self.scale() + rounding);
+        if self.is_long_run() {
+            Range { low: low.clamp(0.0, 1.0), high: high.clamp(0.0, 1.0) }
+        } else {
+            Range { low, high }
         }
     }
 
@@ -215,7 +235,7 @@ impl Iteration {
         let longest = space.axes.iter().map(|axis| axis.kernel.states()).max().unwrap_or(0);
         let gives_up = self.course.iterations >= max_iterations
             || self.stalled_for() > 5000 + 100 * longest as u64;
-        let bracket = 0.5 * range.width() * scale;
+        let bracket = self.bracket(range, 0.0).half_width();
         // A stall may be the rounding floor, which takes a pass over the values to find.
         let is_suspect = self.stalled_for() % TRIAL == TRIAL - 1;
         if bracket > tolerance && !gives_up && !is_suspect {
@@ -229,22 +249,17 @@ impl Iteration {
             .reduce(|| 0.0, f64::max);
         let magnitude = largest + range.low.abs().max(range.high.abs());
         let rounding = space.roundings() as f64 * f64::EPSILON * magnitude * scale;
-        let converged = bracket + rounding <= tolerance;
+        let proven = self.bracket(range, rounding);
+        let converged = proven.half_width() <= tolerance;
         let is_at_floor = !converged && rounding >= tolerance && bracket <= rounding;
         if !converged && !gives_up && !is_at_floor {
             return None;
         }
-        let (mut error_bound, mut loss_rate) = (bracket + rounding, range.middle() * scale);
-        if self.is_long_run() {
-            let (low, high) = (
-                (loss_rate - error_bound).clamp(0.0, 1.0),
-                (loss_rate + error_bound).clamp(0.0, 1.0),
-            );
-            (error_bound, loss_rate) = (0.5 * (high - low), 0.5 * (high + low));
-        } else {
+        if !self.is_long_run() {
             self.offset = range.middle() * scale;
         }
-        Some(Outcome { converged, is_at_floor, error_bound, loss_rate })
+        let error_bound = proven.half_width();
+        Some(Outcome { converged, is_at_floor, error_bound, loss_rate: proven.middle() })
     }
 
     /// Chooses the next values. Plain sweeps always converge, so the accelerator pauses for ever

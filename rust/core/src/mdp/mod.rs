@@ -13,10 +13,12 @@
 
 mod anderson;
 mod buffer;
+mod chain;
 mod choices;
 mod counted;
 mod counting;
 mod diagonals;
+mod elimination;
 mod greedy;
 mod grouping;
 mod iterate;

@@ -20,6 +20,10 @@ impl Range {
         self.high - self.low
     }
 
+    pub fn half_width(self) -> f64 {
+        0.5 * self.width()
+    }
+
     pub fn middle(self) -> f64 {
         0.5 * (self.low + self.high)
     }

@@ -1,6 +1,6 @@
 //! The joint state space: one axis for each group of nodes.
 
-use super::counting::{Counting, Occupancy};
+use super::counting::{Counting, Occupancy, occupy};
 use super::grouping::{Group, Grouping};
 use crate::model::{Kernel, Network, NodeState, Sparse};
 use crate::{Error, Result};
@@ -123,11 +123,7 @@ impl Space {
             let occupancy = &mut cursor.occupancies[i];
             occupancy.clear();
             for &member in &axis.group.members {
-                let local = axis.group.local(states[member]);
-                match occupancy.binary_search_by_key(&local, |entry| entry.0) {
-                    Ok(found) => occupancy[found].1 += 1,
-                    Err(place) => occupancy.insert(place, (local, 1)),
-                }
+                occupy(occupancy, axis.group.local(states[member]));
             }
             cursor.ranks[i] = axis.counting.rank(occupancy);
             cursor.index += cursor.ranks[i] * axis.stride;

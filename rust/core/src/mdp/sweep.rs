@@ -108,3 +108,67 @@ impl Sweep {
         ranges.reduce(|| Range::EMPTY, Range::union)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::mdp::{Distinctions, Grouping};
+    use crate::model::{Kernel, Network, Node, example};
+
+    /// The Bellman operator at one state of three listed nodes, term by term.
+    fn by_definition(
+        kernels: [&Kernel; 3],
+        at: [usize; 3],
+        value: impl Fn([usize; 3]) -> f64,
+    ) -> f64 {
+        let mut sum: f64 = (0..3).map(|node| kernels[node].loss[at[node]]).sum();
+        let [first, second, third] = [0, 1, 2].map(|node| kernels[node].wait.row(at[node]));
+        for a in first {
+            for (b, c) in second.iter().flat_map(|b| third.iter().map(move |c| (b, c))) {
+                let next = [a.to, b.to, c.to];
+                let served = |node: usize| {
+                    let row = kernels[node].serve.row(next[node]).iter();
+                    let after = |to| std::array::from_fn(|n| if n == node { to } else { next[n] });
+                    row.map(|tap| tap.weight * value(after(tap.to))).sum::<f64>()
+                };
+                let best = (0..3).map(served).fold(f64::INFINITY, f64::min);
+                sum += a.weight * b.weight * c.weight * 0.9 * best;
+            }
+        }
+        sum
+    }
+
+    #[test]
+    fn a_sweep_is_the_bellman_operator_whether_nodes_are_listed_or_counted() {
+        let small = Node {
+            queue_size: 2,
+            battery_levels: 2,
+            initial_battery: 2,
+            ..example(1.0, 1.5, 0.25)
+        };
+        let network =
+            Network { kinds: vec![small, example(2.0, 0.5, 0.1)], kind_of: vec![0, 0, 1] };
+        let kernels = [0, 1, 2].map(|node| Kernel::new(network.node(node)));
+        for class in [vec![0, 1, 2], vec![0, 0, 0]] {
+            let grouping = Grouping::new(&network, &Distinctions { class, battery: vec![true; 3] });
+            let space = Arc::new(Space::new(&network, grouping).unwrap());
+            let index = |locals: [usize; 3]| {
+                let mut cursor = space.cursor(0);
+                space.locate(
+                    &[0, 1, 2].map(|node| network.node(node).state(locals[node])),
+                    &mut cursor,
+                );
+                cursor.index
+            };
+            let values: Vec<f64> = (0..space.size()).map(|index| (index as f64).sin()).collect();
+            let mut swept = vec![0.0; space.size()];
+            let step = Step { size: 1.0, shift: 0.0 };
+            let sweep = Sweep::new(space.clone(), 0.9, None, Vectors::widest());
+            sweep.apply(&values, &mut swept, step, None, &Job::default()).unwrap();
+            for at in (0..9 * 9 * 42).map(|n| [n % 9, n / 9 % 9, n / 81]) {
+                let expected = by_definition(kernels.each_ref(), at, |to| values[index(to)]);
+                assert!((swept[index(at)] - expected).abs() < 1e-13, "{at:?}");
+            }
+        }
+    }
+}

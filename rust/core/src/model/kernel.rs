@@ -157,3 +157,35 @@ impl Kernel {
         seen
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::model::example;
+
+    fn outcomes(node: &Node, step: &Sparse, battery: u32, queue: u32) -> Vec<(u32, u32, f64)> {
+        let row = step.row(node.number(NodeState { battery, queue })).iter();
+        row.map(|tap| (node.state(tap.to).battery, node.state(tap.to).queue, tap.weight)).collect()
+    }
+
+    #[test]
+    fn service_sends_if_it_can_pay_and_else_charges() {
+        let node = example(1.5, 2.0, 0.0);
+        let serve = Kernel::new(&node).serve;
+        let sent = [(3, 3, 0.25), (3, 4, 0.25), (2, 3, 0.25), (2, 4, 0.25)];
+        assert_eq!(outcomes(&node, &serve, 2, 4), sent);
+        assert_eq!(outcomes(&node, &serve, 1, 4), [(3, 4, 1.0)]);
+        assert_eq!(outcomes(&node, &serve, 4, 0), [(5, 0, 1.0)]);
+    }
+
+    #[test]
+    fn packets_are_lost_at_a_full_queue_or_an_empty_battery() {
+        let node = Node { sense_when_empty: false, weight: 2.0, ..example(1.0, 2.0, 0.5) };
+        let kernel = Kernel::new(&node);
+        let loss = |battery, queue| kernel.loss[node.number(NodeState { battery, queue })];
+        assert_eq!([loss(1, 5), loss(1, 6), loss(0, 0)], [0.0, 0.5, 0.5]);
+        let waited = [(1, 5, 0.375), (1, 6, 0.125), (0, 5, 0.375), (0, 6, 0.125)];
+        assert_eq!(outcomes(&node, &kernel.wait, 1, 5), waited);
+        assert_eq!(outcomes(&node, &kernel.wait, 0, 5), [(0, 5, 1.0)]);
+    }
+}

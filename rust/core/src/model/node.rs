@@ -109,3 +109,19 @@ impl Network {
         self.nodes().map(|node| node.weight * node.mean_arrivals()).sum()
     }
 }
+
+/// A node of the paper's shape, for tests.
+#[cfg(test)]
+pub(crate) fn example(tx_cost: f64, harvest: f64, drain: f64) -> Node {
+    Node {
+        arrival: vec![0.75, 0.25],
+        success: 0.5,
+        queue_size: 6,
+        battery_levels: 5,
+        channel: vec![ChannelState { probability: 1.0, tx_cost, harvest, charge: harvest }],
+        drain,
+        sense_when_empty: true,
+        weight: 1.0,
+        initial_battery: 5,
+    }
+}

@@ -106,3 +106,30 @@ impl Relaxation {
         Ok(tables.concat())
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::model::{Node, example};
+
+    #[test]
+    fn in_overload_the_bound_is_what_the_slots_cannot_carry() {
+        let network = Network { kinds: vec![example(0.0, 0.0, 0.0)], kind_of: vec![0; 10] };
+        let job = Job::default();
+        let bound = Relaxation::new(&network, &job).unwrap().bound(&job).unwrap();
+        assert!(bound.converged && (0.0..1e-6).contains(&(10.0 * 0.25 - 0.5 - bound.loss)));
+        assert!((bound.price - 0.5).abs() < 1e-3);
+    }
+
+    #[test]
+    fn a_node_on_its_own_loses_what_its_queue_does() {
+        let node = Node { queue_size: 1, ..example(0.0, 0.0, 0.0) };
+        let network = Network { kinds: vec![node], kind_of: vec![0] };
+        let job = Job::default();
+        let bound = Relaxation::new(&network, &job).unwrap().bound(&job).unwrap();
+        // The place is taken in 0.4 of the slots, and stays so in half of those.
+        let expected = 0.4 * 0.5 * 0.25;
+        assert!((bound.loss - expected).abs() < 1e-7);
+        assert!((crate::plan::pooled_loss(&network) - expected).abs() < 1e-9);
+    }
+}

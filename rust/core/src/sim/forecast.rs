@@ -138,26 +138,15 @@ impl Curve<'_> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::model::ChannelState;
+    use crate::model::example;
 
     #[test]
     fn an_empty_queue_fills_as_the_closed_form_says() {
         let arrival = 0.001;
         let node = Node {
             arrival: vec![1.0 - arrival, arrival],
-            success: 1.0,
             queue_size: 1,
-            battery_levels: 0,
-            channel: vec![ChannelState {
-                probability: 1.0,
-                tx_cost: 0.0,
-                harvest: 0.0,
-                charge: 0.0,
-            }],
-            drain: 0.0,
-            sense_when_empty: true,
-            weight: 1.0,
-            initial_battery: 0,
+            ..example(0.0, 0.0, 0.0).with_free_energy()
         };
         let network = Network { kinds: vec![node], kind_of: vec![0] };
         let is_full = Tables::new(&network, vec![0.0, 1.0], vec![0]).unwrap();

@@ -40,6 +40,13 @@ pub enum Policy {
     Callback(Callback),
 }
 
+impl Policy {
+    /// A callback may have memory, or need its thread's. It runs in order, on the calling thread.
+    pub fn is_callback(&self) -> bool {
+        matches!(self, Policy::Callback(_))
+    }
+}
+
 #[derive(Clone, Debug)]
 pub struct Runs {
     pub slots: u64,
@@ -64,8 +71,7 @@ pub fn simulate(
         Battery::Levels => replicate::<false>(scenario, policy, runs, job),
         Battery::Continuous => replicate::<true>(scenario, policy, runs, job),
     };
-    // A callback may have memory, so its calls must come in one order.
-    if policies.iter().any(|policy| matches!(policy, Policy::Callback(_))) {
+    if policies.iter().any(|policy| policy.is_callback()) {
         policies.iter().map(each).collect()
     } else {
         policies.par_iter().with_max_len(1).map(each).collect()
