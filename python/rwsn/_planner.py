@@ -103,8 +103,9 @@ class Planner:
         winner = self.choose(needs_table)
         cautions = []
         for stretch in (1, 4):
-            [counters] = self._run([winner], _MEASURE, stretch)
-            if not (drift := _statistics.unsettled(self._network, counters)):
+            lengths = self._lengths(_MEASURE, stretch)
+            [counters] = self._run([winner], _MEASURE, lengths)
+            if not (drift := _statistics.unsettled(self._network, counters, lengths)):
                 break
         else:
             cautions.append(
@@ -185,7 +186,7 @@ class Planner:
 
     def _rank(self, policies: list[Tabulated], heat: _Round) -> dict[Tabulated, Floats]:
         """Samples of each one's loss, best first. If none is lost, shorter queues win."""
-        runs = dict(zip(policies, self._run(policies, heat), strict=True))
+        runs = dict(zip(policies, self._run(policies, heat, self._lengths(heat)), strict=True))
         losses = {policy: _statistics.samples(run, "weighted_lost") for policy, run in runs.items()}
         order = sorted(
             runs, key=lambda policy: (losses[policy].sum(), runs[policy]["queue_slots"].sum())
@@ -193,8 +194,12 @@ class Planner:
         return {policy: losses[policy] for policy in order}
 
     def _run(
-        self, policies: Sequence[Tabulated], heat: _Round, stretch: int = 1
+        self, policies: Sequence[Tabulated], heat: _Round, lengths: _runs.Lengths
     ) -> list[_runs.Counters]:
+        return _runs.run(self._network, policies, lengths, self._runner.stage(*heat.span))
+
+    def _lengths(self, heat: _Round, stretch: int = 1) -> _runs.Lengths:
+        """Each call takes replications of its own."""
         least_slots = self._effort * heat.least_slots * min(1.0, 8 / self._events)
         slots = max(least_slots, self._effort * 20 * self._time_scale)
         # Runs that the network's pace makes long need fewer replications to be as precise.
@@ -202,14 +207,13 @@ class Planner:
             heat.replications, math.ceil(2 * heat.replications * least_slots / slots)
         )
         self._replications_used += replications
-        lengths = _runs.Lengths(
+        return _runs.Lengths(
             slots=int(stretch * slots),
             warmup=int(stretch * max(least_slots / 10, 15 * self._time_scale)),
             replications=replications,
             seed=self._seed,
             first_replication=_FIRST_REPLICATION - self._replications_used,
         )
-        return _runs.run(self._network, policies, lengths, self._runner.stage(*heat.span))
 
 
 def _halfway(setting: _Setting, settings: list[_Setting]) -> list[_Setting]:

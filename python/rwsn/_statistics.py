@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ._policy import Floats
-from ._runs import Counters
+from ._runs import Counters, Lengths, paces
 from .network import Network
 
 _TAIL = 0.025
@@ -14,6 +14,11 @@ _DRIFT_ERRORS = 4.0
 # Drift matters from this share of the packets generated, or of the batteries' room.
 _QUEUE_DRIFT = 0.001
 _BATTERY_DRIFT = 0.02
+# A node's start is forgotten after this many times its pace, which may reach slightly into the run.
+_PACES_TO_SETTLE = 3
+_SLIGHT_SHARE = 0.05
+# A battery stays full if it turns away this share of what it uses.
+_SURPLUS = 0.1
 
 
 def ratio(part: Any, whole: Any) -> Floats:
@@ -84,7 +89,37 @@ def paired_difference(own: Floats, other: Floats, resolution: float) -> tuple[fl
     return mean, mean - half, mean + half
 
 
-def unsettled(network: Network, counters: Counters) -> str | None:
+def unsettled(network: Network, counters: Counters, lengths: Lengths) -> str | None:
+    """Why the run may still depend on its start, if there is a sign of that."""
+    return _drifting(network, counters) or _too_slow(network, counters, lengths)
+
+
+def _too_slow(network: Network, counters: Counters, lengths: Lengths) -> str | None:
+    """One node can move too slowly to show as a drift, and yet decide what happens to the others.
+
+    A queue that is emptied, or a battery that is filled, forgets its start sooner than its pace.
+    """
+    to_fill, use = (part[network._kind_of] for part in paces(network))
+    delivered, queue_slots, wasted = (
+        counters[name].sum(axis=0) for name in ("delivered", "queue_slots", "wasted_levels")
+    )
+    is_silent = np.array([bool(node._why_silent()) for node in network._kinds])[network._kind_of]
+    waits = np.where(is_silent, np.inf, queue_slots / np.maximum(delivered, 1))
+    is_refilled = wasted > _SURPLUS * use * lengths.slots * lengths.replications
+    first_charge = np.array([node.initial_battery for node in network])
+    slots = {
+        "queue takes {:,.0f} slots to fill": np.minimum(to_fill, waits),
+        "battery takes {:,.0f} slots to run down": np.where(
+            is_refilled, 0, ratio(first_charge, use)
+        ),
+    }
+    for text, pace in slots.items():
+        if _PACES_TO_SETTLE * pace.max() > lengths.warmup + _SLIGHT_SHARE * lengths.slots:
+            return f"node {network.ids[pace.argmax()]}'s {text.format(pace.max())}"
+    return None
+
+
+def _drifting(network: Network, counters: Counters) -> str | None:
     """What was still changing when measuring began, if it is both beyond chance and of any size."""
 
     def drift(totals: Floats, early: int) -> float:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from . import _statistics
+from . import _display, _statistics
 from ._policy import Fitted, Floats
 from ._runs import Counters, Lengths
 from ._statistics import ratio
@@ -54,22 +54,10 @@ class Result:
     trace: pl.DataFrame
 
     def __repr__(self) -> str:
-        columns = (
-            "policy",
-            "method",
-            "throughput",
-            "loss_rate",
-            "loss_rate_low",
-            "loss_rate_high",
-            "mean_delay",
-        )
-        with pl.Config(
-            tbl_rows=-1,
-            tbl_hide_dataframe_shape=True,
-            tbl_hide_column_data_types=True,
-            float_precision=4,
-        ):
-            return str(self.summary.select(columns))
+        return _display.as_text(self.summary)
+
+    def _repr_html_(self) -> str:
+        return _display.as_html(self.summary)
 
 
 def tabulate(
@@ -143,7 +131,7 @@ def summary_row(
         "fairness": _fairness(counters["delivered"].sum(axis=0), counters["generated"].sum(axis=0)),
     }
     return {name: None if np.isnan(value) else float(value) for name, value in numbers.items()} | {
-        "settled": _statistics.unsettled(network, counters) is None,
+        "settled": _statistics.unsettled(network, counters, lengths) is None,
         "method": policy.method,
         "converged": policy.converged,
         # Bounds hold for the model with levels only.

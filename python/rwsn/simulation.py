@@ -92,8 +92,8 @@ def cautions(
     network: Network, policy: Fitted, counters: _runs.Counters, lengths: _runs.Lengths
 ) -> Iterator[str]:
     yield from policy.cautions
-    if drift := _statistics.unsettled(network, counters):
+    if drift := _statistics.unsettled(network, counters, lengths):
         yield (
-            f"the run has not settled: {drift} after the warm-up of {lengths.warmup:,} slots; "
+            f"the run has not settled: {drift}, and the warm-up was {lengths.warmup:,} slots; "
             "raise warmup"
         )

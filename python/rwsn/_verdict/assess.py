@@ -78,6 +78,14 @@ def assess(site: Deployment, options: Options) -> list[CellVerdict]:
     ]
 
 
+def expected_cost(nodes: int, options: Options) -> str:
+    """Roughly, from the planner's speed on two cores."""
+    plans = 1 + ("polling" in options.rivals) + 3 * options.searches
+    minutes = math.ceil(plans * nodes / 3000)
+    text = f"{nodes:,} nodes may take {minutes:,} to {5 * minutes:,} minutes"
+    return f"{text}; --no-search and --policies '' save most of that" if plans > 1 else text
+
+
 def _lengths(network: Network, options: Options, effort: float = 1.0) -> _runs.Lengths:
     """Many times the slowest queue's or battery's pace, as far as that can be afforded."""
     pace = _runs.time_scale(network)
@@ -106,7 +114,7 @@ def _assess_cell(site: Deployment, station: str, rows: Any, options: Options) ->
 
     cautions = list(plan.policy.cautions)
     for name, run in zip(policies, runs, strict=True):
-        if drift := _statistics.unsettled(network, run):
+        if drift := _statistics.unsettled(network, run, lengths):
             cautions.append(
                 f"the run of {name} has not settled: {drift}; a larger --slots runs longer"
             )
