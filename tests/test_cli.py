@@ -2,6 +2,7 @@ import csv
 import json
 import subprocess
 import sys
+import warnings
 from html.parser import HTMLParser
 from pathlib import Path
 from xml.etree import ElementTree
@@ -222,3 +223,54 @@ def test_the_papers_figures_and_claims(run):
         policy="ehmdp", mini_slots=40
     )
     assert by_length["throughput"][0] == pytest.approx(0.88 / 40, rel=0.01)
+
+
+def test_a_battery_that_rests_at_zero_pays_no_idle_power(run, site):
+    ring = "[[12, 0], [0, 12], [-12, 0], [0, -12], [12, 1], [1, 12], [-12, 1], [1, -12]]"
+    changed = site(
+        ("positions_m = [[2", f"positions_m = {ring} #"),
+        ("idle_power_w = 0.5e-6", "idle_power_w = 40e-6"),
+        ("period_s = 2.0", "period_s = 20.0"),
+        ("sense_when_empty = false", "sense_when_empty = true"),
+    )
+    [cell] = json.loads(run("run", changed, "--json", "--policies", "", "--no-search"))["cells"]
+    assert (cell["keeps_up"], cell["budget_loss"], cell["problems"]) == (True, 0, [])
+
+
+def test_from_a_file_to_a_loss_rate_with_a_closed_form(run, site):
+    # One node with energy to spare and one place in its queue loses a packet if the last is stuck.
+    Path("nodes.csv").write_text("id;x (cm);y (cm);period (ms);queue\nKüche;100;0;250;1\n", "utf-8")
+    scenario = site(("positions_m = [[2", 'file = "nodes.csv" #'))
+    run("run", scenario, "--out", "out", "--policies", "", "--no-search")
+    arrival, failure = 0.1 / 0.25, 1 - 0.9995**256
+    [row] = pl.read_csv("out/policies.csv").rows(named=True)
+    assert row["loss_rate"] == pytest.approx(
+        failure * arrival / (1 - failure * (1 - arrival)),
+        abs=row["loss_rate_high"] - row["loss_rate_low"],
+    )
+    # Excel needs the mark to read the id.
+    assert Path("out/links.csv").read_bytes().startswith('\ufeff"id"'.encode())
+    assert Path("out/policies.csv").read_bytes().startswith(b'"station"')
+
+
+def test_degrees_read_as_metres_are_the_first_thing_said(run, site):
+    Path("nodes.csv").write_text("X,Y,name\n8.51,47.36,alder\n8.63,47.41,birch\n8.55,47.45,cedar\n")
+    scenario = site(
+        ("positions_m = [[2", 'file = "nodes.csv" #'), ("position_m = [0, 0]", 'row = "alder"')
+    )
+    with warnings.catch_warnings(action="ignore"):
+        text = run("run", scenario, "--policies", "", "--no-search")
+    first = " ".join(text.split("\n\n")[0].split())
+    assert first.startswith("Caution") and "degrees" in first and "columns" in first
+
+
+def test_a_large_site_says_its_cost_first_and_lack_of_memory_is_one_line(site, capsys, monkeypatch):
+    def exhausted(*_):
+        raise MemoryError
+
+    Path("nodes.csv").write_text("x,y\n" + "".join(f"{n % 99},{n // 99}\n" for n in range(9000)))
+    monkeypatch.setattr("rwsn._verdict.assess.assess", exhausted)
+    assert main(["run", site(("positions_m = [[2", 'file = "nodes.csv" #'))]) == 2
+    note, error = capsys.readouterr().err.splitlines()
+    assert "9,000 nodes may take" in note
+    assert "error: out of memory" in error

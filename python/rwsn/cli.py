@@ -21,6 +21,7 @@ from .solver import solve
 __all__ = ["main"]
 
 _MOST_LINKS_SHOWN = 60
+_MOST_QUIET_NODES = 500
 
 
 class _Parser(argparse.ArgumentParser):
@@ -87,7 +88,7 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Returns 0, or 2 after bad input, or 130 after Ctrl-C."""
+    """Returns 0, or 2 after bad input or without enough memory, or 130 after Ctrl-C."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
@@ -98,6 +99,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
             print(options.command(options), flush=True)
     except Error as error:
         _complain("error", error)
+        return 2
+    except MemoryError:
+        _complain("error", "out of memory; use fewer nodes or battery levels, or a larger machine")
         return 2
     except KeyboardInterrupt:
         _complain("stopped", "interrupted")
@@ -180,6 +184,8 @@ def _run(options: argparse.Namespace) -> str:
     )
     site = Deployment.load(options.scenario)
     folder = None if options.out is None else report.prepare(options.out, options.scenario, site)
+    if (nodes := len(site.links)) > _MOST_QUIET_NODES:
+        _complain("note", assess.expected_cost(nodes, settings))
     cells = assess.assess(site, settings)
     if folder is not None:
         report.write(folder, _files.as_path(options.scenario).name, site, cells, options.target)

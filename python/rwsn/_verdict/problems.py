@@ -1,13 +1,13 @@
 """What the energy budgets alone say: the nodes that no schedule can help, and the least loss."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
 
 from .._policy import Floats
 from .._statistics import ratio
-from ..network import Network, Node
+from ..network import Network
 
 
 class Problem(NamedTuple):
@@ -20,40 +20,32 @@ class Problem(NamedTuple):
 
 
 class Budget:
-    """Each node's long-run need for slots with a continuous battery, if nothing were random."""
+    """Each node's least need for slots with a continuous battery, whatever the schedule."""
 
     def __init__(self, network: Network) -> None:
-        def needs(node: Node) -> tuple[float, ...]:
-            shares, costs, harvests, charges = np.array(node._links).T
-            charge, harvest = (
-                shares @ np.minimum(gain, node.battery_levels + costs)
-                for gain in (charges, harvests)
-            )
-            sends = node.mean_arrivals / max(node.success, 1e-30)
-            return (
-                sends,
-                costs.min(),
-                harvest,
-                charge,
-                node.drain,
-                node.battery_levels,
-                node.weight * node.mean_arrivals,
-            )
-
-        self.sends, self.cost, self._harvest, self._charge, self._drain, levels, self.traffic = (
-            np.array(list(map(needs, network))).T
-        )
+        kinds = network._native.budgets()
+        budgets = [kinds[kind] for kind in network._kind_of]
+        self.sends = np.array([node.mean_arrivals / max(node.success, 1e-30) for node in network])
+        self.traffic = np.array([node.weight * node.mean_arrivals for node in network])
+        self.cost = np.array([budget["least_cost"] for budget in budgets])
         #: The most that a battery holds when a slot begins.
-        self.top = levels - self._drain
-        self.is_unpowered = self._charge <= self._drain
+        self.top = np.array([budget["top"] for budget in budgets])
+        self._recovers = np.array([budget["recovers"] for budget in budgets])
+        self._energy = np.array([budget["energy"] for budget in budgets])
+        self._must_be_awake = np.array([budget["awake"] is not None for budget in budgets])
+        self._awake = np.array([budget["awake"] or (0, 0, 0) for budget in budgets])
 
     def shares(self, stretch: float = 1.0) -> Floats:
         """Of all slots, for packets and for charging, if periods were `stretch` times as long."""
         sends = self.sends / stretch
-        lacking = np.maximum(0, self._drain + sends * (self.cost - self._harvest))
-        return np.where(
-            self.is_unpowered | (self.cost > self.top), np.inf, sends + ratio(lacking, self._charge)
-        )
+
+        def services(balance: Floats, left_over: Any) -> Floats:
+            per_slot, per_service, per_send = balance.T
+            lacking = left_over + np.where(self._recovers, per_send, 0) * sends - per_slot
+            return np.where((lacking > 0) & (per_service <= 0), np.inf, ratio(lacking, per_service))
+
+        needs = (sends, services(self._energy, 0), services(self._awake, self._must_be_awake))
+        return np.where(self._recovers, np.max(needs, axis=0), np.inf)
 
     def least_loss(self, stretch: float = 1.0) -> float:
         """If the station gave its time to the nodes that deliver most for it."""
@@ -70,11 +62,13 @@ def find_problems(network: Network, budget: Budget, links: pl.DataFrame) -> list
     for index, (node, link) in enumerate(zip(network, links.iter_rows(named=True), strict=True)):
         heard = f"{link['received_dbm']:.1f} dBm at {link['distance_m']:.1f} m"
         kind, at_any_period = "cannot be powered", True
+        if shares[index] <= 1 and node.success >= 1e-6:
+            continue
         if link["charge"] == 0:
             reason = f"the harvester gives nothing from {heard}"
         elif budget.top[index] <= 0:
             reason = "its idle power empties a full battery within one slot"
-        elif budget.is_unpowered[index]:
+        elif link["charge"] <= node.drain:
             reason = f"from {heard} it harvests less than its idle power, even if always beamed at"
         elif budget.cost[index] > budget.top[index]:
             times = (budget.cost[index] + node.drain) / node.battery_levels

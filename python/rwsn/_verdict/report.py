@@ -85,9 +85,11 @@ def write(
 
 def _csv(table: pl.DataFrame) -> str:
     """A spreadsheet runs text that starts like a formula, unless an apostrophe comes first."""
-    return table.with_columns(
+    text = table.with_columns(
         pl.col(pl.String).str.replace(r"^(\s*[=+\-@]|['\t\r])", "'$1")
     ).write_csv(quote_style="non_numeric")
+    # Excel takes a file for UTF-8 only after this mark. Others trip on it, so ASCII has none.
+    return text if text.isascii() else "\ufeff" + text
 
 
 def _schedule(cell: CellVerdict) -> pl.DataFrame:
@@ -138,6 +140,7 @@ def _page(
     planned: pl.DataFrame,
 ) -> str:
     parts = [f"<h1>{escaped(name)}</h1>"]
+    parts += [f'<p class="verdict">Caution: {escaped(line)}.</p>' for line in site._cautions]
     for cell in cells:
         parts += [
             f"<h2>{escaped(words.title(cell))}</h2>",
@@ -157,9 +160,7 @@ def _page(
                     )
                 )
             )
-    parts += [
-        f"<p>{escaped(line)}</p>" for line in (*site._cautions, *words.idle_stations(site, cells))
-    ]
+    parts += [f"<p>{escaped(line)}</p>" for line in words.idle_stations(site, cells)]
     links = words.link_grid(planned)
     rows: list[Sequence[str]] = [
         (*row, percent(loss)) for row, loss in zip(links.rows, planned["loss_rate"], strict=True)

@@ -175,11 +175,9 @@ def as_text(site: Deployment, cells: Sequence[CellVerdict], target: float, with_
             for line in lines
         )
 
-    parts = (
-        ["Links (energies in battery levels)\n" + aligned(*link_grid(site.links))]
-        if with_links
-        else []
-    )
+    parts = [wrapped([f"Caution: {caution}." for caution in site._cautions])]
+    if with_links:
+        parts.append("Links (energies in battery levels)\n" + aligned(*link_grid(site.links)))
     for cell in cells:
         parts += [wrapped([title(cell), headline(cell, target)]), aligned(*policy_grid(cell))]
         parts += [wrapped(findings(cell, target)), wrapped(_problem_lines(cell))]
