@@ -1,4 +1,5 @@
 import copy
+import dataclasses
 import pickle
 import time
 from pathlib import Path
@@ -169,3 +170,44 @@ def test_every_public_object_pickles(lab):
         assert rwsn.evaluate(SMALL, pickle.loads(pickle.dumps(solution)).policy) == rwsn.evaluate(
             SMALL, solution
         )
+
+
+def test_saving_keeps_a_link_and_a_mode(tmp_path):
+    private, link = tmp_path / "private", tmp_path / "link"
+    private.touch(0o600)
+    link.symlink_to(private)
+    rwsn.solve(SMALL).save(link)
+    assert (link.is_symlink(), private.stat().st_mode & 0o777) == (True, 0o600)
+    assert rwsn.load(private).network == SMALL
+
+
+def test_a_checkpoint_outlives_failed_renames_and_clears_what_a_kill_left(tmp_path, monkeypatch):
+    leftover, other = tmp_path / ".c[1].0123abcd.part", tmp_path / ".d.0123abcd.part"
+    leftover.touch()
+    other.touch()
+    rename, calls = Path.replace, []
+
+    def held(source, target):
+        calls.append(target)
+        # The first write succeeds when it is tried again, and the second never does.
+        if len(calls) in (1, 3, 4, 5, 6):
+            raise PermissionError(13, "held by another program")
+        return rename(source, target)
+
+    monkeypatch.setattr(Path, "replace", held)
+    with pytest.warns(rwsn.ResultWarning, match="held by another program; the solve goes on"):
+        solution = rwsn.solve(SMALL, checkpoint=tmp_path / "c[1]", checkpoint_every_s=0)
+    assert solution.converged
+    assert sorted(path.name for path in tmp_path.iterdir()) == [other.name, "c[1]"]
+
+
+def test_a_checkpoint_resumes_after_nodes_have_gained_a_field(tmp_path):
+    @dataclasses.dataclass(frozen=True)
+    class Later(rwsn.Node):
+        colour: int = 0
+
+    later = Network([Later(**vars(node)) for node in SMALL])
+    with pytest.warns(rwsn.ResultWarning, match="after 9 sweeps"):
+        rwsn.solve(SMALL, checkpoint=tmp_path / "c", max_iterations=9)
+    with pytest.warns(rwsn.ResultWarning, match="after 9 sweeps"):
+        rwsn.solve(later, checkpoint=tmp_path / "c", max_iterations=1)

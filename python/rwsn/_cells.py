@@ -85,6 +85,7 @@ class Cache:
 
     def __init__(self, folder: _files.PathLike) -> None:
         self._folder = _files.make_folder(folder)
+        _files.remove_leftovers(self._folder, "*.parquet")
 
     def _path(self, key: str) -> Path:
         return self._folder / f"{key}.parquet"

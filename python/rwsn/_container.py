@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from typing import Any, TypeAlias
 
 from ._errors import InputError
-from ._files import PathLike, as_path, reading, writing
+from ._files import PathLike, as_path, reading, remove_leftovers_of, writing
 
 FORMAT = 1
 _MAGIC = b"\x89RWSN\r\n\n"
@@ -26,6 +26,7 @@ def create(path: PathLike, header: dict[str, Any]) -> Iterator[Write]:
     """Yields the function that writes the payload."""
     text = json.dumps(header, allow_nan=False).encode()
     digest = hashlib.sha256()
+    remove_leftovers_of(as_path(path))
     with writing(as_path(path)) as file:
 
         def write(piece: bytes) -> None:
