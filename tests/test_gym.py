@@ -38,14 +38,51 @@ def test_a_solved_policy_attains_the_solvers_loss():
     assert rates.mean() == pytest.approx(solution.loss_rate, abs=4 * rates.std() / 50**0.5)
 
 
-def test_the_vector_form_equals_separate_environments_across_episodes():
-    fast, slow = (
-        gymnasium.make_vec(ID, 3, mode, network=NETWORK, horizon=5)
-        for mode in ("vector_entry_point", "sync")
-    )
+@pytest.mark.parametrize("mode", ["NextStep", "SameStep"])
+def test_the_vector_form_equals_separate_environments_across_episodes(mode):
+    autoreset = {"autoreset_mode": gymnasium.vector.AutoresetMode(mode)}
+    fast = gymnasium.make_vec(ID, 3, network=NETWORK, horizon=5, **autoreset)
+    slow = gymnasium.make_vec(ID, 3, "sync", autoreset, network=NETWORK, horizon=5)
     assert data_equivalence(fast.reset(seed=7), slow.reset(seed=7))
     for actions in np.random.default_rng(0).integers(3, size=(20, 3)):
-        assert data_equivalence(fast.step(actions)[:4], slow.step(actions)[:4], exact=True)
+        (*ours, our_info), (*theirs, their_info) = fast.step(actions), slow.step(actions)
+        assert data_equivalence(ours, theirs, exact=True)
+        assert data_equivalence({key: our_info[key] for key in their_info}, their_info)
+
+
+@pytest.mark.parametrize(
+    ("limits", "slots"),
+    [
+        ({}, 1000),
+        ({"horizon": 1200}, 1200),
+        ({"max_episode_steps": 5000}, 5000),
+        ({"max_episode_steps": 30}, 30),
+        ({"max_episode_steps": 5000, "horizon": 20}, 20),
+    ],
+)
+def test_an_episode_is_as_long_in_every_form(limits, slots):
+    single = gymnasium.make(ID, **limits)
+    forms = [(single, 0), (gymnasium.make(single.spec), 0)]
+    forms += [(gymnasium.make_vec(ID, 1, mode, **limits), [0]) for mode in (None, "sync")]
+    for env, action in forms:
+        env.reset()
+        assert next(n for n in range(1, 9999) if env.step(action)[3]) == slots
+
+
+def test_options_that_mean_nothing_are_warned_of():
+    for env in (rwsn.gym.SchedulingEnv(), rwsn.gym.SchedulingVectorEnv(2)):
+        with pytest.warns(rwsn.ResultWarning, match="ignores the options .*battery"):
+            env.reset(options={"battery": [0, 0, 0, 0]})
+
+
+def test_without_autoreset_an_ended_episode_must_be_reset():
+    envs = rwsn.gym.SchedulingVectorEnv(2, horizon=1, autoreset_mode="Disabled")
+    envs.reset()
+    envs.step([0, 0])
+    with pytest.raises(gymnasium.error.ResetNeeded):
+        envs.step([0, 0])
+    envs.reset(options={"reset_mask": np.array([True, True])})
+    assert envs.step([0, 0])[3].all()
 
 
 def test_kept_observations_copies_and_the_horizon():

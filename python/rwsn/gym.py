@@ -7,12 +7,13 @@ the node to serve. The reward is minus the weighted packets lost in the slot, an
 as `lost`, beside `generated`. An episode never terminates; it is truncated after `horizon` slots.
 """
 
+import sys
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from . import _checks, _core, _machine
-from ._errors import InputError, missing_extra
+from ._errors import InputError, missing_extra, warn
 from ._policy import Floats, Integers
 from .network import Network
 
@@ -28,6 +29,34 @@ __all__ = ["SchedulingEnv", "SchedulingVectorEnv"]
 
 _Observation: TypeAlias = dict[str, Integers]
 
+_HORIZON = 1000
+
+
+def _episode_slots(horizon: int, max_episode_steps: int | None) -> int:
+    """Gymnasium's limit takes the default horizon's place. Beside another, the earlier holds."""
+    horizon = _checks.integer("horizon", horizon, 1, 10**18)
+    if max_episode_steps in (None, -1):
+        return horizon
+    steps = _checks.integer("max_episode_steps", max_episode_steps, 1, 10**18)
+    return steps if horizon == _HORIZON else min(horizon, steps)
+
+
+def _limit_given_to_make() -> int | None:
+    """`gymnasium.make` keeps `max_episode_steps` for a wrapper, which can only shorten an episode.
+
+    It has no way to tell the environment, so the call's own arguments are looked up.
+    """
+    caller = sys._getframe(2)
+    if caller.f_code is not gymnasium.make.__code__:
+        return None
+    steps: int | None = caller.f_locals.get("max_episode_steps")
+    return steps or getattr(caller.f_locals.get("id"), "max_episode_steps", None)
+
+
+def _warn_of_unknown(options: dict[str, Any] | None, known: tuple[str, ...] = ()) -> None:
+    if unknown := [key for key in options or () if key not in known]:
+        warn([f"reset ignores the options {unknown}; episodes start at initial_battery"])
+
 
 class _Episodes:
     """The core's episodes, with their clocks, in a form that can be copied and pickled."""
@@ -38,7 +67,7 @@ class _Episodes:
             if network is None
             else _checks.instance("network", network, Network)
         )
-        self.horizon = _checks.integer("horizon", horizon, 1, 10**18)
+        self.horizon = horizon
         _machine.require(
             f"{count:,} environments", count * (150 * len(self.network) + 500), "Use fewer."
         )
@@ -79,14 +108,15 @@ class SchedulingEnv(gymnasium.Env[_Observation, Any]):
     """One network. Without `network`, it is `Network.paper(4, arrival=0.2)`."""
 
     def __init__(
-        self, network: Network | None = None, horizon: int = 1000, render_mode: None = None
+        self, network: Network | None = None, horizon: int = _HORIZON, render_mode: None = None
     ) -> None:
-        self._episodes = _Episodes(network, 1, horizon)
+        self._episodes = _Episodes(network, 1, _episode_slots(horizon, _limit_given_to_make()))
         self.observation_space, self.action_space = self._episodes.spaces()
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[_Observation, dict[str, Any]]:
+        _warn_of_unknown(options)
         super().reset(seed=seed)
         self._episodes.reset(0, self.np_random)
         return self._observe(), {}
@@ -105,7 +135,7 @@ class SchedulingEnv(gymnasium.Env[_Observation, Any]):
 
 
 class SchedulingVectorEnv(VectorEnv[_Observation, Any, Any]):
-    """Copies of one network, stepped together in Rust. One that has ended resets on the next step.
+    """Copies of one network, stepped together in Rust. `autoreset_mode` is Gymnasium's.
 
     With `seed=s`, copy i behaves exactly as a `SchedulingEnv` with seed s + i.
     """
@@ -116,13 +146,17 @@ class SchedulingVectorEnv(VectorEnv[_Observation, Any, Any]):
         self,
         num_envs: int = 1,
         network: Network | None = None,
-        horizon: int = 1000,
+        horizon: int = _HORIZON,
         max_episode_steps: int | None = None,
         render_mode: None = None,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
     ) -> None:
+        if not isinstance(autoreset_mode, AutoresetMode):
+            _checks.choice("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode])
+        self.metadata = {"autoreset_mode": AutoresetMode(autoreset_mode)}
         self.num_envs = _checks.integer("num_envs", num_envs, 1, 1_000_000)
         self._episodes = _Episodes(
-            network, self.num_envs, horizon if max_episode_steps is None else max_episode_steps
+            network, self.num_envs, _episode_slots(horizon, max_episode_steps)
         )
         self.single_observation_space, self.single_action_space = self._episodes.spaces()
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
@@ -132,6 +166,7 @@ class SchedulingVectorEnv(VectorEnv[_Observation, Any, Any]):
     def reset(
         self, *, seed: int | list[int | None] | None = None, options: dict[str, Any] | None = None
     ) -> tuple[_Observation, dict[str, Any]]:
+        _warn_of_unknown(options, ("reset_mask",))
         if isinstance(seed, int | np.integer):
             super().reset(seed=int(seed))
             seed = [int(seed) + copy for copy in range(self.num_envs)]
@@ -160,18 +195,44 @@ class SchedulingVectorEnv(VectorEnv[_Observation, Any, Any]):
                 f"actions must be {self.num_envs} whole numbers from 0 to {last}, not "
                 f"{_checks.shown(actions)}"
             )
+        mode = self.metadata["autoreset_mode"]
+        had_ended = episodes.slots >= episodes.horizon
+        if mode == AutoresetMode.DISABLED and had_ended.any():
+            raise gymnasium.error.ResetNeeded("an episode has ended: reset it, with reset_mask")
+        self._restart(had_ended)
+        lost, generated = episodes.step(np.where(had_ended, -1, nodes.astype(np.int64)))
         has_ended = episodes.slots >= episodes.horizon
+        info = _info(lost, generated, ~had_ended)
+        if mode == AutoresetMode.SAME_STEP and has_ended.any():
+            info = _info(lost, generated, ~has_ended) | {
+                "final_obs": self._last_observations(has_ended),
+                "_final_obs": has_ended.copy(),
+                "final_info": _info(lost, generated, has_ended),
+                "_final_info": has_ended.copy(),
+            }
+            self._restart(has_ended)
+        return episodes.observe(), 0.0 - lost, np.zeros(self.num_envs, bool), has_ended, info
+
+    def _restart(self, has_ended: Any) -> None:
         for copy in np.flatnonzero(has_ended).tolist():
-            episodes.reset(copy, self._randoms[copy])
-        lost, generated = episodes.step(np.where(has_ended, -1, nodes.astype(np.int64)))
-        info = {"lost": lost, "_lost": ~has_ended, "generated": generated, "_generated": ~has_ended}
-        return (
-            episodes.observe(),
-            0.0 - lost,
-            np.zeros(self.num_envs, bool),
-            episodes.slots >= episodes.horizon,
-            info,
-        )
+            self._episodes.reset(copy, self._randoms[copy])
+
+    def _last_observations(self, has_ended: Any) -> Any:
+        seen = self._episodes.observe()
+        last = np.full(self.num_envs, None, object)
+        for copy in np.flatnonzero(has_ended):
+            last[copy] = {name: values[copy] for name, values in seen.items()}
+        return last
+
+
+def _info(lost: Floats, generated: Floats, is_given: Any) -> dict[str, Any]:
+    """Gymnasium's form: each entry has a mask of the copies that give it."""
+    return {
+        "lost": np.where(is_given, lost, 0),
+        "_lost": is_given.copy(),
+        "generated": np.where(is_given, generated, 0),
+        "_generated": is_given.copy(),
+    }
 
 
 gymnasium.register(
