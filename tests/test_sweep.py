@@ -1,5 +1,7 @@
 import concurrent.futures as futures
 import multiprocessing
+import pickle
+import threading
 import time
 
 import numpy as np
@@ -71,9 +73,7 @@ def test_a_dask_cluster_gives_the_same_rows(table):
         Client(cluster) as client,
     ):
         own = Priority(lambda node, e, q: q == node.queue_size, name="own")
-        rows = rwsn.sweep(
-            Network.paper, GRID, [*POLICIES, own], executor=client.get_executor(), **RUN
-        )
+        rows = rwsn.sweep(Network.paper, GRID, [*POLICIES, own], executor=client, **RUN)
     assert_frame_equal(rows.filter(pl.col("policy") != "own"), table, check_exact=True)
     assert rows.filter(policy="own")["loss_rate"].equals(table.filter(policy="fq")["loss_rate"])
 
@@ -96,7 +96,7 @@ def test_a_failing_cell_is_reported_and_loses_no_other():
 
     with pytest.warns(rwsn.ResultWarning, match="failed") as caught:
         table = rwsn.sweep(
-            Network.paper, {"n": [0, 2, 3]}, ["fq", picky], baseline="picky", slots=2000, warmup=500
+            Network.paper, {"n": [0, 2, 3]}, ["fq", picky], baseline="picky", slots=2000, warmup=800
         )
     assert "(n=2, picky) failed: ZeroDivisionError" in str(caught[2].message)
     assert (
@@ -210,3 +210,43 @@ def test_a_killed_sweep_resumes(tmp_path, spawn):
 def test_a_bad_grid_is_refused(grid, words):
     with pytest.raises(rwsn.InputError, match=words):
         rwsn.sweep(Network.paper, grid, "fq")
+
+
+def test_a_shutdown_from_another_thread_ends_the_sweep():
+    executor = futures.ThreadPoolExecutor(1)
+
+    def shut_down(battery, queue):
+        # All cells are submitted by then.
+        while executor._work_queue.qsize() < 3 and not executor._shutdown:
+            time.sleep(0.01)
+        executor.shutdown(wait=False, cancel_futures=True)
+        return 0
+
+    with pytest.raises(rwsn.Error, match="cancelled 3 of 4 cells"):
+        rwsn.sweep(Network.paper, GRID, shut_down, executor=executor, slots=10, warmup=0)
+
+
+def test_a_parameter_that_build_ignores_is_warned_of():
+    with pytest.warns(rwsn.ResultWarning, match="'seed' does not change the network") as caught:
+        rwsn.sweep(lambda n, seed: Network.paper(n), {"n": [2, 3], "seed": [0, 1]}, "lqf", **RUN)
+    assert len(caught) == 1
+
+
+def test_a_function_runs_on_the_callers_thread():
+    threads = set()
+
+    def longest(battery, queue):
+        threads.add(threading.get_ident())
+        return queue.argmax()
+
+    rows = rwsn.sweep(Network.paper, GRID, ["lqf", longest], **RUN)
+    assert (threads, rows["loss_rate"].null_count()) == ({threading.get_ident()}, 0)
+
+
+def test_a_printed_sweep_shows_its_results(table):
+    heading = str(table).splitlines()[1].replace("|", " ").split()
+    assert {"n", "arrival", "policy", "loss_rate", "loss_rate_high", "settled"} <= set(heading)
+    assert repr(table).isascii()
+    assert "<th>loss_rate</th>" in table._repr_html_()
+    assert "fairness" in str(table.select("n", "fairness"))
+    assert_frame_equal(pickle.loads(pickle.dumps(table)), table)

@@ -2,11 +2,15 @@
 
 import concurrent.futures as futures
 import contextlib
+import contextvars
+import functools
 import inspect
 import itertools
 import math
+import queue
 import threading
-from collections.abc import Callable, Iterable, Mapping
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias
 
@@ -15,7 +19,8 @@ import polars as pl
 
 from . import _checks, _files, _statistics
 from ._cells import Cache, Cell, run_cell
-from ._errors import InputError, TooLargeError, warn
+from ._display import SweepTable
+from ._errors import Error, InputError, TooLargeError, warn
 from ._policy import Policy
 from ._progress import Runner
 from ._runs import Lengths
@@ -33,6 +38,7 @@ _DIFFERENCES = {
 }
 _POLL_S = 0.1
 
+_Future: TypeAlias = futures.Future[dict[str, Any]]
 Grid: TypeAlias = Mapping[str, Iterable[Any]] | Iterable[Mapping[str, Any]]
 
 
@@ -62,8 +68,8 @@ def sweep(
         policies: As in `simulate`.
         baseline: The name of one of the policies. Each row then also has its paired differences
             from that policy, with intervals: `loss_rate_diff` and `throughput_diff`.
-        executor: Any `concurrent.futures.Executor`; threads on the local cores unless set. Each
-            cell on it takes one thread unless `threads` is set.
+        executor: Any `concurrent.futures.Executor`, or a Dask client; threads on the local cores
+            unless set. Each cell on it takes one thread unless `threads` is set.
         cache: A folder that keeps each cell as it ends, so that a sweep can resume.
 
     Returns:
@@ -82,6 +88,8 @@ def sweep(
     _check_separable(named, is_cached=cache is not None)
     if baseline is not None:
         _checks.choice("baseline", baseline, named)
+    if executor is not None and hasattr(executor, "get_executor"):
+        executor = executor.get_executor()
     if executor is not None and not hasattr(executor, "submit"):
         raise InputError(
             f"executor must be a concurrent.futures.Executor, not {_checks.shown(executor)}"
@@ -90,8 +98,28 @@ def sweep(
         build, points, named, lengths, executor, None if cache is None else Cache(cache), threads
     )
     table = to_table(rows, baseline, lengths)
-    warn(complaints(rows))
+    warn([*_ignored_parameters(rows), *complaints(rows)])
     return table
+
+
+def _ignored_parameters(rows: list["Row"]) -> Iterator[str]:
+    """Those that take several values, and never change the network."""
+    built = {id(row.point): row for row in rows if row.built is not None}.values()
+    points = [
+        ({name: repr(value) for name, value in row.point.items()}, row.built) for row in built
+    ]
+    for name in dict.fromkeys(name for point, _ in points for name in point):
+        values, networks = defaultdict(set), defaultdict(set)
+        for point, network in points:
+            others = frozenset(item for item in point.items() if item[0] != name)
+            values[others].add(point.get(name))
+            networks[others].add(network)
+        if max(map(len, values.values())) > 1 and max(map(len, networks.values())) == 1:
+            yield (
+                f"the parameter {name!r} does not change the network that build returns, so its "
+                "rows are equal. Only build gets the grid: seed=, slots= and the like are "
+                "arguments of sweep"
+            )
 
 
 def _check_separable(policies: Mapping[str, Policy], is_cached: bool) -> None:
@@ -123,6 +151,8 @@ class Row:
     policy: str
     outcome: dict[str, Any] | None = None
     error: str | None = None
+    #: The hash of the point's network, if it was built.
+    built: int | None = None
 
     def fail(self, error: BaseException) -> None:
         self.error = f"{type(error).__name__}: {error}"
@@ -191,7 +221,9 @@ def run_grid(
             for row in own:
                 row.fail(error)
             continue
+        built = hash(network)
         for row in own:
+            row.built = built
             cell = Cell(network, policies[row.policy], lengths)
             key = cell.key() if cache else None
             row.outcome = cache.get(key) if cache and key else None
@@ -210,34 +242,58 @@ def _run_cells(
     with contextlib.ExitStack() as stack:
         runner = stack.enter_context(Runner("sweeping", threads))
         each = 1 if threads is None else runner.threads
+        here = []
         if executor is None:
+            # A Python function gains nothing from threads, and may need the caller's.
+            here = [entry for entry in to_run if isinstance(entry[1].policy, Scheduler)]
+            to_run = [entry for entry in to_run if not isinstance(entry[1].policy, Scheduler)]
             executor = stack.enter_context(futures.ThreadPoolExecutor(runner.threads))
             each = max(1, runner.threads // max(1, len(to_run)))
+        total = len(here) + len(to_run)
         # Threads can be told to stop. Other processes can only be spared the cells not yet begun.
         stop = threading.Event()
-        shared_stop = stop if isinstance(executor, futures.ThreadPoolExecutor) else None
-        waiting: dict[futures.Future[dict[str, Any]], tuple[Row, str | None]] = {}
+        waiting: dict[_Future, tuple[Row, str | None]] = {}
+        # Not futures.wait, which never hears of a future that a shutdown cancelled.
+        ended: queue.SimpleQueue[_Future] = queue.SimpleQueue()
         try:
             for row, cell, key in to_run:
                 try:
-                    waiting[executor.submit(run_cell, cell, each, shared_stop)] = row, key
+                    future = _submit(executor, cell, each, stop)
                 except Exception as error:
                     row.fail(error)
-            while waiting:
-                for future in futures.wait(waiting, _POLL_S, futures.FIRST_COMPLETED).done:
-                    _collect(future, *waiting.pop(future), cache)
-                runner.report(1 - len(waiting) / len(to_run))
+                    continue
+                waiting[future] = row, key
+                future.add_done_callback(ended.put)
+            cancelled = 0
+            while waiting or here:
+                if here and ended.empty():
+                    row, cell, key = here.pop(0)
+                    _collect(functools.partial(run_cell, cell, 1, None), row, key, cache)
+                with contextlib.suppress(queue.Empty):
+                    future = ended.get(block=bool(waiting) and not here, timeout=_POLL_S)
+                    cancelled += future.cancelled()
+                    _collect(future.result, *waiting.pop(future), cache)
+                runner.report(1 - (len(waiting) + len(here)) / total)
+            if cancelled:
+                kept = "the cache has the others" if cache else "pass cache= to keep the others"
+                raise Error(f"the executor cancelled {cancelled:,} of {total:,} cells; {kept}")
         finally:
             stop.set()
             for future in waiting:
                 future.cancel()
 
 
+def _submit(executor: futures.Executor, cell: Cell, threads: int, stop: threading.Event) -> _Future:
+    if isinstance(executor, futures.ThreadPoolExecutor):
+        return executor.submit(contextvars.copy_context().run, run_cell, cell, threads, stop)
+    return executor.submit(run_cell, cell, threads, None)
+
+
 def _collect(
-    future: futures.Future[dict[str, Any]], row: Row, key: str | None, cache: Cache | None
+    result: Callable[[], dict[str, Any]], row: Row, key: str | None, cache: Cache | None
 ) -> None:
     try:
-        row.outcome = outcome = future.result()
+        row.outcome = outcome = result()
     except Exception as error:
         row.fail(error)
         return
@@ -261,7 +317,7 @@ def to_table(rows: list[Row], baseline: str | None, lengths: Lengths) -> pl.Data
             if row.outcome and (base := base_at[id(row.point)]):
                 record |= _differences(row.outcome, base, lengths, row.policy == baseline)
     table = pl.DataFrame(records, schema=schema | {"error": pl.String})
-    return pl.DataFrame([*parameters, *table.get_columns()])
+    return SweepTable([*parameters, *table.get_columns()])
 
 
 def _differences(
