@@ -36,3 +36,8 @@ def test_pymdptoolbox_takes_it():
 def test_too_large_is_refused_with_its_size(n, limit, size):
     with pytest.raises(rwsn.TooLargeError, match=size):
         rwsn.export(rwsn.Network.paper(n), memory_limit=limit)
+
+
+def test_pymdptoolboxs_need_for_memory_is_said():
+    with pytest.warns(rwsn.ResultWarning, match="dense copies, here of 43.9 GB"):
+        rwsn.export(rwsn.Network.paper(3, drain=0)).for_mdptoolbox(0.9)

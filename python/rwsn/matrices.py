@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from . import _checks, _machine
-from ._errors import TooLargeError
+from ._errors import TooLargeError, warn
 from ._policy import Floats, Integers
 from .network import Network
 
@@ -18,6 +18,7 @@ __all__ = ["Matrices", "export"]
 MOST_ENTRIES = 500_000_000
 # A value and an index, and the copies made on the way.
 _BYTES_PER_ENTRY = 40
+_MOST_DENSE_BYTES = 1_000_000_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -56,8 +57,16 @@ class Matrices:
         }
 
     def for_mdptoolbox(self, discount: float) -> dict[str, Any]:
-        """The arguments of its solvers. They maximise, so their values are ours negated."""
+        """The arguments of its `PolicyIteration`. It maximises, so its values are ours negated.
+
+        Its `ValueIteration` stops once the policy is good, with values that are still far off.
+        """
         discount = _checks.number("discount", discount, 0, 1)
+        if (dense_bytes := 8 * len(self.costs) ** 2) > _MOST_DENSE_BYTES:
+            size = _machine.size(dense_bytes)
+            warn(
+                [f"pymdptoolbox makes dense copies, here of {size} each; for_quantecon needs none"]
+            )
         return {"transitions": self.transitions, "reward": -self.costs, "discount": discount}
 
 
