@@ -16,14 +16,20 @@ from rwsn.deployment._scenario import _SECTIONS
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+NUMBER = r"\d+(?:\.\d+)?(?:e[-+]\d+)?"
 
 
 def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
 
 
-def wording(text):
-    return re.sub(r"[\d\s.]|;\s+a\s+run\s+can[^)]*", "", text)
+def assert_printed(shown, printed):
+    """The words are exact. A simulated figure may differ a little on another machine."""
+    shown, printed = " ".join(shown.split()), " ".join(printed.split())
+    found = re.search(f"({NUMBER})".join(map(re.escape, re.split(NUMBER, shown))), printed)
+    assert found, printed
+    figures = list(map(float, re.findall(NUMBER, shown)))
+    assert list(map(float, found.groups())) == pytest.approx(figures, rel=0.02)
 
 
 def python(*arguments, folder):
@@ -48,8 +54,7 @@ def test_examples_run_and_links_lead_somewhere(page, tmp_path):
         python("-m", *shlex.split(line, comments=True), folder=tmp_path) for line in commands
     )
     for shown in blocks(page, "console"):
-        # The wording must be current. Simulated digits may differ on another machine.
-        assert wording(shown) in wording(printed)
+        assert_printed(shown, printed)
     for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
         target = page.parent / path if path else page
         assert target.exists()
@@ -58,6 +63,17 @@ def test_examples_run_and_links_lead_somewhere(page, tmp_path):
             assert anchor in [
                 re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings
             ]
+
+
+def test_the_readmes_loss_rates():
+    text = " ".join((ROOT / "README.md").read_text().split())
+    [sentences] = re.findall(r"the planned schedule loses .*? E-QAT \S+", text)
+    network = rwsn.Network.paper(40)
+    solution = rwsn.solve(network)
+    others = rwsn.simulate(network, ["fq", "eqat"]).summary["loss_rate"]
+    assert [float(figure) / 100 for figure in re.findall(NUMBER, sentences)] == pytest.approx(
+        [solution.loss_rate, solution.lower_bound, *others], abs=0.002
+    )
 
 
 def test_q_learning_comes_near_the_optimum():
@@ -75,5 +91,5 @@ def test_the_docs_list_every_public_name_argument_and_key():
         key
         for section in _SECTIONS.values()
         for key in section.model_fields
-        if key not in scenarios
+        if not re.search(rf"`\[*{key}\]*`|[{{ ]{key} =", scenarios)
     ] == []

@@ -68,6 +68,31 @@ def test_a_notebook_shows_progress(spawn):
     assert "simulating [" in child.communicate(timeout=30)[0]
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="sets the affinity")
+def test_threads_follow_the_cores_that_the_process_may_use(spawn):
+    child = spawn("""
+        import os
+        from rwsn._machine import threads
+        os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
+        print(threads(None))
+    """)
+    assert child.communicate(timeout=60)[0] == "1\n"
+
+
+def test_results_print_under_a_windows_code_page(spawn):
+    child = spawn(
+        """
+        network = rwsn.Network.paper(2)
+        print(rwsn.solve(network), rwsn.simulate(network, "fq"))
+        print(rwsn.sweep(rwsn.Network.paper, {"n": [2]}, "fq"))
+        """,
+        env=os.environ | {"PYTHONIOENCODING": "cp1252"},
+        encoding="cp1252",
+    )
+    printed, errors = child.communicate(timeout=60)
+    assert (printed.count("loss_rate_high"), errors) == (2, "")
+
+
 def test_a_forked_child_can_solve(spawn):
     child = spawn("""
         import multiprocessing

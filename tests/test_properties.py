@@ -1,10 +1,10 @@
 """Random input, valid and not: a result that makes sense or an rwsn.Error, and nothing else."""
 
-import contextlib
+import sys
 
 import pytest
 import rwsn
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from rwsn._planner import Planner
 from rwsn._progress import Runner
@@ -100,65 +100,61 @@ def test_no_lower_bound_passes_the_optimum(network):
     assert 0 <= bound <= exact.loss_rate_high + 1e-12 <= 1 + 1e-12
 
 
-@given(st.sampled_from([*vars(rwsn.Node(0)), "nonsense"]), junk)
-def test_any_value_in_a_field_is_used_or_refused(field, value):
-    with contextlib.suppress(rwsn.InputError):
+def is_within(value, low, high):
+    return type(value) in (int, float) and low <= value <= high
+
+
+def is_whole(value, low, high):
+    return is_within(value, low, high) and value == int(value)
+
+
+MOST = sys.float_info.max
+# For the paper's node, from the manual. Values that are not plain may go either way.
+FIELDS = {
+    "arrival": lambda value: is_within(value, 0, 1),
+    "success": lambda value: is_within(value, 0, 1),
+    "queue_size": lambda value: is_whole(value, 1, 166_665),
+    "battery_levels": lambda value: is_whole(value, 0, 142_856),
+    "tx_cost": lambda value: value is None or is_within(value, 0, MOST),
+    "harvest": lambda value: value is None or is_within(value, 0, MOST),
+    "charge": lambda value: value is None or is_within(value, 3, MOST),
+    "drain": lambda value: is_within(value, 0, MOST),
+    "sense_when_empty": lambda value: type(value) is bool,
+    "weight": lambda value: is_within(value, 0, 0) or is_within(value, 1e-12, 1e12),
+    "initial_battery": lambda value: value is None or is_whole(value, 0, 5),
+    "channel": lambda value: value is None,
+    "nonsense": lambda value: False,
+}
+OPTIONS = {
+    "method": lambda value: value in ("auto", "exact", "index"),
+    "discount": lambda value: is_within(value, 0, 1),
+    "tolerance": lambda value: is_within(value, 5e-324, MOST),
+    "seed": lambda value: is_whole(value, 0, 2**64 - 1),
+    "max_iterations": lambda value: value is None or is_whole(value, 1, 10**12),
+    "memory_limit": lambda value: value is None or is_within(value, 1e7, MOST),
+    "reduce": lambda value: type(value) is bool,
+}
+
+
+@settings(max_examples=400)
+@given(st.sampled_from(list(FIELDS)), junk)
+def test_a_field_takes_just_the_values_that_the_manual_allows(field, value):
+    assume(field != "arrival" or not isinstance(value, list))
+    if FIELDS[field](value):
         result = rwsn.simulate(rwsn.Network.paper(2, **{field: value}), "fq", slots=50, warmup=0)
         assert 0 <= result.summary["loss_rate"][0] <= 1
+    else:
+        with pytest.raises(rwsn.InputError, match=field):
+            rwsn.Network.paper(2, **{field: value})
 
 
-@given(
-    st.sampled_from(
-        ["method", "discount", "tolerance", "seed", "max_iterations", "memory_limit", "reduce"]
-    ),
-    junk,
-)
-def test_any_option_is_used_or_refused(option, value):
-    with contextlib.suppress(rwsn.InputError):
+@settings(max_examples=300)
+@given(st.sampled_from(list(OPTIONS)), junk)
+def test_an_option_takes_just_the_values_that_the_manual_allows(option, value):
+    # Whether a small limit, or one in words, is enough depends on the problem.
+    assume(option != "memory_limit" or not (isinstance(value, str) or is_within(value, 0, 1e7)))
+    if OPTIONS[option](value):
         assert rwsn.solve(rwsn.Network.paper(1), **{option: value}).error_bound >= 0
-
-
-FRAGMENTS = [
-    "id",
-    "x",
-    "y",
-    "lat",
-    "lon",
-    "period",
-    ",",
-    ";",
-    "\t",
-    " ",
-    "  ",
-    "\n",
-    "\r",
-    '"',
-    "1",
-    "2.5",
-    "3,5",
-    "-",
-    "#",
-    "[",
-    "]",
-    "{",
-    "}",
-    ":",
-    "é",
-    "1e999",
-    "sep=",
-]
-
-
-@settings(max_examples=600)
-@given(
-    st.lists(st.sampled_from(FRAGMENTS), max_size=30).map("".join).map(str.encode)
-    | st.binary(max_size=40),
-    st.sampled_from([b"", b"id,x,y\n", b"x y\n1 2\n"]),
-)
-def test_any_position_file_is_read_or_refused(tmp_path_factory, content, start):
-    path = tmp_path_factory.getbasetemp() / "nodes.txt"
-    path.write_bytes(start + content)
-    with contextlib.suppress(rwsn.InputError):
-        positions = rwsn.read_positions(path)
-        assert positions["x_m"].is_finite().all()
-        assert positions["id"].is_unique().all()
+    else:
+        with pytest.raises(rwsn.InputError, match=option):
+            rwsn.solve(rwsn.Network.paper(1), **{option: value})

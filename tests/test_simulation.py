@@ -1,5 +1,7 @@
 import dataclasses
+import threading
 import warnings
+from functools import partial
 
 import numpy as np
 import polars as pl
@@ -28,10 +30,12 @@ def assert_like_slow_runs(result, slow):
 
 @pytest.mark.parametrize("n", [20, 40])
 def test_reference_loss_rates(n):
-    summary = rwsn.simulate(Network.paper(n), BASELINES, slots=200_000).summary
-    assert dict(summary.select("policy", "loss_rate").rows()) == pytest.approx(
-        SIMULATED[f"paper-{n}"], abs=0.005
-    )
+    runs = rwsn.simulate(Network.paper(n), BASELINES, slots=100_000, replications=20).runs
+    for name, expected in SIMULATED[f"paper-{n}"].items():
+        rates = runs.filter(policy=name)["loss_rate"].to_numpy()
+        # The reference ran twice as many slots, and is rounded to four places.
+        error = standard_error(rates) * 1.5**0.5
+        assert rates.mean() == pytest.approx(expected, abs=4 * error + 5e-5), name
 
 
 @pytest.mark.parametrize("seed", range(10))
@@ -367,3 +371,23 @@ def test_a_warning_points_at_the_caller():
     with warnings.catch_warnings(record=True, action="always") as caught:
         rwsn.simulate(Network.paper(40), "fq", slots=1000, warmup=0)
     assert [warning.filename for warning in caught] == [__file__]
+
+
+@pytest.mark.parametrize("run", [partial(rwsn.simulate, slots=500, warmup=2000), rwsn.evaluate])
+def test_a_function_runs_in_the_callers_context_and_may_return_an_array(run):
+    own = threading.local()
+    own.is_set = True
+
+    def predict(battery, queue):
+        assert own.is_set and np.geterr()["divide"] == "ignore"
+        return np.array(queue.argmax())
+
+    with np.errstate(divide="ignore"):
+        run(Network.paper(2, arrival=0.3), predict)
+
+
+def test_a_result_shows_in_any_console_and_in_a_notebook():
+    result = rwsn.simulate(Network.paper(2), Priority(lambda n, e, q: q, name="<b>"), slots=1000)
+    assert "settled" in str(result) and str(result).isascii()
+    page = result._repr_html_()
+    assert "<th>settled</th>" in page and "&lt;b&gt;" in page
