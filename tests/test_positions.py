@@ -200,7 +200,7 @@ def test_a_workbook(tmp_path):
 
 def test_limits(read, tmp_path):
     assert len(read("x,y\n" + "".join(f"{n},{n / 2}\n" for n in range(100_000)))) == 100_000
-    with pytest.raises(rwsn.TooLargeError, match="1,000,000 nodes"):
+    with pytest.raises(rwsn.TooLargeError, match="too many rows; the limit is 1,000,000"):
         read("1,2\n" * 1_100_000)
     with (tmp_path / "big").open("wb") as file:
         file.truncate(200_000_000)

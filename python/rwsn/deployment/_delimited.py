@@ -4,18 +4,13 @@ import csv
 import itertools
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import TypeAlias
 
 from .._errors import InputError
 from ._numbers import is_number
+from ._sheet import SAMPLE_ROWS, IsHeader, Row
 
-#: A line's number, and its cells.
-Row: TypeAlias = tuple[int, list[str]]
-IsHeader: TypeAlias = Callable[[Sequence[str]], bool]
-
-_SAMPLE_LINES = 200
 _SEPARATORS = ("\t", ";", "|", ",")
 _WORD = re.compile(r'"[^"]*"|\S+')
 _PHRASE = re.compile(r'"[^"]*"|\S+(?: \S+)*')
@@ -42,12 +37,12 @@ def split(
     comments = {}
     for index, line in enumerate(lines):
         is_comment = _COMMENT.match(line)
-        if is_comment and index < _SAMPLE_LINES:
+        if is_comment and index < SAMPLE_ROWS:
             comments[index] = line
         if is_comment or _RULE.fullmatch(line):
             lines[index] = ""
     _restore_header(lines, comments, path, is_header)
-    sample = list(itertools.islice(filter(None, lines), _SAMPLE_LINES))
+    sample = list(itertools.islice(filter(None, lines), SAMPLE_ROWS))
     separator = declared[1] if declared else _separator(sample, is_header)
     if separator is None:
         rows = _at_spaces(lines, path, is_header)
@@ -63,7 +58,7 @@ def _restore_header(
     """A header may be written as a comment, as NumPy does; or its first heading may be #."""
     marks = (*_SEPARATORS, None)
     filled = list(
-        itertools.islice(((n, line) for n, line in enumerate(lines) if line), _SAMPLE_LINES)
+        itertools.islice(((n, line) for n, line in enumerate(lines) if line), SAMPLE_ROWS)
     )
     if any(is_header(_cells(line, mark)) for _, line in filled for mark in marks):
         return
@@ -147,7 +142,7 @@ def _at_separator(lines: Iterable[str], separator: str, path: Path) -> Iterator[
 
 def _mend_tabs(rows: list[Row], is_header: IsHeader) -> list[Row]:
     """Tabs typed by hand come doubled for alignment, or mixed with spaces."""
-    header = next((cells for _, cells in rows[:_SAMPLE_LINES] if is_header(cells)), None)
+    header = next((cells for _, cells in rows[:SAMPLE_ROWS] if is_header(cells)), None)
     if header is None:
         return rows
     headings = [cell for cell in header if cell]
@@ -177,7 +172,7 @@ def _mend_tabs(rows: list[Row], is_header: IsHeader) -> list[Row]:
 def _at_spaces(lines: list[str], path: Path, is_header: IsHeader) -> list[Row]:
     """Words or, if cells hold spaces, phrases that stand two or more spaces apart."""
     numbered = [(number, line) for number, line in enumerate(lines, 1) if line]
-    sample = [line for _, line in numbered[:_SAMPLE_LINES]]
+    sample = [line for _, line in numbered[:SAMPLE_ROWS]]
     at, headings = len(numbered), []
     for index, line in enumerate(sample):
         options = [list(pattern.finditer(line)) for pattern in (_PHRASE, _HEADING)]

@@ -8,14 +8,11 @@ import numpy as np
 
 from .._errors import InputError
 from .._policy import Floats
-from ._columns import HARVESTER_ROLES, names_in
+from ._harvester_file import read_points
 from ._scenario import Harvester, Logistic
-from ._sheets import read_sheet
-from ._table import Table
 
 # Reading a datasheet's graph leaves efficiencies a little below 0.
 _LEAST_EFFICIENCY = -0.02
-_FREQUENCY_TOLERANCE = 0.02
 
 
 def watts(dbm: Any) -> Any:
@@ -33,7 +30,7 @@ def harvester_curve(harvester: Harvester, frequency_hz: float) -> Callable[[Floa
         curve = _logistic(harvester.logistic, least_w)
     elif harvester.file is not None:
         curve = _tabulated(
-            _read_points(Path(harvester.file), harvester, harvester.frequency_hz or frequency_hz),
+            read_points(Path(harvester.file), harvester, harvester.frequency_hz or frequency_hz),
             harvester.file,
         )
     elif harvester.table is not None:
@@ -94,61 +91,3 @@ def _tabulated(points: Sequence[tuple[float, float]], source: str) -> Callable[[
         return np.asarray(efficiency * np.minimum(input_w, watts(levels_dbm[-1])))
 
     return curve
-
-
-def _is_header(cells: Sequence[str]) -> bool:
-    return names_in(cells, HARVESTER_ROLES) >= {"input_dbm", "efficiency"}
-
-
-def _read_points(
-    path: Path, harvester: Harvester, frequency_hz: float
-) -> list[tuple[float, float]]:
-    sheet = read_sheet(path, _is_header, harvester.encoding, harvester.sheet)
-    at = next((n for n, (_, cells) in enumerate(sheet.rows[:200]) if _is_header(cells)), None)
-    if at is None or at + 1 == len(sheet.rows):
-        raise InputError(
-            f"{path} needs one column headed input_dbm and one headed efficiency (for several "
-            "curves, also frequency_mhz), with rows under them"
-        )
-    line = sheet.rows[at][0]
-    table = Table.under(
-        sheet, sheet.rows[at], sheet.rows[at + 1 :], HARVESTER_ROLES, harvester.decimal
-    )
-    levels_dbm = np.array(
-        table.numbers(
-            "input_dbm", lambda level: -300 <= level <= 100, "a level from -300 to 100 dBm"
-        )
-    )
-    efficiencies = np.array(
-        table.numbers(
-            "efficiency", lambda value: value <= 100, "an efficiency: output cannot exceed input"
-        )
-    )
-    has_unit = table.columns["efficiency"][1].unit or any(
-        cell.endswith("%") for cell in table.cells("efficiency")
-    )
-    if not has_unit and efficiencies.max() > 2:
-        efficiencies /= 100
-    elif not has_unit and efficiencies.max() > 1:
-        raise table.error(
-            line,
-            "efficiency",
-            "these are either percentages or output above input; if the first, add (%) to the "
-            "heading",
-        )
-    chosen = np.ones(len(levels_dbm), bool)
-    if "frequency_hz" in table.columns:
-        if not table.columns["frequency_hz"][1].unit:
-            raise table.error(line, "frequency_hz", "the heading needs a unit, like frequency_mhz")
-        frequencies = np.array(
-            table.numbers("frequency_hz", lambda value: value > 0, "a frequency")
-        )
-        nearest = frequencies[np.abs(frequencies - frequency_hz).argmin()]
-        if abs(nearest - frequency_hz) > _FREQUENCY_TOLERANCE * frequency_hz:
-            listed = ", ".join(f"{value / 1e6:g}" for value in np.unique(frequencies)[:20])
-            raise InputError(
-                f"{path} has curves for {listed} MHz, but none for {frequency_hz / 1e6:g} MHz; "
-                "set harvester.frequency_hz to choose one"
-            )
-        chosen = frequencies == nearest
-    return list(zip(levels_dbm[chosen].tolist(), efficiencies[chosen].tolist(), strict=True))

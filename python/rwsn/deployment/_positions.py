@@ -2,7 +2,6 @@
 
 import difflib
 import re
-from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, Literal
 
@@ -13,14 +12,13 @@ from .. import _checks, _files
 from .._errors import InputError, TooLargeError, warn
 from ..network import MOST_NODE_STATES, MOST_NODES
 from . import _geography
-from ._columns import POSITION_ROLES, Column, names_in, recognise, squeeze
-from ._delimited import Row
+from ._columns import Column, squeeze
+from ._formats import read_sheet
 from ._numbers import is_number
-from ._sheets import Sheet, read_sheet
+from ._position_columns import GLOBE, PLANE, POSITION_ROLES, find_table, is_header
+from ._sheet import SAMPLE_ROWS
 from ._table import Table
 
-_PLANE, _GLOBE = {"x_m", "y_m"}, {"latitude_deg", "longitude_deg"}
-_HEADER_WITHIN = 200
 _METRES = (lambda value: abs(value) <= 1e9, "within a million kilometres")
 _RANGES: dict[str, tuple[Callable[[float], bool], str]] = {
     "x_m": _METRES,
@@ -89,18 +87,18 @@ def read_with_cautions(
         _checks.choice("decimal", decimal, (".", ","))
     if encoding is not None:
         _checks.instance("encoding", encoding, str)
-    table = _find_table(
-        read_sheet(_files.as_path(path), _is_header, encoding, sheet), columns, decimal
+    table = find_table(
+        read_sheet(_files.as_path(path), is_header, encoding, sheet), columns, decimal
     )
     if not table.rows:
         raise InputError(f"{path} has a header, but no nodes")
     if len(table.rows) > MOST_NODES:
         raise TooLargeError(f"{path} has {len(table.rows):,} nodes; the limit is {MOST_NODES:,}")
     _apply_unit_column(table)
-    on_plane = table.columns.keys() >= _PLANE
+    on_plane = table.columns.keys() >= PLANE
     is_spare = {
-        name: on_plane or not table.columns.keys() >= _GLOBE for name in _GLOBE
-    } | dict.fromkeys(_PLANE, not on_plane)
+        name: on_plane or not table.columns.keys() >= GLOBE for name in GLOBE
+    } | dict.fromkeys(PLANE, not on_plane)
     values: dict[str, Any] = {
         name: table.numbers(
             name, *_RANGES[name], optional=name in OWN_SETTINGS or is_spare.get(name, False)
@@ -121,138 +119,6 @@ def read_with_cautions(
     return positions.with_columns(pl.col("^queue_size$").cast(pl.Int64)), list(
         _cautions(table, ids)
     )
-
-
-def _is_header(cells: Sequence[str]) -> bool:
-    names = names_in(cells, POSITION_ROLES)
-    return names >= _PLANE or names >= _GLOBE
-
-
-def _find_table(sheet: Sheet, columns: Sequence[str] | None, decimal: str | None) -> Table:
-    rows = sheet.rows
-    if not rows:
-        raise InputError(f"{sheet.path} is empty")
-    at = next((n for n, (_, cells) in enumerate(rows[:_HEADER_WITHIN]) if _is_header(cells)), None)
-    if columns is None and at is not None:
-        return Table.under(sheet, rows[at], rows[at + 1 :], POSITION_ROLES, decimal)
-    titles, body = _split_titles(rows) if at is None else ([], rows[at + 1 :])
-    if columns is not None:
-        headings = _checked_headings(columns)
-        if at is not None:
-            headings = list(map(_with_unit, headings, [*rows[at][1], *[""] * len(headings)]))
-    elif body and not (titles and _could_head(titles[-1][1], body[0][1], sheet)):
-        headings = _infer_headings(sheet, body)
-    else:
-        line, cells = titles[-1] if body else titles[0]
-        raise InputError(
-            f"{sheet.place(line)}: found no columns for x and y, or for latitude and longitude, in "
-            f'{_checks.shown(cells)}; rename them, or set columns = ["id", "x", "y"] or the like'
-        )
-    return Table.under(sheet, (rows[0][0], headings), body, POSITION_ROLES, decimal)
-
-
-def _checked_headings(columns: Sequence[str]) -> list[str]:
-    headings = [
-        _checks.instance("each entry of columns", name, str)
-        for name in _checks.sequence("columns", columns, "names")
-    ]
-    for heading in headings:
-        if heading and not recognise(heading, POSITION_ROLES):
-            _checks.choice("entry of columns", heading, ("id", *_RANGES, '""'))
-    if not _is_header(headings):
-        raise InputError(
-            f"columns must include x and y, or latitude and longitude, not just {headings}"
-        )
-    return headings
-
-
-def _with_unit(given: str, heading: str) -> str:
-    """An entry of `columns` that names no unit keeps that of the file's own heading."""
-    own, theirs = recognise(given, POSITION_ROLES), recognise(heading, POSITION_ROLES)
-    is_kept = own and theirs and not own.unit and theirs.unit in own.role.units
-    return f"{given} ({theirs.unit})" if theirs and is_kept else given
-
-
-def _width(cells: list[str]) -> int:
-    return sum(map(bool, cells))
-
-
-def _split_titles(rows: list[Row]) -> tuple[list[Row], list[Row]]:
-    """Data starts at a row that is mostly numbers, or as wide as most and holds a number."""
-    numeric = [
-        _width(cells) for _, cells in rows[:_HEADER_WITHIN] if sum(map(is_number, cells)) >= 2
-    ]
-    usual = Counter(numeric).most_common(1)[0][0] if numeric else None
-    for start, (_, cells) in enumerate(rows):
-        numbers, words = sum(map(is_number, cells)), re.split(r"[\s;|]+", " ".join(cells).strip())
-        if usual and len(words) > 1 and all(map(is_number, words)):
-            return rows[:start], rows[start:]
-        if usual and ((numbers and _width(cells) == usual) or 2 * numbers >= max(_width(cells), 2)):
-            return rows[:start], rows[start:]
-    return rows, []
-
-
-def _could_head(title: list[str], first: list[str], sheet: Sheet) -> bool:
-    """Whether the last line above the data may be a header of unknown names."""
-    is_words = sheet.separator is None and sheet.counts == "line"
-    return _width(title) == _width(first) or (
-        _width(title) > 1 and not is_words and len(title) == len(first)
-    )
-
-
-def _infer_headings(sheet: Sheet, body: list[Row]) -> list[str]:
-    """For a file without a header, where its content leaves no doubt."""
-    width = Counter(len(cells) for _, cells in body).most_common(1)[0][0]
-    columns = [
-        [cells[index] for _, cells in body if index < len(cells) and cells[index]]
-        for index in range(width)
-    ]
-    numeric = [
-        n
-        for n, cells in enumerate(columns)
-        if 2 * sum(map(is_number, cells[:1000])) > len(cells[:1000])
-    ]
-    textual = [n for n, cells in enumerate(columns) if cells and n not in numeric]
-    headings = [""] * width
-    named = (
-        next((n for n in textual if n < numeric[0] or len(set(columns[n])) == len(body)), None)
-        if numeric
-        else None
-    )
-    is_id = _holds_ids(columns[numeric[0]]) if len(numeric) > 2 else False
-    if is_id is None and named is not None and named < numeric[0]:
-        is_id = False
-    if is_id:
-        # Names beside running numbers are what the user would look for.
-        number = numeric.pop(0)
-        named = number if named is None else named
-    if is_id is None or len(numeric) not in (2, 3):
-        raise InputError(
-            f"{sheet.place(body[0][0])}: without a header, {_checks.shown(body[0][1])} could be "
-            "read in more "
-            'than one way; add a header, or set columns = ["id", "x", "y"] or ["x", "y", "z"] '
-            "or the like"
-        )
-    for index, name in zip(numeric, "xyz", strict=False):
-        headings[index] = name
-    if named is not None:
-        headings[named] = "id"
-    return headings
-
-
-def _holds_ids(cells: list[str]) -> bool | None:
-    """Whether numbers name the nodes. None if they could as well be coordinates."""
-    if not all(re.fullmatch(r"\d{1,18}", cell, re.ASCII) for cell in cells if is_number(cell)):
-        return False
-    if any(len(cell) > 1 and cell[0] == "0" for cell in cells) or not all(map(is_number, cells)):
-        return True if len(set(cells)) == len(cells) else None
-    numbers = sorted(map(int, cells))
-    if len(cells) >= 4 and len(set(numbers)) <= 0.7 * len(numbers):
-        return False
-    counts_up = numbers[0] in (0, 1) and numbers == list(
-        range(numbers[0], numbers[0] + len(numbers))
-    )
-    return True if counts_up and len(numbers) >= 4 else None
 
 
 def _apply_unit_column(table: Table) -> None:
@@ -370,9 +236,7 @@ def _cautions(table: Table, ids: list[str]) -> Iterator[str]:
     if any(length.scale != 1 for length in lengths) and not all(length.unit for length in lengths):
         yield f"{path}: only some of x, y and z have a unit; the others were read as metres"
     titles = (
-        " ".join(cells)
-        for line, cells in table.sheet.rows[:_HEADER_WITHIN]
-        if line < table.rows[0][0]
+        " ".join(cells) for line, cells in table.sheet.rows[:SAMPLE_ROWS] if line < table.rows[0][0]
     )
     stated = _UNIT_IN_WORDS.search(" ".join([*table.sheet.comments, *titles]))
     if stated and lengths and not lengths[0].unit:

@@ -8,8 +8,7 @@ from .. import _checks
 from .._errors import InputError
 from . import _numbers
 from ._columns import Column, Role, recognise, squeeze
-from ._delimited import Row
-from ._sheets import Sheet
+from ._sheet import Row, Sheet
 
 
 @dataclass
@@ -93,7 +92,8 @@ class Table:
 
     @functools.cached_property
     def _mark(self) -> str | None:
-        cells = (cell for name in self.columns if name != "id" for cell in self.cells(name))
+        names = [name for name, (_, column) in self.columns.items() if not column.role.is_text]
+        cells = (cell for name in names for cell in self.cells(name))
         return self.decimal or _numbers.decimal_mark(cells, self.sheet.separator)
 
     def numbers(
@@ -101,7 +101,7 @@ class Table:
     ) -> list[float | None]:
         """The column in its role's own unit. `meaning` says in words what is `allowed`."""
         column = self.columns[name][1]
-        hemispheres = {"latitude_deg": "NS", "longitude_deg": "EW"}.get(name)
+        hemispheres = column.role.hemispheres
         scale, units, mark = column.scale, column.role.units, self._mark
         values: list[float | None] = []
         for (line, _), cell in zip(self.rows, self.cells(name), strict=True):

@@ -1,0 +1,59 @@
+"""Rows of cells, whatever the file's format, and the limits on their number."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TypeAlias
+
+from .._errors import TooLargeError
+
+#: A line's number, and its cells.
+Row: TypeAlias = tuple[int, list[str]]
+IsHeader: TypeAlias = Callable[[Sequence[str]], bool]
+
+MOST_FILE_BYTES = 100_000_000
+MOST_CELLS = 20_000_000
+_MOST_DATA_ROWS = 1_000_000
+# Titles, headers and comments come on top of the data.
+MOST_ROWS = _MOST_DATA_ROWS + 1000
+#: A file's layout is told from this many rows.
+SAMPLE_ROWS = 200
+
+
+@dataclass(frozen=True)
+class Sheet:
+    path: Path
+    #: None is empty.
+    rows: list[Row]
+    #: What a row's number counts.
+    counts: str = "line"
+    separator: str | None = None
+    guessed_encoding: str | None = None
+    #: Those near the top of a text file.
+    comments: tuple[str, ...] = ()
+
+    def place(self, line: int) -> str:
+        return f"{self.path}, {self.counts} {line}"
+
+    def find_header(self, is_header: IsHeader) -> int | None:
+        """Its index among the rows."""
+        sample = self.rows[:SAMPLE_ROWS]
+        return next((index for index, (_, cells) in enumerate(sample) if is_header(cells)), None)
+
+
+def check_size(path: Path, rows: int, cells: int) -> None:
+    if rows > MOST_ROWS:
+        raise TooLargeError(f"{path} has too many rows; the limit is {_MOST_DATA_ROWS:,}")
+    if cells > MOST_CELLS:
+        raise TooLargeError(f"{path} has too many cells; the limit is {MOST_CELLS:,}")
+
+
+def filled_rows(rows: Iterable[Row], path: Path) -> list[Row]:
+    kept = []
+    cells_seen = 0
+    for row in rows:
+        cells_seen += len(row[1])
+        if any(row[1]):
+            kept.append(row)
+        check_size(path, len(kept), cells_seen)
+    return kept
