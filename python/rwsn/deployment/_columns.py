@@ -65,7 +65,7 @@ def squeeze(text: str) -> str:
 
 
 def recognise(heading: str, roles: Sequence[Role]) -> Column | None:
-    if len(heading) > 80:
+    if len(heading) > 80 or not re.search(r"[^-+.,\d]", heading):
         return None
     brackets = r"[(\[{]([^)\]}]*)[)\]}]"
     name = "no" if heading == "#" else squeeze(re.sub(brackets, "", heading))

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from .._errors import InputError
 from ._numbers import is_number
-from ._sheet import SAMPLE_ROWS, IsHeader, Row
+from ._sheet import SAMPLE_ROWS, Cells, IsHeader, Row
 
 _SEPARATORS = ("\t", ";", "|", ",")
 _WORD = re.compile(r'"[^"]*"|\S+')
@@ -22,8 +22,8 @@ _HEADING = re.compile(
 )
 # Words that show a comment about x and y to be a sentence, and not a header.
 _PROSE = {"and", "in", "are", "of", "coordinates", "positions"}
-_RULE = re.compile(r"[-=_+|:*~`\s,;]*")
 _COMMENT = re.compile(r"\s*(?:#+|%+|//)(?:\s|$)")
+_COMMENT_OR_RULE = re.compile(rf"{_COMMENT.pattern}|[-=_+|:*~`\s,;]*$")
 
 
 def split(
@@ -34,13 +34,8 @@ def split(
     declared = re.fullmatch(r'"?sep=(.)"?[,;]*\s*', lines[0], re.IGNORECASE)
     if declared:
         lines[0] = ""
-    comments = {}
-    for index, line in enumerate(lines):
-        is_comment = _COMMENT.match(line)
-        if is_comment and index < SAMPLE_ROWS:
-            comments[index] = line
-        if is_comment or _RULE.fullmatch(line):
-            lines[index] = ""
+    comments = {n: line for n, line in enumerate(lines[:SAMPLE_ROWS]) if _COMMENT.match(line)}
+    lines = ["" if _COMMENT_OR_RULE.match(line) else line for line in lines]
     _restore_header(lines, comments, path, is_header)
     sample = list(itertools.islice(filter(None, lines), SAMPLE_ROWS))
     separator = declared[1] if declared else _separator(sample, is_header)
@@ -129,15 +124,18 @@ def _at_separator(lines: Iterable[str], separator: str, path: Path) -> Iterator[
     line = 1
     try:
         for cells in reader:
-            swallowed = (part for cell in cells for part in cell.split("\n")[1:])
-            if reader.line_num > line and any(
-                sum(map(is_number, part.split(separator))) >= 2 for part in swallowed
-            ):
+            if reader.line_num > line and _holds_rows(cells, separator):
                 raise csv.Error("a quotation mark is not closed")
-            yield line, [cell.strip() for cell in cells]
+            yield line, tuple(map(str.strip, cells))
             line = reader.line_num + 1
     except csv.Error as error:
         raise InputError(f"{path}, line {line}: {error}") from None
+
+
+def _holds_rows(cells: list[str], separator: str) -> bool:
+    """Whether the later lines of a quoted cell look like data."""
+    later = (part for cell in cells for part in cell.split("\n")[1:])
+    return any(sum(map(is_number, part.split(separator))) >= 2 for part in later)
 
 
 def _mend_tabs(rows: list[Row], is_header: IsHeader) -> list[Row]:
@@ -146,26 +144,21 @@ def _mend_tabs(rows: list[Row], is_header: IsHeader) -> list[Row]:
     if header is None:
         return rows
     headings = [cell for cell in header if cell]
-    if all(len(cells) == len(header) for _, cells in rows if sum(map(bool, cells)) > 1) and len(
-        headings
-    ) < len(header):
-        return rows
-
-    def mended(cells: list[str]) -> list[str]:
-        if len(cells) == len(header) == len(headings):
-            return cells
-        options = ([cell for cell in cells if cell], " ".join(cells).split())
-        is_short = len(cells) < len(headings) and sum(map(is_number, cells)) >= 2
-        return (
-            cells
-            if is_short
-            else next((option for option in options if len(option) == len(headings)), cells)
-        )
-
-    if len(headings) < len(header) and any(
-        sum(map(bool, cells)) > len(headings) for _, cells in rows
+    has_blank_headings = len(headings) < len(header)
+    if has_blank_headings and (
+        all(len(cells) == len(header) for _, cells in rows if sum(map(bool, cells)) > 1)
+        or any(sum(map(bool, cells)) > len(headings) for _, cells in rows)
     ):
         return rows
+
+    def mended(cells: Cells) -> Cells:
+        if len(cells) == len(header) == len(headings):
+            return cells
+        if len(cells) < len(headings) and sum(map(is_number, cells)) >= 2:
+            return cells
+        options = (tuple(filter(None, cells)), tuple(" ".join(cells).split()))
+        return next((option for option in options if len(option) == len(headings)), cells)
+
     return [(line, mended(cells)) for line, cells in rows]
 
 
@@ -173,7 +166,8 @@ def _at_spaces(lines: list[str], path: Path, is_header: IsHeader) -> list[Row]:
     """Words or, if cells hold spaces, phrases that stand two or more spaces apart."""
     numbered = [(number, line) for number, line in enumerate(lines, 1) if line]
     sample = [line for _, line in numbered[:SAMPLE_ROWS]]
-    at, headings = len(numbered), []
+    at = len(numbered)
+    headings: list[re.Match[str]] = []
     for index, line in enumerate(sample):
         options = [list(pattern.finditer(line)) for pattern in (_PHRASE, _HEADING)]
         options = [found for found in options if is_header([_unquoted(cell[0]) for cell in found])]
@@ -185,7 +179,8 @@ def _at_spaces(lines: list[str], path: Path, is_header: IsHeader) -> list[Row]:
                 for pattern in (_PHRASE, _WORD)
             )
             counts = Counter(widths_below)
-            at, headings = index, max(options, key=lambda found: counts[len(found)])
+            at = index
+            headings = max(options, key=lambda found: counts[len(found)])
         elif headings and sum(map(is_number, line.split())) >= 2:
             break
     if not headings:
@@ -196,13 +191,10 @@ def _at_spaces(lines: list[str], path: Path, is_header: IsHeader) -> list[Row]:
         phrases = [cell for line in sample for cell in _PHRASE.findall(line)[:1]]
         has_names = all(not is_number(cell.split()[0]) for cell in phrases if cell.split())
         pattern = _PHRASE if has_names and len(widths[1]) == 1 and min(widths[1]) >= 3 else _WORD
-        return [
-            (number, [_unquoted(cell) for cell in pattern.findall(line)])
-            for number, line in numbered
-        ]
+        return [(number, tuple(map(_unquoted, pattern.findall(line)))) for number, line in numbered]
 
     is_aligned = any(len(_PHRASE.findall(line)) == len(headings) for line in sample[at + 1 :])
-    rows = [(numbered[at][0], [_unquoted(heading[0]) for heading in headings])]
+    rows = [(numbered[at][0], tuple(_unquoted(heading[0]) for heading in headings))]
     for number, line in numbered[at + 1 :]:
         cells = _PHRASE.findall(line)
         if len(cells) != len(headings):
@@ -213,7 +205,7 @@ def _at_spaces(lines: list[str], path: Path, is_header: IsHeader) -> list[Row]:
                 "spaces do not show which is missing; join headings of several words with _, or "
                 "separate the cells with commas"
             )
-        rows.append((number, [_unquoted(cell) for cell in cells]))
+        rows.append((number, tuple(map(_unquoted, cells))))
     return rows
 
 

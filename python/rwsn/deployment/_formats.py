@@ -27,7 +27,10 @@ def read_sheet(
             None,
             guessed,
         )
-    filled = itertools.islice(re.finditer(r"(?m)^[^\w\n]*\w", text), MOST_ROWS + 1)
-    check_size(path, sum(1 for _ in filled), max(text.count(mark) for mark in ",;\t|\n"))
+    lines = text.count("\n")
+    if lines > MOST_ROWS:
+        filled = re.finditer(r"(?m)^[^\w\n]*\w", text)
+        lines = sum(1 for _ in itertools.islice(filled, MOST_ROWS + 1))
+    check_size(path, lines, max(text.count(mark) for mark in ",;\t|\n"))
     rows, separator, comments = _delimited.split(text, path, is_header)
     return Sheet(path, filled_rows(rows, path), "line", separator, guessed, comments)

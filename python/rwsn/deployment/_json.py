@@ -54,10 +54,10 @@ def rows(records: Any, path: Path) -> Iterator[Row]:
     if records and isinstance(records[0], dict):
         keys = list(dict.fromkeys(key for record in records for key in record))
         check_size(path, len(records), len(records) * len(keys))
-        yield 0, [key.strip() for key in keys]
+        yield 0, tuple(key.strip() for key in keys)
         records = ([record.get(key) for key in keys] for record in records)
     for number, record in enumerate(records, 1):
-        yield number, [cell(value) for value in record]
+        yield number, tuple(map(cell, record))
 
 
 def cell(value: object) -> str:

@@ -2,14 +2,18 @@
 
 import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 
 class Stored(str):
     """A number that the file's format stored as one, so that its point is a decimal point."""
 
+    __slots__ = ()
+
 
 _SIGNS = str.maketrans({"−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})
+_SHAPE = str.maketrans("23456789", "11111111")
+_BARE = {mark: re.compile(rf"[-+0-9eE{mark}]*") for mark in ".,"}
 _PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 _WRITTEN = re.compile(
     r"([-+]?[.,]?\d(?:[\d.,]|[ '](?=\d{3}(?!\d)))*)([eE][-+]?\d+)? ?([^\d\s.,]*)", re.ASCII
@@ -45,9 +49,12 @@ def decimal_mark(cells: Iterable[str], separator: str | None) -> str | None:
 
     None leaves them undecided.
     """
-    proven, open_marks = set(), set()
-    for cell in cells:
-        if isinstance(cell, Stored) or not (written := _WRITTEN.fullmatch(cell.translate(_SIGNS))):
+    proven: set[str] = set()
+    open_marks: set[str] = set()
+    typed = "\n".join([cell for cell in cells if not isinstance(cell, Stored)])
+    # Numbers of one shape, like 12.5 and 34.7, prove the same, and a long file has few shapes.
+    for shape in set(typed.translate(_SHAPE).split("\n")):
+        if not (written := _WRITTEN.fullmatch(shape.translate(_SIGNS))):
             continue
         if _EITHER_WAY.fullmatch(written[1]) and not written[2]:
             open_marks.add(written[1][-4])
@@ -61,6 +68,16 @@ def decimal_mark(cells: Iterable[str], separator: str | None) -> str | None:
     return usual if open_marks <= {usual} else None
 
 
+def parse_bare(cells: Sequence[str], mark: str | None) -> list[float] | None:
+    """A whole column at once. None if any cell is more than digits and the decimal mark."""
+    if mark is None or not _BARE[mark].fullmatch("".join(cells)):
+        return None
+    try:
+        return [float(cell.replace(",", ".")) for cell in cells]
+    except ValueError:
+        return None
+
+
 def parse(cell: str, mark: str | None, scale: float, units: Mapping[str, float]) -> float:
     """The cell's value times `scale`, or times its own unit's. A ValueError says what is wrong."""
     if (mark == "." or isinstance(cell, Stored)) and _PLAIN.fullmatch(cell):
@@ -71,7 +88,7 @@ def parse(cell: str, mark: str | None, scale: float, units: Mapping[str, float])
     written = _WRITTEN.fullmatch(cell.translate(_SIGNS))
     if not written or (written[3] and written[3].lower() not in units):
         raise ValueError("is not a number")
-    digits, exponent, unit = written[1], written[2] or "", written[3].lower()
+    digits, exponent, unit = written.groups("")
     marks = _marks(digits)
     if not marks:
         raise ValueError("is not a number")
@@ -82,7 +99,7 @@ def parse(cell: str, mark: str | None, scale: float, units: Mapping[str, float])
             )
         marks = [digits[-4] if exponent or mark is None else mark]
     plain = re.sub(rf"[^-\d{marks[0]}]", "", digits).replace(",", ".")
-    return _finite(float(plain + exponent) * (units[unit] if unit else scale))
+    return _finite(float(plain + exponent) * (units[unit.lower()] if unit else scale))
 
 
 def parse_angle(cell: str, hemispheres: str, sign: float) -> float:

@@ -8,11 +8,12 @@ from .. import _checks
 from .._errors import InputError
 from ._columns import LENGTHS, TIMES, Role, names_in, recognise, scales
 from ._numbers import is_number
-from ._sheet import SAMPLE_ROWS, Row, Sheet
+from ._sheet import SAMPLE_ROWS, Cells, Row, Sheet
 from ._table import Table
 
 PLANE = {"x_m", "y_m"}
 GLOBE = {"latitude_deg", "longitude_deg"}
+_WHOLE = re.compile(r"[0-9]{1,18}")
 _DEGREES = "deg degree degrees dd decimal decimaldegrees wgs84 dms"
 _ASIDES = (
     "position|pos|coordinates?|coords?|koordinate|location|loc|local|node|sensor|mote|device|"
@@ -97,7 +98,7 @@ def find_table(sheet: Sheet, columns: Sequence[str] | None, decimal: str | None)
             f"{sheet.place(line)}: found no columns for x and y, or for latitude and longitude, in "
             f'{_checks.shown(cells)}; rename them, or set columns = ["id", "x", "y"] or the like'
         )
-    return Table.under(sheet, (rows[0][0], headings), body, POSITION_ROLES, decimal)
+    return Table.under(sheet, (rows[0][0], tuple(headings)), body, POSITION_ROLES, decimal)
 
 
 def _checked_headings(columns: Sequence[str]) -> list[str]:
@@ -126,7 +127,7 @@ def _with_unit(given: str, heading: str) -> str:
     return f"{given} ({theirs.unit})" if theirs and is_kept else given
 
 
-def _width(cells: list[str]) -> int:
+def _width(cells: Cells) -> int:
     return sum(map(bool, cells))
 
 
@@ -143,7 +144,7 @@ def _split_titles(rows: list[Row]) -> tuple[list[Row], list[Row]]:
     return rows, []
 
 
-def _could_head(title: list[str], first: list[str], sheet: Sheet) -> bool:
+def _could_head(title: Cells, first: Cells, sheet: Sheet) -> bool:
     """Whether the last line above the data may be a header of unknown names."""
     is_words = sheet.separator is None and sheet.counts == "line"
     return _width(title) == _width(first) or (
@@ -193,9 +194,10 @@ def _infer_headings(sheet: Sheet, body: list[Row]) -> list[str]:
 
 def _holds_ids(cells: list[str]) -> bool | None:
     """Whether numbers name the nodes. None if they could as well be coordinates."""
-    if not all(re.fullmatch(r"\d{1,18}", cell, re.ASCII) for cell in cells if is_number(cell)):
+    others = [cell for cell in cells if not _WHOLE.fullmatch(cell)]
+    if any(map(is_number, others)):
         return False
-    if any(len(cell) > 1 and cell[0] == "0" for cell in cells) or not all(map(is_number, cells)):
+    if others or any(len(cell) > 1 and cell[0] == "0" for cell in cells):
         return True if len(set(cells)) == len(cells) else None
     numbers = sorted(map(int, cells))
     if len(cells) >= 4 and len(set(numbers)) <= 0.7 * len(numbers):

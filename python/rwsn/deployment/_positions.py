@@ -16,7 +16,7 @@ from ._columns import Column, squeeze
 from ._formats import read_sheet
 from ._numbers import is_number
 from ._position_columns import GLOBE, PLANE, POSITION_ROLES, find_table, is_header
-from ._sheet import SAMPLE_ROWS
+from ._sheet import SAMPLE_ROWS, column_of
 from ._table import Table
 
 _METRES = (lambda value: abs(value) <= 1e9, "within a million kilometres")
@@ -44,6 +44,7 @@ _UNIT_IN_WORDS = re.compile(
     r"\b(?:in|units?)\W+(feet|foot|ft|inches|yards|[mck]m|(?:milli|centi|kilo)met\w+)\b",
     re.IGNORECASE,
 )
+_ID_LIKE = re.compile(r"(?:[\W_](?i:id|name)|[a-z]I[dD])$")
 OWN_SETTINGS = ("period_s", "queue_size", "weight", "gain_db")
 
 
@@ -167,27 +168,24 @@ def _projected(table: Table, latitudes: list[float], longitudes: list[float]) ->
     return east, north
 
 
-def _unused(table: Table) -> dict[int, list[str]]:
-    """The cells of each column that has no role."""
+def _unused(table: Table) -> list[int]:
+    """The columns that have no role."""
     used = {index for index, _ in table.columns.values()}
-    return {
-        index: [cells[index] if index < len(cells) else "" for _, cells in table.rows]
-        for index in range(len(table.headings))
-        if index not in used
-    }
+    return [index for index in range(len(table.headings)) if index not in used]
 
 
 def _unknown_id_column(table: Table) -> int | None:
     """A column of different names: headed like "Tree ID", or else the first, unless it measures."""
-    distinct = {
-        index: cells
-        for index, cells in _unused(table).items()
-        if all(cells) and len(set(cells)) == len(cells)
-    }
-    for index in distinct:
-        if re.search(r"(?:[\W_](?i:id|name)|[a-z]I[dD])$", table.headings[index]):
+
+    def is_distinct(index: int) -> bool:
+        cells = table.cells_at(index)
+        return all(cells) and len(set(cells)) == len(cells)
+
+    unused = _unused(table)
+    for index in unused:
+        if _ID_LIKE.search(table.headings[index]) and is_distinct(index):
             return index
-    first = distinct.get(0, [])
+    first = table.cells_at(0) if 0 in unused and is_distinct(0) else []
     counts_rows = not table.headings[0] and all(map(is_number, first))
     measures = any(is_number(cell) and not cell.isdigit() for cell in first)
     return 0 if first and not counts_rows and not measures else None
@@ -244,9 +242,11 @@ def _cautions(table: Table, ids: list[str]) -> Iterator[str]:
             f"{path} speaks of {stated[1]}, but was read in metres; put the unit in the "
             "headings, like x_ft"
         )
-    for index, cells in _unused(table).items():
+    for index in _unused(table):
+        cells = column_of(table.rows[:SAMPLE_ROWS], index)
         heading = table.headings[index]
-        if "latitude_deg" in table.columns and set(cells) <= set("NSEW") and set(cells) & set("SW"):
+        has_sides = "latitude_deg" in table.columns and set(cells) <= set("NSEW")
+        if has_sides and set(table.cells_at(index)) & set("SW"):
             yield (
                 f"{path}: column {heading!r} was left out; give south and west as negative degrees"
             )

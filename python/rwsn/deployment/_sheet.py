@@ -7,8 +7,10 @@ from typing import TypeAlias
 
 from .._errors import TooLargeError
 
+#: Tuples of text, unlike lists, are not scanned again and again by the garbage collector.
+Cells: TypeAlias = tuple[str, ...]
 #: A line's number, and its cells.
-Row: TypeAlias = tuple[int, list[str]]
+Row: TypeAlias = tuple[int, Cells]
 IsHeader: TypeAlias = Callable[[Sequence[str]], bool]
 
 MOST_FILE_BYTES = 100_000_000
@@ -57,3 +59,7 @@ def filled_rows(rows: Iterable[Row], path: Path) -> list[Row]:
             kept.append(row)
         check_size(path, len(kept), cells_seen)
     return kept
+
+
+def column_of(rows: Sequence[Row], index: int) -> list[str]:
+    return [cells[index] if index < len(cells) else "" for _, cells in rows]

@@ -1,25 +1,30 @@
 """A sheet whose columns are known, and the numbers in them."""
 
 import functools
+import itertools
+import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from .. import _checks
 from .._errors import InputError
 from . import _numbers
 from ._columns import Column, Role, recognise, squeeze
-from ._sheet import Row, Sheet
+from ._sheet import Cells, Row, Sheet, column_of
+
+_BLANKS = {"", "-", "na", "n/a", "nan", "null", "none"}
 
 
 @dataclass
 class Table:
     sheet: Sheet
-    headings: list[str]
+    headings: Cells
     rows: list[Row]
     #: By role's name: the column's index, and what it holds.
     columns: dict[str, tuple[int, Column]]
     #: The decimal mark, if the user gave it.
     decimal: str | None = None
+    _cells: dict[int, list[str]] = field(default_factory=dict, init=False)
 
     @staticmethod
     def under(
@@ -56,9 +61,9 @@ class Table:
                 )
         for line, cells in table.rows:
             if any(cells[len(headings) :]):
-                hint = " (a decimal comma needs quotation marks, or semicolons between cells)" * (
-                    sheet.separator == ","
-                )
+                hint = ""
+                if sheet.separator == ",":
+                    hint = " (a decimal comma needs quotation marks, or semicolons between cells)"
                 raise InputError(
                     f"{sheet.place(line)}, column {len(headings) + 1}: more cells than the "
                     f"{len(headings)} columns{hint}"
@@ -67,11 +72,11 @@ class Table:
 
     def _take_units_row(self) -> None:
         measured = {name: entry for name, entry in self.columns.items() if entry[1].role.units}
-        units = (
-            {name: squeeze(self.cells(name, 1)[0].replace("°", "deg")) for name in measured}
-            if self.rows
-            else {}
-        )
+        units = {
+            name: squeeze(cell.replace("°", "deg"))
+            for name, (index, _) in measured.items()
+            for cell in column_of(self.rows[:1], index)
+        }
         if any(units.values()) and all(
             unit in ("", *measured[name][1].role.units) for name, unit in units.items()
         ):
@@ -79,9 +84,13 @@ class Table:
                 self.columns[name] = index, column._replace(unit=units[name] or column.unit)
             del self.rows[0]
 
-    def cells(self, name: str, most: int | None = None) -> list[str]:
-        index = self.columns[name][0]
-        return [cells[index] if index < len(cells) else "" for _, cells in self.rows[:most]]
+    def cells(self, name: str) -> list[str]:
+        return self.cells_at(self.columns[name][0])
+
+    def cells_at(self, index: int) -> list[str]:
+        if index not in self._cells:
+            self._cells[index] = column_of(self.rows, index)
+        return self._cells[index]
 
     def error(self, line: int, name: str, problem: str) -> InputError:
         index = self.columns[name][0]
@@ -91,9 +100,10 @@ class Table:
         )
 
     @functools.cached_property
-    def _mark(self) -> str | None:
+    def mark(self) -> str | None:
+        """The decimal mark. None if the file leaves it open."""
         names = [name for name, (_, column) in self.columns.items() if not column.role.is_text]
-        cells = (cell for name in names for cell in self.cells(name))
+        cells = itertools.chain.from_iterable(map(self.cells, names))
         return self.decimal or _numbers.decimal_mark(cells, self.sheet.separator)
 
     def numbers(
@@ -101,26 +111,25 @@ class Table:
     ) -> list[float | None]:
         """The column in its role's own unit. `meaning` says in words what is `allowed`."""
         column = self.columns[name][1]
-        hemispheres = column.role.hemispheres
-        scale, units, mark = column.scale, column.role.units, self._mark
-        values: list[float | None] = []
-        for (line, _), cell in zip(self.rows, self.cells(name), strict=True):
-            if optional and cell.lower() in ("", "-", "na", "n/a", "nan", "null", "none"):
-                values.append(None)
-                continue
-            try:
-                value = (
-                    _numbers.parse_angle(cell, hemispheres, scale)
-                    if hemispheres
-                    else _numbers.parse(cell, mark, scale, units)
-                )
-                if not allowed(value):
-                    raise ValueError(f"is not {meaning}")
-            except ValueError as problem:
-                raise self.error(
-                    line,
-                    name,
-                    f"{_checks.shown(str(cell))} {problem}" if cell else "the cell is empty",
-                ) from None
-            values.append(value)
-        return values
+        cells = self.cells(name)
+        is_given = [not optional or cell.lower() not in _BLANKS for cell in cells]
+        given = list(itertools.compress(cells, is_given))
+        scale = column.scale
+        values = [value * scale for value in _numbers.parse_bare(given, self.mark) or ()]
+        if not (values and all(map(math.isfinite, values)) and all(map(allowed, values))):
+            values = []
+            for (line, _), cell in zip(itertools.compress(self.rows, is_given), given, strict=True):
+                try:
+                    values.append(self._number(cell, column))
+                    if not allowed(values[-1]):
+                        raise ValueError(f"is not {meaning}")
+                except ValueError as problem:
+                    text = f"{_checks.shown(str(cell))} {problem}" if cell else "the cell is empty"
+                    raise self.error(line, name, text) from None
+        remaining = iter(values)
+        return [next(remaining) if has_value else None for has_value in is_given]
+
+    def _number(self, cell: str, column: Column) -> float:
+        if column.role.hemispheres:
+            return _numbers.parse_angle(cell, column.role.hemispheres, column.scale)
+        return _numbers.parse(cell, self.mark, column.scale, column.role.units)
