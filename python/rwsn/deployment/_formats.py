@@ -15,7 +15,12 @@ def read_sheet(
 ) -> Sheet:
     data = _files.read_bytes(path, MOST_FILE_BYTES)
     if data.startswith(b"PK\x03\x04"):
-        return Sheet(path, _workbook.rows(data, path, is_header, sheet), "row")
+        try:
+            return _workbook.read(data, path, is_header, sheet)
+        except InputError:
+            raise
+        except Exception as error:  # A damaged workbook fails in its zip, XML or cell reader.
+            raise InputError(f"{path} is not a readable xlsx workbook ({error!r})") from None
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path} is an old or a protected Excel file; save it as xlsx or CSV")
     text, guessed = _text.decode(data, path, encoding)

@@ -3,12 +3,24 @@
 import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from typing import Self
 
 
 class Stored(str):
     """A number that the file's format stored as one, so that its point is a decimal point."""
 
     __slots__ = ()
+
+
+class Labelled(Stored):
+    """A stored number that is shown with some text, like 150 under the format `0 "cm"`."""
+
+    label: str
+
+    def __new__(cls, digits: str, label: str) -> Self:
+        number = super().__new__(cls, digits)
+        number.label = label
+        return number
 
 
 _SIGNS = str.maketrans({"−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})
@@ -68,9 +80,17 @@ def decimal_mark(cells: Iterable[str], separator: str | None) -> str | None:
     return usual if open_marks <= {usual} else None
 
 
+def unit_in(cell: str) -> str:
+    """The text that is shown with a number, if any."""
+    if isinstance(cell, Labelled):
+        return cell.label
+    written = _WRITTEN.fullmatch(cell.translate(_SIGNS))
+    return written[3] if written else ""
+
+
 def parse_bare(cells: Sequence[str], mark: str | None) -> list[float] | None:
     """A whole column at once. None if any cell is more than digits and the decimal mark."""
-    if mark is None or not _BARE[mark].fullmatch("".join(cells)):
+    if mark is None or not _BARE[mark].fullmatch("".join(cells)) or Labelled in map(type, cells):
         return None
     try:
         return [float(cell.replace(",", ".")) for cell in cells]

@@ -81,6 +81,7 @@ def is_header(cells: Sequence[str]) -> bool:
 def find_table(sheet: Sheet, columns: Sequence[str] | None, decimal: str | None) -> Table:
     rows = sheet.rows
     if not rows:
+        sheet.require_results()
         raise InputError(f"{sheet.path} is empty")
     at = sheet.find_header(is_header)
     if columns is None and at is not None:
@@ -91,6 +92,7 @@ def find_table(sheet: Sheet, columns: Sequence[str] | None, decimal: str | None)
         if at is not None:
             headings = list(map(_with_unit, headings, [*rows[at][1], *[""] * len(headings)]))
     elif body and not (titles and _could_head(titles[-1][1], body[0][1], sheet)):
+        sheet.require_results(body[0][0] - 1)
         headings = _infer_headings(sheet, body)
     else:
         line, cells = titles[-1] if body else titles[0]
@@ -98,7 +100,8 @@ def find_table(sheet: Sheet, columns: Sequence[str] | None, decimal: str | None)
             f"{sheet.place(line)}: found no columns for x and y, or for latitude and longitude, in "
             f'{_checks.shown(cells)}; rename them, or set columns = ["id", "x", "y"] or the like'
         )
-    return Table.under(sheet, (rows[0][0], tuple(headings)), body, POSITION_ROLES, decimal)
+    header_line = body[0][0] - 1 if at is None and body else rows[at or 0][0]
+    return Table.under(sheet, (header_line, tuple(headings)), body, POSITION_ROLES, decimal)
 
 
 def _checked_headings(columns: Sequence[str]) -> list[str]:

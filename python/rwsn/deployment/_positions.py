@@ -221,7 +221,9 @@ def _ids(table: Table) -> list[str]:
 
 
 def _cautions(table: Table, ids: list[str]) -> Iterator[str]:
-    path, guessed = table.sheet.path, table.sheet.guessed_encoding
+    yield from table.cautions
+    path = table.sheet.path
+    guessed = table.sheet.guessed_encoding
     if guessed and (name := next((name for name in ids if not name.isascii()), None)):
         yield (
             f"{path} does not say its encoding. It was read as {guessed}, which gives ids like "

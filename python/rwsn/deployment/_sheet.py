@@ -1,11 +1,12 @@
 """Rows of cells, whatever the file's format, and the limits on their number."""
 
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TypeAlias
 
-from .._errors import TooLargeError
+from .. import _machine
+from .._errors import InputError, TooLargeError
 
 #: Tuples of text, unlike lists, are not scanned again and again by the garbage collector.
 Cells: TypeAlias = tuple[str, ...]
@@ -33,6 +34,8 @@ class Sheet:
     guessed_encoding: str | None = None
     #: Those near the top of a text file.
     comments: tuple[str, ...] = ()
+    #: The names of a workbook's formulas that have no result, by row and column from 1.
+    unsaved: Mapping[tuple[int, int], str] = field(default_factory=dict)
 
     def place(self, line: int) -> str:
         return f"{self.path}, {self.counts} {line}"
@@ -41,6 +44,22 @@ class Sheet:
         """Its index among the rows."""
         sample = self.rows[:SAMPLE_ROWS]
         return next((index for index, (_, cells) in enumerate(sample) if is_header(cells)), None)
+
+    def require_results(self, below_line: int = 0, indices: Container[int] | None = None) -> None:
+        for (line, column), name in self.unsaved.items():
+            if line > below_line and (indices is None or column - 1 in indices):
+                raise InputError(
+                    f"{self.place(line)}, column {column}: the formula in cell {name} has no saved "
+                    "value; open the workbook in a spreadsheet program, recalculate, and save it"
+                )
+
+
+def check_unpacked(path: Path, size_bytes: int, most_bytes: int) -> None:
+    if size_bytes > most_bytes:
+        raise TooLargeError(
+            f"{path} unpacks to {_machine.size(size_bytes)}; the limit is "
+            f"{_machine.size(most_bytes)}"
+        )
 
 
 def check_size(path: Path, rows: int, cells: int) -> None:

@@ -24,6 +24,8 @@ class Table:
     columns: dict[str, tuple[int, Column]]
     #: The decimal mark, if the user gave it.
     decimal: str | None = None
+    #: What was assumed in reading it.
+    cautions: list[str] = field(default_factory=list, init=False)
     _cells: dict[int, list[str]] = field(default_factory=dict, init=False)
 
     @staticmethod
@@ -50,6 +52,7 @@ class Table:
                     f"({headings[index]!r}) both look like {column.role.name}; rename one, or "
                     "set columns"
                 )
+        sheet.require_results(line, {index for index, _ in table.columns.values()})
         table._take_units_row()
         for name, (_, column) in table.columns.items():
             if column.unit and column.unit not in column.role.units:
@@ -73,15 +76,17 @@ class Table:
     def _take_units_row(self) -> None:
         measured = {name: entry for name, entry in self.columns.items() if entry[1].role.units}
         units = {
-            name: squeeze(cell.replace("°", "deg"))
+            name: _unit_name(cell)
             for name, (index, _) in measured.items()
             for cell in column_of(self.rows[:1], index)
+            # A heading may be merged down over this row.
+            if cell != self.headings[index]
         }
         if any(units.values()) and all(
             unit in ("", *measured[name][1].role.units) for name, unit in units.items()
         ):
             for name, (index, column) in measured.items():
-                self.columns[name] = index, column._replace(unit=units[name] or column.unit)
+                self.columns[name] = index, column._replace(unit=units.get(name) or column.unit)
             del self.rows[0]
 
     def cells(self, name: str) -> list[str]:
@@ -126,10 +131,36 @@ class Table:
                 except ValueError as problem:
                     text = f"{_checks.shown(str(cell))} {problem}" if cell else "the cell is empty"
                     raise self.error(line, name, text) from None
+            self._note_unknown_labels(name, given)
         remaining = iter(values)
         return [next(remaining) if has_value else None for has_value in is_given]
 
     def _number(self, cell: str, column: Column) -> float:
+        units = column.role.units
+        label = _unit_name(cell.label) if isinstance(cell, _numbers.Labelled) else ""
+        scale = units.get(label, column.scale)
         if column.role.hemispheres:
-            return _numbers.parse_angle(cell, column.role.hemispheres, column.scale)
-        return _numbers.parse(cell, self.mark, column.scale, column.role.units)
+            # South or west may be said in the heading or in the label.
+            return _numbers.parse_angle(cell, column.role.hemispheres, min(scale, column.scale))
+        return _numbers.parse(cell, self.mark, scale, units)
+
+    def _note_unknown_labels(self, name: str, cells: list[str]) -> None:
+        index, column = self.columns[name]
+        labels = {cell.label for cell in cells if isinstance(cell, _numbers.Labelled)}
+        if unknown := sorted(text for text in labels if _unit_name(text) not in column.role.units):
+            self.cautions.append(
+                f"{self.sheet.path}: column {self.headings[index]!r} shows its numbers with "
+                f"{unknown[0]!r}, which is not a known unit and was passed over"
+            )
+
+    def cell_units(self, name: str) -> set[str]:
+        """The known units that the column's cells name themselves."""
+        units = {_unit_name(_numbers.unit_in(cell)) for cell in self.cells(name)}
+        return units & self.columns[name][1].role.units.keys()
+
+    def has_unit(self, name: str) -> bool:
+        return bool(self.columns[name][1].unit or self.cell_units(name))
+
+
+def _unit_name(text: str) -> str:
+    return squeeze(text.replace("°", "deg"))
