@@ -1,11 +1,13 @@
 import json
 import zipfile
+from pathlib import Path
 
 import numpy as np
 import openpyxl
 import pytest
 import rwsn
 
+INPUTS = Path(__file__).parent / "inputs"
 NODES = [("007", 1.5, -2.25), ("b 2", 30.0, 4.0), ("=1+1", 0.125, 1234.5)]
 PLAIN = "id,x,y\n007,1.5,-2.25\nb 2,30,4\n=1+1,0.125,1234.5\n"
 SEMICOLONS = PLAIN.replace(",", ";").replace(".", ",")
@@ -137,6 +139,11 @@ def test_doubt_and_faults_are_named(read, content, words):
 def test_what_was_assumed_is_said(read, content, words):
     with pytest.warns(rwsn.ResultWarning, match=words):
         read(content)
+
+
+def test_a_quoted_line_is_no_comment(read):
+    assert rwsn.read_positions(INPUTS / "comment_in_quotes.csv")["id"].to_list() == ["a", "b"]
+    assert read('x,y,id\n1,2,"a\n---"\n# it\'s 5" wide\n4,6,b\n')["id"].to_list() == ["a\n---", "b"]
 
 
 def test_options_settle_doubt(read):

@@ -4,7 +4,7 @@ import csv
 import itertools
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 
 from .._errors import InputError
@@ -35,6 +35,7 @@ def split(
     if declared:
         lines[0] = ""
     comments = {n: line for n, line in enumerate(lines[:SAMPLE_ROWS]) if _COMMENT.match(line)}
+    as_written = lines
     lines = ["" if _COMMENT_OR_RULE.match(line) else line for line in lines]
     _restore_header(lines, comments, path, is_header)
     sample = list(itertools.islice(filter(None, lines), SAMPLE_ROWS))
@@ -42,7 +43,7 @@ def split(
     if separator is None:
         rows = _at_spaces(lines, path, is_header)
     else:
-        rows = list(_at_separator(lines, separator, path))
+        rows = list(_at_separator(lines, as_written, separator, path))
         rows = _mend_tabs(rows, is_header) if separator == "\t" else rows
     return rows, separator, tuple(comments.values())
 
@@ -117,11 +118,13 @@ def _separator(sample: list[str], is_header: IsHeader) -> str | None:
     return max(splits, key=fitness)
 
 
-def _at_separator(lines: Iterable[str], separator: str, path: Path) -> Iterator[Row]:
-    reader = csv.reader(
-        (line + "\n" for line in lines), delimiter=separator, skipinitialspace=separator != " "
-    )
+def _at_separator(
+    lines: list[str], as_written: list[str], separator: str, path: Path
+) -> Iterator[Row]:
     line = 1
+    # Within quotation marks, what looks like a comment or a rule is part of the cell.
+    source = ((as_written if n >= line else lines)[n] + "\n" for n in range(len(lines)))
+    reader = csv.reader(source, delimiter=separator, skipinitialspace=separator != " ")
     try:
         for cells in reader:
             if reader.line_num > line and _holds_rows(cells, separator):
