@@ -1,5 +1,6 @@
 import math
 from importlib import resources
+from pathlib import Path
 
 import numpy as np
 import openpyxl
@@ -9,6 +10,7 @@ from reference import LINKS, SIMULATED
 from rwsn import Deployment
 from scipy import optimize, stats
 
+INPUTS = Path(__file__).parent / "inputs"
 TEMPLATE = resources.files("rwsn._verdict").joinpath("template.toml").read_text()
 
 
@@ -155,6 +157,14 @@ def test_heights_from_different_levels_are_warned_of(lab):
         Deployment(**(lab | {"nodes": {"positions_m": [[1, 2, 250]]}})).replace(
             station={"position_m": [0, 0, 3]}
         )
+
+
+def test_a_site_keeps_the_doubt_of_degrees():
+    with pytest.warns(rwsn.ResultWarning, match=r'degrees.*columns = \["lon", "lat", "id"\]'):
+        site = Deployment.load(INPUTS / "degrees_as_xy.toml")
+    assert "may be degrees" in site._cautions[0]
+    mended = site.replace(nodes={"columns": ["lon", "lat", "id"]})
+    assert mended.links["distance_m"].to_list() == pytest.approx([10_631, 10_451], abs=2)
 
 
 def test_a_real_datasheet(lab, tmp_path, data):

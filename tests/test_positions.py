@@ -1,4 +1,5 @@
 import json
+import re
 import zipfile
 from pathlib import Path
 
@@ -84,6 +85,9 @@ def test_one_site_saved_in_many_ways(read, content):
         ("Positions, x and y in metres\nid x y\na 1 2\n", ("a", 1, 2, 0)),
         ("Node No x y rssi\n7 2.5 3.5 60\n", ("7", 2.5, 3.5, 0)),
         ("Block,Tree ID,x,y,Height AGL (m)\nA,t1,1,2,3\nA,t2,4,5,6\n", ("t1", 1, 2, 3)),
+        ("2\n1.5 2\n4 6\n", ("1", 1.5, 2, 0)),
+        ("name,ground truth X (cm),ground truth Y (cm)\na,100,200\n", ("a", 1, 2, 0)),
+        ("simX,simY\ncm,cm\n100,200\n", ("1", 1, 2, 0)),
         ("x,y,unit\n100,200,cm\n", ("1", 1, 2, 0)),
     ],
 )
@@ -95,9 +99,10 @@ def test_clear_evidence_decides(read, content, first):
     ("content", "words"),
     [
         ("3 10 20\n8 30 40\n5 1 2\n", "line 1: without a header.*set columns"),
+        ("true_x,true_y,est_x,est_y\n1.5,2,3,4\n", "found no columns"),
+        ('[{"at": {"x": 1, "y": 2}}]', "no row that holds two numbers"),
         ("a,b,c\n1.5,2,3\n", "line 1: found no columns"),
         ("x\ty\n1,234\t5\n", r"line 2, column 1 \(x\): '1,234' could have .* set decimal"),
-        ("x,y\n44.8219,10.8153\n44.8231,10.8163\n", "may be degrees"),
         ("id,x,y\n\na,1,two\n", r"nodes.txt, line 3, column 3 \(y\): 'two' is not a number"),
         ("id,x,y\na,1,nan\n", "'nan' is not a number"),
         ("id,x,y\na,1\n", r"line 2, column 3 \(y\): the cell is empty"),
@@ -128,6 +133,9 @@ def test_doubt_and_faults_are_named(read, content, words):
 @pytest.mark.parametrize(
     ("content", "words"),
     [
+        ("x,y\n44.8219,10.8153\n44.8231,10.8163\n", "may be degrees"),
+        ("x,y\n-122.3,47.6\n-121.4,47.1\n", r'may be degrees.*\["lon", "lat"\]'),
+        ("px_x,px_y\n10,20\n", "'px_x' was read as x in metres"),
         ("Plot,x,y\n1.1,1,2\n1.2,3,4\n", "numbered by row"),
         ("x (ft),y\n1,2\n", "read as metres"),
         ("All coordinates in feet\nx,y\n1,2\n", "speaks of feet"),
@@ -141,6 +149,106 @@ def test_what_was_assumed_is_said(read, content, words):
         read(content)
 
 
+def offered(message):
+    """The values of `columns` that a message suggests."""
+    return [json.loads(text) for text in re.findall(r"columns = (\[.*?\])", str(message))]
+
+
+def first_to_last_m(positions):
+    return np.hypot(*np.diff(positions.select("x_m", "y_m").to_numpy()[[0, -1]], axis=0)[0])
+
+
+@pytest.mark.parametrize("name", ["degrees_as_xy.csv", "degrees_no_header.csv"])
+def test_degrees_without_a_unit_are_warned_of(name):
+    with pytest.warns(rwsn.ResultWarning, match="may be degrees") as caught:
+        rwsn.read_positions(INPUTS / name)
+    degrees, metres = offered(caught[0].message)
+    assert first_to_last_m(rwsn.read_positions(INPUTS / name, columns=degrees)) == pytest.approx(
+        10_451, abs=2
+    )
+    assert first_to_last_m(rwsn.read_positions(INPUTS / name, columns=metres)) == pytest.approx(
+        0.0985, abs=1e-4
+    )
+
+
+def test_a_bench_layout_loads(read):
+    with pytest.warns(rwsn.ResultWarning, match="may be degrees"):
+        assert read("x,y\n0.01,0.02\n0.05,0.07\n")["x_m"].to_list() == [0.01, 0.05]
+    for content in ("x_m,y_m\n0.01,0\n0.05,0\n", "x,y\n1 cm,0\n5 cm,0\n"):
+        assert read(content)["x_m"].to_list() == [0.01, 0.05]
+
+
+def test_unknown_headings_may_be_degrees():
+    path = INPUTS / "degrees_unknown_headings.csv"
+    with pytest.raises(rwsn.InputError) as caught:
+        rwsn.read_positions(path)
+    metres, degrees = offered(caught.value)
+    assert (metres, degrees) == (["id", "x", "y"], ["id", "lat", "lon"])
+    assert first_to_last_m(rwsn.read_positions(path, columns=degrees)) == pytest.approx(
+        14_834, abs=1
+    )
+    with pytest.warns(rwsn.ResultWarning, match="may be degrees") as warned:
+        rwsn.read_positions(path, columns=metres)
+    assert offered(warned[0].message)[0] == degrees
+
+
+@pytest.mark.parametrize(
+    ("name", "assumed", "right", "second"),
+    [
+        ("cooja_static.dat", ["id", "x", "y", "z"], ["id", "", "x", "y"], ("1", 12.5, 8, 0)),
+        (
+            "pnezd_counted.csv",
+            ["id", "x", "y", "z", ""],
+            ["id", "y", "x", "z", ""],
+            ("2", 2001, 5022.75, 101.45),
+        ),
+    ],
+)
+def test_an_assumed_order_is_said(name, assumed, right, second):
+    with pytest.warns(rwsn.ResultWarning, match="has no header") as caught:
+        rwsn.read_positions(INPUTS / name)
+    assert offered(caught[0].message) == [assumed]
+    assert rwsn.read_positions(INPUTS / name, columns=right).row(1) == second
+
+
+@pytest.mark.parametrize(
+    ("name", "columns"),
+    [
+        ("extra_columns.csv", ["id", "x", "y", "", ""]),
+        ("extra_columns.txt", ["x", "y", "", ""]),
+        ("pnezd_gap.csv", ["id", "x", "y", "z", ""]),
+    ],
+)
+def test_suggested_columns_fit_the_file(name, columns):
+    with pytest.raises(rwsn.InputError, match='"" skips a column') as caught:
+        rwsn.read_positions(INPUTS / name)
+    assert offered(caught.value)[0] == columns
+    assert len(rwsn.read_positions(INPUTS / name, columns=columns)) == len(
+        (INPUTS / name).read_text().splitlines()
+    )
+    with pytest.raises(rwsn.InputError, match='"" skips one') as caught:
+        rwsn.read_positions(INPUTS / name, columns=columns[:-1])
+    assert offered(caught.value) == [columns]
+
+
+def test_a_count_above_the_rows():
+    with pytest.warns(rwsn.ResultWarning, match=r"line 1: 3 looks like a count.* there are 4"):
+        assert rwsn.read_positions(INPUTS / "count_line.txt")["x_m"].to_list() == [
+            10.5,
+            2.25,
+            7,
+            12.5,
+        ]
+
+
+def test_headings_with_a_prefix(read):
+    assert rwsn.read_positions(INPUTS / "prefixed_headings.csv").rows() == [
+        ("a", 1.5, 2.5, 0),
+        ("b", 4.5, 6.5, 0),
+    ]
+    assert read("site_lat,site_lon\n45,10\n")["latitude_deg"][0] == 45
+
+
 def test_a_quoted_line_is_no_comment(read):
     assert rwsn.read_positions(INPUTS / "comment_in_quotes.csv")["id"].to_list() == ["a", "b"]
     assert read('x,y,id\n1,2,"a\n---"\n# it\'s 5" wide\n4,6,b\n')["id"].to_list() == ["a\n---", "b"]
@@ -151,6 +259,7 @@ def test_options_settle_doubt(read):
         1,
         2,
     )
+    assert read("Ost (cm),Nord (cm)\n100,200\n", columns=["x", "y"]).row(0) == ("1", 1, 2, 0)
     assert read("3 10 20\n", columns=["id", "x_cm", "y_m"]).row(0) == ("3", 0.1, 20, 0)
     assert read("a,b,c\n3,10,20\n", columns=["y", "", "x"]).row(0) == ("1", 20, 3, 0)
     assert [read("x\ty\n1,234\t5\n", decimal=mark)["x_m"][0] for mark in ",."] == [1.234, 1234]

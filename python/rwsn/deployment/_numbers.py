@@ -122,6 +122,12 @@ def parse(cell: str, mark: str | None, scale: float, units: Mapping[str, float])
     return _finite(float(plain + exponent) * (units[unit.lower()] if unit else scale))
 
 
+def parse_loosely(cells: Iterable[str]) -> list[float]:
+    """Those cells that are plain numbers, with either mark. For a first look at a column."""
+    plain = (cell.translate(_SIGNS).replace(",", ".") for cell in cells)
+    return [float(cell) for cell in plain if _PLAIN.fullmatch(cell)]
+
+
 def parse_angle(cell: str, hemispheres: str, sign: float) -> float:
     """Decimal degrees, or degrees, minutes and seconds. `hemispheres` is "NS" or "EW"."""
     if _PLAIN.fullmatch(cell):

@@ -1,14 +1,15 @@
 """Finds out which column of a position file holds what."""
 
 import re
-from collections import Counter
 from collections.abc import Sequence
 
 from .. import _checks
 from .._errors import InputError
-from ._columns import LENGTHS, TIMES, Role, names_in, recognise, scales
-from ._numbers import is_number
-from ._sheet import SAMPLE_ROWS, Cells, Row, Sheet
+from ._columns import LENGTHS, TIMES, Role, names_in, scales
+from ._given import checked_columns, shown_columns, table_as_given
+from ._layout import Layout, find_layout, usual_width, without_prefixes
+from ._numbers import is_number, parse_loosely
+from ._sheet import SAMPLE_ROWS, Sheet, column_of
 from ._table import Table
 
 PLANE = {"x_m", "y_m"}
@@ -79,120 +80,127 @@ def is_header(cells: Sequence[str]) -> bool:
 
 
 def find_table(sheet: Sheet, columns: Sequence[str] | None, decimal: str | None) -> Table:
-    rows = sheet.rows
-    if not rows:
-        sheet.require_results()
-        raise InputError(f"{sheet.path} is empty")
-    at = sheet.find_header(is_header)
-    if columns is None and at is not None:
-        return Table.under(sheet, rows[at], rows[at + 1 :], POSITION_ROLES, decimal)
-    titles, body = _split_titles(rows) if at is None else ([], rows[at + 1 :])
     if columns is not None:
-        headings = _checked_headings(columns)
-        if at is not None:
-            headings = list(map(_with_unit, headings, [*rows[at][1], *[""] * len(headings)]))
-    elif body and not (titles and _could_head(titles[-1][1], body[0][1], sheet)):
-        sheet.require_results(body[0][0] - 1)
-        headings = _infer_headings(sheet, body)
-    else:
-        line, cells = titles[-1] if body else titles[0]
+        headings = checked_columns(columns, POSITION_ROLES)
+        if not is_header(headings):
+            raise InputError(
+                f"columns must include x and y, or latitude and longitude, not just {headings}"
+            )
+        return table_as_given(
+            sheet, sheet.find_header(is_header), headings, POSITION_ROLES, decimal
+        )
+    at = sheet.find_header(is_header)
+    if at is not None:
+        return Table.under(sheet, sheet.rows[at], sheet.rows[at + 1 :], POSITION_ROLES, decimal)
+    layout = find_layout(sheet)
+    return _under_prefixed_header(sheet, layout, decimal) or _by_content(sheet, layout, decimal)
+
+
+def as_columns(table: Table, **renamed: str) -> str:
+    """The option that reads the table as it was read, but for some new names."""
+    entries = [""] * len(table.headings)
+    for name, (index, column) in table.columns.items():
+        if not (name in GLOBE and "lat" in renamed.values()):
+            stem = name.removesuffix("_m")
+            entries[index] = renamed.get(
+                name, f"{stem.split('_')[0]}_{column.unit}" if column.unit else stem
+            )
+    return shown_columns(entries)
+
+
+def _under_prefixed_header(sheet: Sheet, layout: Layout, decimal: str | None) -> Table | None:
+    """Headings like sim_x and sim_y, if the file has just one such pair."""
+    for at, (line, cells) in enumerate(layout.titles):
+        headers = list(filter(is_header, without_prefixes(cells)))
+        if len(headers) == 1:
+            rows = sheet.rows[at + 1 :]
+            table = Table.under(sheet, (line, headers[0]), rows, POSITION_ROLES, decimal)
+            table.headings = cells
+            if "x_m" in table.columns and not table.has_unit("x_m"):
+                table.cautions.append(
+                    f"{sheet.path}: column {cells[table.columns['x_m'][0]]!r} was read as x in "
+                    f"metres; if that is right, set {as_columns(table)}"
+                )
+            return table
+    return None
+
+
+def _by_content(sheet: Sheet, layout: Layout, decimal: str | None) -> Table:
+    """For a file without a header, where its content leaves little doubt."""
+    body = layout.body
+    sheet.require_results(body[0][0] - 1)
+    columns = [list(filter(None, column_of(body, index))) for index in range(usual_width(body))]
+    headings, is_sure = _likely_headings(columns, len(body))
+    if layout.header:
+        line, cells = layout.header
         raise InputError(
             f"{sheet.place(line)}: found no columns for x and y, or for latitude and longitude, in "
-            f'{_checks.shown(cells)}; rename them, or set columns = ["id", "x", "y"] or the like'
+            f"{_checks.shown(list(cells))}; rename them{_advice(headings, columns)}"
         )
-    header_line = body[0][0] - 1 if at is None and body else rows[at or 0][0]
-    return Table.under(sheet, (header_line, tuple(headings)), body, POSITION_ROLES, decimal)
-
-
-def _checked_headings(columns: Sequence[str]) -> list[str]:
-    headings = [
-        _checks.instance("each entry of columns", name, str)
-        for name in _checks.sequence("columns", columns, "names")
-    ]
-    for heading in headings:
-        if heading and not recognise(heading, POSITION_ROLES):
-            _checks.choice(
-                "entry of columns",
-                heading,
-                (*dict.fromkeys(role.name for role in POSITION_ROLES), '""'),
-            )
-    if not is_header(headings):
+    if not is_sure:
+        line, cells = next(row for row in body if len(row[1]) == len(columns))
         raise InputError(
-            f"columns must include x and y, or latitude and longitude, not just {headings}"
+            f"{sheet.place(line)}: without a header, {_checks.shown(list(cells))} could be read in "
+            f"more than one way; add a header{_advice(headings, columns)}"
         )
-    return headings
+    table = Table.under(sheet, (body[0][0] - 1, tuple(headings)), body, POSITION_ROLES, decimal)
+    table.cautions += layout.cautions
+    # Traces put a time before x, and surveys put northing first.
+    starts_with_names = bool(columns[0]) and not is_number(columns[0][0])
+    if sum(map(bool, columns)) > (4 if starts_with_names else 3):
+        table.cautions.append(
+            f"{sheet.path} has no header, and was read as {shown_columns(headings)}; set columns "
+            "to confirm or change that order (a survey often has y, its northing, before x)"
+        )
+    return table
 
 
-def _with_unit(given: str, heading: str) -> str:
-    """An entry of `columns` that names no unit keeps that of the file's own heading."""
-    own, theirs = recognise(given, POSITION_ROLES), recognise(heading, POSITION_ROLES)
-    is_kept = own and theirs and not own.unit and theirs.unit in own.role.units
-    return f"{given} ({theirs.unit})" if theirs and is_kept else given
-
-
-def _width(cells: Cells) -> int:
-    return sum(map(bool, cells))
-
-
-def _split_titles(rows: list[Row]) -> tuple[list[Row], list[Row]]:
-    """Data starts at a row that is mostly numbers, or as wide as most and holds a number."""
-    numeric = [_width(cells) for _, cells in rows[:SAMPLE_ROWS] if sum(map(is_number, cells)) >= 2]
-    usual = Counter(numeric).most_common(1)[0][0] if numeric else None
-    for start, (_, cells) in enumerate(rows):
-        numbers, words = sum(map(is_number, cells)), re.split(r"[\s;|]+", " ".join(cells).strip())
-        if usual and len(words) > 1 and all(map(is_number, words)):
-            return rows[:start], rows[start:]
-        if usual and ((numbers and _width(cells) == usual) or 2 * numbers >= max(_width(cells), 2)):
-            return rows[:start], rows[start:]
-    return rows, []
-
-
-def _could_head(title: Cells, first: Cells, sheet: Sheet) -> bool:
-    """Whether the last line above the data may be a header of unknown names."""
-    is_words = sheet.separator is None and sheet.counts == "line"
-    return _width(title) == _width(first) or (
-        _width(title) > 1 and not is_words and len(title) == len(first)
+def _advice(headings: list[str], columns: list[list[str]]) -> str:
+    if "y" not in headings:
+        return ", and give each coordinate a column of its own"
+    advice = f", or set {shown_columns(headings)}"
+    first, second = (
+        max(
+            abs(value)
+            for value in parse_loosely(columns[headings.index(name)][:SAMPLE_ROWS]) or [0]
+        )
+        for name in "xy"
     )
+    if could_be_degrees(first, second):
+        degrees = {"x": "lat", "y": "lon"} if first <= 90 else {"x": "lon", "y": "lat"}
+        advice += f" or, for degrees, {shown_columns(degrees.get(name, name) for name in headings)}"
+    return f'{advice}, in the file\'s own order; "z" is a height, and "" skips a column'
 
 
-def _infer_headings(sheet: Sheet, body: list[Row]) -> list[str]:
-    """For a file without a header, where its content leaves no doubt."""
-    width = Counter(len(cells) for _, cells in body).most_common(1)[0][0]
-    columns = [
-        [cells[index] for _, cells in body if index < len(cells) and cells[index]]
-        for index in range(width)
-    ]
+def could_be_degrees(largest_x: float, largest_y: float) -> bool:
+    return max(largest_x, largest_y) <= 360 and min(largest_x, largest_y) <= 90
+
+
+def _likely_headings(columns: list[list[str]], rows: int) -> tuple[list[str], bool]:
+    """From each column's filled cells. Also whether there is no other likely reading."""
     numeric = [
         n
         for n, cells in enumerate(columns)
         if 2 * sum(map(is_number, cells[:1000])) > len(cells[:1000])
     ]
-    textual = [n for n, cells in enumerate(columns) if cells and n not in numeric]
-    headings = [""] * width
-    named = (
-        next((n for n in textual if n < numeric[0] or len(set(columns[n])) == len(body)), None)
-        if numeric
-        else None
-    )
+    headings = [""] * len(columns)
+    if len(numeric) < 2:
+        return headings, False
+    textual = (n for n, cells in enumerate(columns) if cells and n not in numeric)
+    named = next((n for n in textual if n < numeric[0] or len(set(columns[n])) == rows), None)
     is_id = _holds_ids(columns[numeric[0]]) if len(numeric) > 2 else False
     if is_id is None and named is not None and named < numeric[0]:
         is_id = False
-    if is_id:
+    if is_id is not False:
         # Names beside running numbers are what the user would look for.
         number = numeric.pop(0)
         named = number if named is None else named
-    if is_id is None or len(numeric) not in (2, 3):
-        raise InputError(
-            f"{sheet.place(body[0][0])}: without a header, {_checks.shown(body[0][1])} could be "
-            "read in more "
-            'than one way; add a header, or set columns = ["id", "x", "y"] or ["x", "y", "z"] '
-            "or the like"
-        )
-    for index, name in zip(numeric, "xyz", strict=False):
+    is_sure = is_id is not None and len(numeric) <= 3
+    for index, name in zip(numeric, "xyz" if len(numeric) == 3 else "xy", strict=False):
         headings[index] = name
     if named is not None:
         headings[named] = "id"
-    return headings
+    return headings, is_sure
 
 
 def _holds_ids(cells: list[str]) -> bool | None:

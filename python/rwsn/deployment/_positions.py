@@ -10,15 +10,26 @@ import polars as pl
 
 from .. import _checks, _files
 from .._errors import InputError, TooLargeError, warn
+from .._policy import Floats
 from ..network import MOST_NODE_STATES, MOST_NODES
 from . import _geography
 from ._columns import Column, squeeze
 from ._formats import read_sheet
 from ._numbers import is_number
-from ._position_columns import GLOBE, PLANE, POSITION_ROLES, find_table, is_header
+from ._position_columns import (
+    GLOBE,
+    PLANE,
+    POSITION_ROLES,
+    as_columns,
+    could_be_degrees,
+    find_table,
+    is_header,
+)
 from ._sheet import SAMPLE_ROWS, column_of
 from ._table import Table
 
+# As degrees, this is about the widest site that can be read.
+_SMALL_SITE_M = 1.5
 _METRES = (lambda value: abs(value) <= 1e9, "within a million kilometres")
 _RANGES: dict[str, tuple[Callable[[float], bool], str]] = {
     "x_m": _METRES,
@@ -97,29 +108,24 @@ def read_with_cautions(
         raise TooLargeError(f"{path} has {len(table.rows):,} nodes; the limit is {MOST_NODES:,}")
     _apply_unit_column(table)
     on_plane = table.columns.keys() >= PLANE
-    is_spare = {
-        name: on_plane or not table.columns.keys() >= GLOBE for name in GLOBE
-    } | dict.fromkeys(PLANE, not on_plane)
+    needed = {"z_m", *(PLANE if on_plane else GLOBE)}
     values: dict[str, Any] = {
-        name: table.numbers(
-            name, *_RANGES[name], optional=name in OWN_SETTINGS or is_spare.get(name, False)
-        )
+        name: table.numbers(name, *_RANGES[name], optional=name not in needed)
         for name in _RANGES
         if name in table.columns
     }
+    ids = _ids(table)
     if on_plane:
-        _refuse_degrees(table, values["x_m"], values["y_m"])
+        table.cautions += _doubt_of_degrees(table, np.array([values["x_m"], values["y_m"]]))
     else:
         values["x_m"], values["y_m"] = _projected(
             table, values["latitude_deg"], values["longitude_deg"]
         )
     values.setdefault("z_m", np.zeros(len(table.rows)))
-    ids = _ids(table)
     series = [pl.Series(name, values[name], pl.Float64) for name in _RANGES if name in values]
     positions = pl.DataFrame([pl.Series("id", ids, pl.String), *series])
-    return positions.with_columns(pl.col("^queue_size$").cast(pl.Int64)), list(
-        _cautions(table, ids)
-    )
+    positions = positions.with_columns(pl.col("^queue_size$").cast(pl.Int64))
+    return positions, list(_cautions(table, ids))
 
 
 def _apply_unit_column(table: Table) -> None:
@@ -141,19 +147,23 @@ def _apply_unit_column(table: Table) -> None:
                     del table.columns["id"]
 
 
-def _refuse_degrees(table: Table, x: list[float], y: list[float]) -> None:
+def _doubt_of_degrees(table: Table, points: Floats) -> Iterator[str]:
     """Mapping tools export degrees under the names X and Y."""
-    is_tiny = len(x) > 1 and 0 < max(np.ptp(x), np.ptp(y)) < 0.1
-    in_range = (
-        max(np.abs(x).max(), np.abs(y).max()) <= 180 and min(np.abs(x).max(), np.abs(y).max()) <= 90
+    spread = np.ptp(points, axis=1).max()
+    largest_x, largest_y = np.abs(points).max(axis=1)
+    if not 0 < spread <= _SMALL_SITE_M or not could_be_degrees(largest_x, largest_y):
+        return
+    # Whole degrees would be 100 km apart.
+    if (points == points.round()).all() or table.has_unit("x_m") or table.has_unit("y_m"):
+        return
+    # Maps call the longitude x, but people write the latitude first.
+    is_headed = table.sheet.find_header(is_header) is not None
+    x, y = ("lon", "lat") if largest_x > 90 or (is_headed and largest_y <= 90) else ("lat", "lon")
+    yield (
+        f"{table.sheet.path}: x and y were read as metres, so all nodes lie within {spread:.2g} m. "
+        f"They may be degrees: if so, set {as_columns(table, x_m=x, y_m=y)} (check which is the "
+        f"latitude); if not, {as_columns(table, x_m='x_m', y_m='y_m')}"
     )
-    if is_tiny and in_range and not table.columns["x_m"][1].unit:
-        raise table.error(
-            table.rows[0][0],
-            "x_m",
-            "all nodes lie within 0.1 of each other, so these may be degrees; name the columns "
-            "latitude and longitude, or x_m and y_m, in a header or in columns",
-        )
 
 
 def _projected(table: Table, latitudes: list[float], longitudes: list[float]) -> tuple[Any, Any]:
