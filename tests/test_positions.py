@@ -249,6 +249,26 @@ def test_headings_with_a_prefix(read):
     assert read("site_lat,site_lon\n45,10\n")["latitude_deg"][0] == 45
 
 
+def test_a_second_column_for_one_value_is_said(read):
+    with pytest.warns(rwsn.ResultWarning, match="'elevation' was left out; z_m was read from 'z'"):
+        assert rwsn.read_positions(INPUTS / "z_and_elevation.csv")["z_m"].to_list() == [1.5, 1.5]
+    with pytest.warns(rwsn.ResultWarning, match="'easting' was left out"):
+        read("x,y,easting\n1,2,500100\n")
+    assert read("x,y,z,elevation\n1,2,3,3\n")["z_m"][0] == 3
+
+
+def test_a_column_with_gaps_does_not_name_the_nodes(read):
+    assert rwsn.read_positions(INPUTS / "missing_mac.json")["id"].to_list() == [
+        "a.lab",
+        "b.lab",
+        "c.lab",
+    ]
+    with pytest.warns(rwsn.ResultWarning, match="not all have their own 'mac'"):
+        assert read("x,y,mac\n1,2,aa\n4,6,\n")["id"].to_list() == ["1", "2"]
+    with pytest.raises(rwsn.InputError, match=r"line 3, column 3 \(id\): the cell is empty"):
+        read("x,y,id\n1,2,aa\n4,6,\n")
+
+
 def test_a_quoted_line_is_no_comment(read):
     assert rwsn.read_positions(INPUTS / "comment_in_quotes.csv")["id"].to_list() == ["a", "b"]
     assert read('x,y,id\n1,2,"a\n---"\n# it\'s 5" wide\n4,6,b\n')["id"].to_list() == ["a\n---", "b"]

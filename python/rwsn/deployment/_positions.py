@@ -12,9 +12,10 @@ from .. import _checks, _files
 from .._errors import InputError, TooLargeError, warn
 from .._policy import Floats
 from ..network import MOST_NODE_STATES, MOST_NODES
-from . import _geography
-from ._columns import Column, squeeze
+from . import _geography, _text
+from ._columns import recognise
 from ._formats import read_sheet
+from ._ids import read_ids
 from ._numbers import is_number
 from ._position_columns import (
     GLOBE,
@@ -50,12 +51,10 @@ _HINTS = {
     "period_s": ("period", "interval"),
     "queue_size": ("queue",),
 }
-_SUMS = ("total", "totals", "grandtotal", "sum", "average", "mean", "summe", "gesamt")
 _UNIT_IN_WORDS = re.compile(
     r"\b(?:in|units?)\W+(feet|foot|ft|inches|yards|[mck]m|(?:milli|centi|kilo)met\w+)\b",
     re.IGNORECASE,
 )
-_ID_LIKE = re.compile(r"(?:[\W_](?i:id|name)|[a-z]I[dD])$")
 OWN_SETTINGS = ("period_s", "queue_size", "weight", "gain_db")
 
 
@@ -114,7 +113,7 @@ def read_with_cautions(
         for name in _RANGES
         if name in table.columns
     }
-    ids = _ids(table)
+    ids = read_ids(table)
     if on_plane:
         table.cautions += _doubt_of_degrees(table, np.array([values["x_m"], values["y_m"]]))
     else:
@@ -145,6 +144,7 @@ def _apply_unit_column(table: Table) -> None:
                 table.columns[name] = place, column._replace(unit=min(units))
                 if table.columns.get("id", (None,))[0] == index:
                     del table.columns["id"]
+                table.headings = (*table.headings[:index], "", *table.headings[index + 1 :])
 
 
 def _doubt_of_degrees(table: Table, points: Floats) -> Iterator[str]:
@@ -178,67 +178,10 @@ def _projected(table: Table, latitudes: list[float], longitudes: list[float]) ->
     return east, north
 
 
-def _unused(table: Table) -> list[int]:
-    """The columns that have no role."""
-    used = {index for index, _ in table.columns.values()}
-    return [index for index in range(len(table.headings)) if index not in used]
-
-
-def _unknown_id_column(table: Table) -> int | None:
-    """A column of different names: headed like "Tree ID", or else the first, unless it measures."""
-
-    def is_distinct(index: int) -> bool:
-        cells = table.cells_at(index)
-        return all(cells) and len(set(cells)) == len(cells)
-
-    unused = _unused(table)
-    for index in unused:
-        if _ID_LIKE.search(table.headings[index]) and is_distinct(index):
-            return index
-    first = table.cells_at(0) if 0 in unused and is_distinct(0) else []
-    counts_rows = not table.headings[0] and all(map(is_number, first))
-    measures = any(is_number(cell) and not cell.isdigit() for cell in first)
-    return 0 if first and not counts_rows and not measures else None
-
-
-def _ids(table: Table) -> list[str]:
-    if "id" not in table.columns:
-        index = _unknown_id_column(table)
-        if index is None:
-            return [str(number + 1) for number in range(len(table.rows))]
-        table.columns["id"] = index, Column(POSITION_ROLES[0], "")
-    lines: dict[str, int] = {}
-    for (line, _), name in zip(table.rows, table.cells("id"), strict=True):
-        if not name:
-            raise table.error(line, "id", "the cell is empty")
-        if not name.isascii() and re.search("[\ud800-\udfff]", name):
-            raise table.error(line, "id", "this is not valid text")
-        if lines.setdefault(str(name), line) != line:
-            raise table.error(
-                line,
-                "id",
-                f"{_checks.shown(str(name))} is already the id in {table.sheet.counts} "
-                f"{lines[name]}",
-            )
-    last = next(reversed(lines))
-    if len(lines) > 1 and squeeze(last) in _SUMS:
-        raise table.error(
-            lines[last],
-            "id",
-            f"{last!r} looks like a sum of the rows above; delete the row, or rename it",
-        )
-    return list(lines)
-
-
 def _cautions(table: Table, ids: list[str]) -> Iterator[str]:
     yield from table.cautions
     path = table.sheet.path
-    guessed = table.sheet.guessed_encoding
-    if guessed and (name := next((name for name in ids if not name.isascii()), None)):
-        yield (
-            f"{path} does not say its encoding. It was read as {guessed}, which gives ids like "
-            f"{name!r}; if that is wrong, set encoding"
-        )
+    yield from _text.doubt_of_encoding(path, table.sheet.guessed_encoding, ids, "set encoding")
     hashed = [name for name in ids if name.startswith("#")]
     if 0 < len(hashed) < len(ids) and table.sheet.counts == "line":
         yield f"{path}: {hashed[0]!r} was read as a node; a comment needs a space after its #"
@@ -254,19 +197,28 @@ def _cautions(table: Table, ids: list[str]) -> Iterator[str]:
             f"{path} speaks of {stated[1]}, but was read in metres; put the unit in the "
             "headings, like x_ft"
         )
-    for index in _unused(table):
-        cells = column_of(table.rows[:SAMPLE_ROWS], index)
-        heading = table.headings[index]
-        has_sides = "latitude_deg" in table.columns and set(cells) <= set("NSEW")
-        if has_sides and set(table.cells_at(index)) & set("SW"):
-            yield (
-                f"{path}: column {heading!r} was left out; give south and west as negative degrees"
-            )
-        if index == 0 and heading and "id" not in table.columns:
-            yield f"{path}: the nodes were numbered by row; to name them by {heading!r}, call it id"
-        for name, words in _HINTS.items():
-            if name not in table.columns and is_number(cells[0]) and _is_like(heading, words):
-                yield f"{path}: column {heading!r} was left out; to use it, call it {name}"
+    for index in table.unused():
+        if advice := _why_it_may_matter(table, index):
+            yield f"{path}: column {table.headings[index]!r} was left out; {advice}"
+
+
+def _why_it_may_matter(table: Table, index: int) -> str | None:
+    """Of a column that is not used."""
+    heading = table.headings[index]
+    cells = column_of(table.rows[:SAMPLE_ROWS], index)
+    has_sides = "latitude_deg" in table.columns and set(cells) <= set("NSEW")
+    if has_sides and set(table.cells_at(index)) & set("SW"):
+        return "give south and west as negative degrees"
+    column = recognise(heading, POSITION_ROLES)
+    if column and not column.role.is_text and column.role.name in table.columns:
+        name = column.role.name
+        if any(cells) and table.cells_at(index) != table.cells(name):
+            used = table.headings[table.columns[name][0]]
+            return f"{name} was read from {used!r}; to choose, set columns"
+    for name, words in _HINTS.items():
+        if name not in table.columns and _is_like(heading, words) and any(map(is_number, cells)):
+            return f"to use it, call it {name}"
+    return None
 
 
 def _is_like(heading: str, words: Sequence[str]) -> bool:

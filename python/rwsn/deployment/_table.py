@@ -97,6 +97,11 @@ class Table:
             self._cells[index] = column_of(self.rows, index)
         return self._cells[index]
 
+    def unused(self) -> list[int]:
+        """The columns that have no role."""
+        used = {index for index, _ in self.columns.values()}
+        return [index for index in range(len(self.headings)) if index not in used]
+
     def error(self, line: int, name: str, problem: str) -> InputError:
         index = self.columns[name][0]
         return InputError(

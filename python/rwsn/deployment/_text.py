@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -61,6 +62,18 @@ def decode(data: bytes, path: Path, encoding: str | None = None) -> Text:
     if "\0" in content:
         raise InputError(f"{path} is not a text file")
     return Text(re.sub("\r+\n|\r", "\n", content) if "\r" in content else content, guessed)
+
+
+def doubt_of_encoding(
+    path: Path, guessed: str | None, names: Iterable[str], remedy: str
+) -> list[str]:
+    """A caution, if any of the names depends on a guessed code page."""
+    if guessed and (name := next((name for name in names if not name.isascii()), None)):
+        return [
+            f"{path} does not say its encoding. It was read as {guessed}, which gives names like "
+            f"{name!r}; if that is wrong, {remedy}"
+        ]
+    return []
 
 
 def _wide_encoding(data: bytes) -> str | None:

@@ -1,0 +1,81 @@
+"""Names the nodes of a position file."""
+
+import re
+
+from .. import _checks
+from ._columns import Column, recognise, squeeze
+from ._numbers import is_number
+from ._position_columns import POSITION_ROLES
+from ._table import Table
+
+_ID_LIKE = re.compile(r"(?:[\W_](?i:id|name)|[a-z]I[dD])$")
+_SUMS = ("total", "totals", "grandtotal", "sum", "average", "mean", "summe", "gesamt")
+
+
+def read_ids(table: Table) -> list[str]:
+    """Also leaves the column that they come from, if any, as the table's `id`."""
+    index, column = table.columns.get("id", (None, None))
+    # A column headed id is meant to be whole. Others, like mac, only stand in for one.
+    is_binding = column is not None and column.role is POSITION_ROLES[0]
+    if index is None or not (is_binding or all(table.cells_at(index))):
+        index = _stand_in(table)
+    if index is None:
+        return [str(number + 1) for number in range(len(table.rows))]
+    table.columns["id"] = index, Column(POSITION_ROLES[0], "")
+    ids = list(map(str, table.cells("id")))
+    if not _names_each_row(ids) or _is_broken("".join(ids)):
+        _refuse_first_fault(table, ids)
+    if len(ids) > 1 and squeeze(ids[-1]) in _SUMS:
+        raise table.error(
+            table.rows[-1][0],
+            "id",
+            f"{ids[-1]!r} looks like a sum of the rows above; delete the row, or rename it",
+        )
+    return ids
+
+
+def _names_each_row(cells: list[str]) -> bool:
+    return all(cells) and len(set(cells)) == len(cells)
+
+
+def _is_broken(text: str) -> bool:
+    return re.search("[\ud800-\udfff]", text) is not None
+
+
+def _stand_in(table: Table) -> int | None:
+    """A column of different names: headed like "Tree ID", or else the first, unless it measures."""
+    passed_over, _ = table.columns.pop("id", (None, None))
+    unused = table.unused()
+    for index in unused:
+        heading = table.headings[index]
+        column = recognise(heading, POSITION_ROLES)
+        is_named = _ID_LIKE.search(heading) or (column and column.role.is_text)
+        if is_named and _names_each_row(table.cells_at(index)):
+            return index
+    if 0 in unused and _names_each_row(first := table.cells_at(0)):
+        counts_rows = not table.headings[0] and all(map(is_number, first))
+        measures = any(not cell.isdigit() and is_number(cell) for cell in first)
+        if not counts_rows and not measures:
+            return 0
+    numbered = f"{table.sheet.path}: the nodes were numbered by row"
+    if passed_over is not None and any(table.cells_at(passed_over)):
+        heading = table.headings[passed_over]
+        table.cautions.append(f"{numbered}, because not all have their own {heading!r}")
+    elif 0 in unused and table.headings[0]:
+        table.cautions.append(f"{numbered}; to name them by {table.headings[0]!r}, call it id")
+    return None
+
+
+def _refuse_first_fault(table: Table, ids: list[str]) -> None:
+    lines: dict[str, int] = {}
+    for (line, _), name in zip(table.rows, ids, strict=True):
+        if not name:
+            raise table.error(line, "id", "the cell is empty")
+        if _is_broken(name):
+            raise table.error(line, "id", "this is not valid text")
+        if lines.setdefault(name, line) != line:
+            raise table.error(
+                line,
+                "id",
+                f"{_checks.shown(name)} is already the id in {table.sheet.counts} {lines[name]}",
+            )
