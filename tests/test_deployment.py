@@ -167,6 +167,14 @@ def test_a_site_keeps_the_doubt_of_degrees():
     assert mended.links["distance_m"].to_list() == pytest.approx([10_631, 10_451], abs=2)
 
 
+def test_a_scenarios_guessed_code_page_is_said():
+    with pytest.warns(
+        rwsn.ResultWarning, match=r"gbk_scenario.toml does not say its encoding.*UTF-8"
+    ):
+        site = Deployment.load(INPUTS / "gbk_scenario.toml")
+    assert repr(site.links["id"][0]) in site._cautions[0]
+
+
 def test_a_real_datasheet(lab, tmp_path, data):
     harvester = {"file": data / "P2110B_915_datasheet_t0.csv"}
     for frequency_hz, level, expected in (

@@ -178,10 +178,11 @@ _SECTIONS: dict[str, type[_Section]] = {
 }
 
 
-def read_toml(path: Path) -> dict[str, Any]:
-    text = _text.decode(_files.read_bytes(path, _MOST_BYTES), path).content
+def read_toml(path: Path) -> tuple[dict[str, Any], str | None]:
+    """The keys, and the code page if it was guessed."""
+    text, guessed = _text.decode(_files.read_bytes(path, _MOST_BYTES), path)
     try:
-        return tomllib.loads(text)
+        return tomllib.loads(text), guessed
     except (ValueError, RecursionError) as error:
         number = re.search(r"at line (\d+)", str(error))
         line = text.split("\n")[int(number[1]) - 1].split("#")[0] if number else ""

@@ -12,7 +12,7 @@ from .. import _checks, _files, _machine
 from .._errors import InputError, warn
 from .._policy import Floats
 from ..network import ChannelState, Network, Node, arrivals_of_trials
-from . import _geography, _link, _scenario
+from . import _geography, _link, _scenario, _text
 from ._harvester import dbm, harvester_curve
 from ._positions import OWN_SETTINGS, read_with_cautions
 
@@ -56,16 +56,21 @@ class Deployment:
     def load(cls, path: _files.PathLike) -> "Deployment":
         """Reads a scenario file. The files that it names are found relative to it."""
         path = _files.as_path(path)
-        keys = _scenario.read_toml(path)
+        keys, guessed_encoding = _scenario.read_toml(path)
         for section in (keys.get("nodes"), keys.get("harvester")):
             if isinstance(section, dict) and isinstance(section.get("file"), str):
                 section["file"] = str(
                     path.parent / _files.as_path(section["file"].replace("\\", "/"))
                 )
         try:
-            return cls(**keys)
+            site = cls(**keys)
         except InputError as error:
             raise type(error)(f"{path}: {error}") from None
+        names = [*(site._scenario.nodes.ids or ()), *site._names]
+        cautions = _text.doubt_of_encoding(path, guessed_encoding, names, "save it as UTF-8")
+        site._cautions += cautions
+        warn(cautions)
+        return site
 
     def replace(self, **changes: Any) -> "Deployment":
         """A copy with some keys changed, like `replace(battery={"levels": 10})`.
