@@ -121,7 +121,7 @@ def test_clear_evidence_decides(read, content, first):
         ("Tree tag x y period\n1 2.5 3.5 60\n", "4 cells under 5 headings"),
         ("", "empty"),
         ('[{"x": 1, "y": }]', "line 1, column 16: not valid JSON"),
-        (b"PK\x03\x04 broken", "not a readable xlsx"),
+        (b"PK\x03\x04 broken", "not a readable xlsx or KMZ"),
         (b"\x89PNG\0\0\0\rIHDR", "not a text file"),
     ],
 )

@@ -10,6 +10,7 @@ from pathlib import Path
 from .._errors import InputError
 from ._numbers import is_number
 from ._sheet import SAMPLE_ROWS, Cells, IsHeader, Row
+from ._wkt import is_geometry
 
 _SEPARATORS = ("\t", ";", "|", ",")
 _WORD = re.compile(r'"[^"]*"|\S+')
@@ -22,6 +23,8 @@ _HEADING = re.compile(
 )
 # Words that show a comment about x and y to be a sentence, and not a header.
 _PROSE = {"and", "in", "are", "of", "coordinates", "positions"}
+# Several numbers in one cell, or the first half of SRID=4326;POINT(1 2).
+_BADLY_SPLIT = re.compile(r"[-+\d.,]+([\s;|]+[-+\d.,]+)+|.*SRID=\d+")
 _COMMENT = re.compile(r"\s*(?:#+|%+|//)(?:\s|$)")
 _COMMENT_OR_RULE = re.compile(rf"{_COMMENT.pattern}|[-=_+|:*~`\s,;]*$")
 
@@ -101,14 +104,13 @@ def _separator(sample: list[str], is_header: IsHeader) -> str | None:
             return mark
 
     def fitness(mark: str | None) -> tuple[int, int]:
-        """Rows with two numbers, then the fewest cells that are themselves several numbers."""
+        """Rows with two numbers or a geometry, then the fewest badly split cells."""
         rows = splits[mark]
-        crammed = sum(
-            bool(re.fullmatch(r"[-+\d.,]+([\s;|]+[-+\d.,]+)+", cell))
-            for cells in rows
-            for cell in cells
+        crammed = sum(bool(_BADLY_SPLIT.fullmatch(cell)) for cells in rows for cell in cells)
+        placed = sum(
+            sum(map(is_number, cells)) >= 2 or any(map(is_geometry, cells)) for cells in rows
         )
-        return sum(sum(map(is_number, cells)) >= 2 for cells in rows), -crammed
+        return placed, -crammed
 
     if any(
         is_header(cells) or is_header(_PHRASE.findall(line))

@@ -1,13 +1,27 @@
 """Tells a file's format, and reads it as rows of cells."""
 
+import io
 import itertools
 import re
+import zipfile
+from dataclasses import replace
 from pathlib import Path
 
 from .. import _files
 from .._errors import InputError
-from . import _delimited, _json, _text, _workbook
-from ._sheet import MOST_FILE_BYTES, MOST_ROWS, IsHeader, Sheet, check_size, filled_rows
+from . import _delimited, _geojson, _gpx, _json, _kml, _points, _text, _workbook, _xml
+from ._sheet import (
+    MOST_FILE_BYTES,
+    MOST_ROWS,
+    IsHeader,
+    Sheet,
+    check_size,
+    check_unpacked,
+    filled_rows,
+)
+
+_JSON = re.compile(r'\s*(\[\s*[\[{\]]|\{\s*["}])')
+_XML = re.compile(r"\s*<(\?xml|!|(\w+:)?(kml|gpx|Document|Folder|Placemark)\b)")
 
 
 def read_sheet(
@@ -15,23 +29,17 @@ def read_sheet(
 ) -> Sheet:
     data = _files.read_bytes(path, MOST_FILE_BYTES)
     if data.startswith(b"PK\x03\x04"):
-        try:
-            return _workbook.read(data, path, is_header, sheet)
-        except InputError:
-            raise
-        except Exception as error:  # A damaged workbook fails in its zip, XML or cell reader.
-            raise InputError(f"{path} is not a readable xlsx workbook ({error!r})") from None
+        return _archive(data, path, is_header, encoding, sheet)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path} is an old or a protected Excel file; save it as xlsx or CSV")
     text, guessed = _text.decode(data, path, encoding)
-    if re.match(r'\s*(\[\s*[\[{\]]|\{\s*["}])', text) or path.suffix.lower() in (".json", ".jsonl"):
-        return Sheet(
-            path,
-            filled_rows(_json.rows(_json.parse(text, path), path), path),
-            "record",
-            None,
-            guessed,
-        )
+    if _XML.match(text):
+        return _xml_map(text, path, guessed)
+    if _JSON.match(text) or path.suffix.lower() in (".json", ".jsonl", ".geojson"):
+        document = _json.parse(text, path)
+        if _geojson.is_geojson(document):
+            return _geojson.read(document, Sheet(path, [], "feature", None, guessed))
+        return Sheet(path, filled_rows(_json.rows(document, path), path), "record", None, guessed)
     lines = text.count("\n")
     if lines > MOST_ROWS:
         filled = re.finditer(r"(?m)^[^\w\n]*\w", text)
@@ -39,3 +47,42 @@ def read_sheet(
     check_size(path, lines, max(text.count(mark) for mark in ",;\t|\n"))
     rows, separator, comments = _delimited.split(text, path, is_header)
     return Sheet(path, filled_rows(rows, path), "line", separator, guessed, comments)
+
+
+def _archive(
+    data: bytes, path: Path, is_header: IsHeader, encoding: str | None, sheet: str | None
+) -> Sheet:
+    try:
+        archive = zipfile.ZipFile(io.BytesIO(data))
+        # A KMZ file's own document is the first, and others in it are linked from there.
+        kml = next(
+            (part for part in archive.infolist() if part.filename.lower().endswith(".kml")), None
+        )
+        if kml is None:
+            return _workbook.read(data, path, is_header, sheet)
+        check_unpacked(path, kml.file_size, MOST_FILE_BYTES)
+        with archive.open(kml) as part:
+            data = part.read(MOST_FILE_BYTES)
+    except InputError:
+        raise
+    except Exception as error:  # A damaged file fails in its zip, XML or cell reader.
+        raise InputError(f"{path} is not a readable xlsx or KMZ file ({error!r})") from None
+    text, guessed = _text.decode(data, path, encoding)
+    return _xml_map(text, path, guessed)
+
+
+def _xml_map(text: str, path: Path, guessed_encoding: str | None) -> Sheet:
+    text = text.lstrip()
+    pieces = (text[at : at + _xml.PIECE_SIZE] for at in range(0, len(text) + 1, _xml.PIECE_SIZE))
+    elements = _xml.walk(pieces, path)
+    first = next(elements)
+    elements = itertools.chain([first], elements)
+    blank = Sheet(path, [], "placemark", None, guessed_encoding)
+    root = first.names[0]
+    if root in _kml.ROOTS:
+        return _points.tabulate(blank, _kml.features(elements), _points.DEGREES)
+    if root == "gpx":
+        return _points.tabulate(
+            replace(blank, counts="waypoint"), _gpx.features(elements), _points.DEGREES
+        )
+    raise InputError(f"{path} is XML (<{root[:40]}>), but not KML or GPX; save the data as CSV")

@@ -5,6 +5,7 @@ import re
 from .. import _checks
 from ._columns import Column, recognise, squeeze
 from ._numbers import is_number
+from ._points import COORDINATE_COLUMNS
 from ._position_columns import POSITION_ROLES
 from ._table import Table
 
@@ -17,7 +18,14 @@ def read_ids(table: Table) -> list[str]:
     index, column = table.columns.get("id", (None, None))
     # A column headed id is meant to be whole. Others, like mac, only stand in for one.
     is_binding = column is not None and column.role is POSITION_ROLES[0]
-    if index is None or not (is_binding or all(table.cells_at(index))):
+    if index is None:
+        is_usable = False
+    elif table.sheet.is_map:
+        # Mapping tools give many points no name, or the same one.
+        is_usable = _names_each_row(table.cells_at(index))
+    else:
+        is_usable = is_binding or all(table.cells_at(index))
+    if not is_usable:
         index = _stand_in(table)
     if index is None:
         return [str(number + 1) for number in range(len(table.rows))]
@@ -52,11 +60,12 @@ def _stand_in(table: Table) -> int | None:
         is_named = _ID_LIKE.search(heading) or (column and column.role.is_text)
         if is_named and _names_each_row(table.cells_at(index)):
             return index
-    if 0 in unused and _names_each_row(first := table.cells_at(0)):
-        counts_rows = not table.headings[0] and all(map(is_number, first))
-        measures = any(not cell.isdigit() and is_number(cell) for cell in first)
+    first = COORDINATE_COLUMNS if table.sheet.is_map else 0
+    if first in unused and _names_each_row(cells := table.cells_at(first)):
+        counts_rows = not table.headings[first] and all(map(is_number, cells))
+        measures = any(not cell.isdigit() and is_number(cell) for cell in cells)
         if not counts_rows and not measures:
-            return 0
+            return first
     numbered = f"{table.sheet.path}: the nodes were numbered by row"
     if passed_over is not None and any(table.cells_at(passed_over)):
         heading = table.headings[passed_over]

@@ -5,11 +5,13 @@ from collections.abc import Sequence
 
 from .. import _checks
 from .._errors import InputError
+from . import _wkt
 from ._columns import LENGTHS, TIMES, Role, names_in, scales
 from ._given import checked_columns, shown_columns, table_as_given
 from ._layout import Layout, find_layout, usual_width, without_prefixes
 from ._numbers import is_number, parse_loosely
-from ._sheet import SAMPLE_ROWS, Sheet, column_of
+from ._points import COORDINATE_COLUMNS
+from ._sheet import SAMPLE_ROWS, Cells, Sheet, column_of
 from ._table import Table
 
 PLANE = {"x_m", "y_m"}
@@ -27,6 +29,7 @@ def _placed(names: str) -> str:
     return f"(?:{_ASIDES}){{0,2}}(?:{names})(?:{_ASIDES}){{0,2}}"
 
 
+_Z = Role("z_m", _placed("z"), LENGTHS)
 #: Where several columns have a role of the same name, the role listed first wins.
 POSITION_ROLES = (
     Role("id", f"(?:{_THINGS})?(?:id|identifier)|id(?:{_THINGS})", is_text=True),
@@ -38,7 +41,7 @@ POSITION_ROLES = (
     Role("id", "no|nr|num|number|index|idx", is_text=True),
     Role("x_m", _placed("x"), LENGTHS),
     Role("y_m", _placed("y"), LENGTHS),
-    Role("z_m", _placed("z"), LENGTHS),
+    _Z,
     Role("x_m", _placed("(?:utm)?easting|east|rechtswert"), LENGTHS),
     Role("y_m", _placed("(?:utm)?northing|north|hochwert"), LENGTHS),
     Role(
@@ -80,18 +83,26 @@ def is_header(cells: Sequence[str]) -> bool:
 
 
 def find_table(sheet: Sheet, columns: Sequence[str] | None, decimal: str | None) -> Table:
-    if columns is not None:
-        headings = checked_columns(columns, POSITION_ROLES)
-        if not is_header(headings):
-            raise InputError(
-                f"columns must include x and y, or latitude and longitude, not just {headings}"
-            )
-        return table_as_given(
-            sheet, sheet.find_header(is_header), headings, POSITION_ROLES, decimal
-        )
+    entries = None if columns is None else checked_columns(columns, POSITION_ROLES)
+    # A map has more columns than its file, so fewer entries mean the file's own columns.
+    if (
+        sheet.rows
+        and sheet.find_header(is_header) is None
+        and (entries is None or len(entries) > usual_width(sheet.rows[:SAMPLE_ROWS]))
+    ):
+        sheet = _wkt.as_points(sheet)
     at = sheet.find_header(is_header)
+    if entries is not None:
+        if not is_header(entries):
+            raise InputError(
+                f"columns must include x and y, or latitude and longitude, not just {entries}"
+            )
+        return table_as_given(sheet, at, entries, POSITION_ROLES, decimal)
     if at is not None:
-        return Table.under(sheet, sheet.rows[at], sheet.rows[at + 1 :], POSITION_ROLES, decimal)
+        line, headings = sheet.rows[at]
+        if sheet.is_map:
+            headings = _without_copies(headings)
+        return Table.under(sheet, (line, headings), sheet.rows[at + 1 :], POSITION_ROLES, decimal)
     layout = find_layout(sheet)
     return _under_prefixed_header(sheet, layout, decimal) or _by_content(sheet, layout, decimal)
 
@@ -106,6 +117,21 @@ def as_columns(table: Table, **renamed: str) -> str:
                 name, f"{stem.split('_')[0]}_{column.unit}" if column.unit else stem
             )
     return shown_columns(entries)
+
+
+def _without_copies(headings: Cells) -> Cells:
+    """A map made from a table keeps its coordinates as properties, even when points are moved."""
+    coordinates = headings[:COORDINATE_COLUMNS]
+
+    def is_copy(heading: str) -> bool:
+        return bool(names_in([heading], POSITION_ROLES) & (PLANE | GLOBE)) or (
+            "z" in coordinates and bool(names_in([heading], [_Z]))
+        )
+
+    return (
+        *coordinates,
+        *("" if is_copy(name) else name for name in headings[COORDINATE_COLUMNS:]),
+    )
 
 
 def _under_prefixed_header(sheet: Sheet, layout: Layout, decimal: str | None) -> Table | None:

@@ -66,7 +66,7 @@ def read_positions(
     encoding: str | None = None,
     sheet: str | None = None,
 ) -> pl.DataFrame:
-    """Reads a CSV, TSV, space-aligned, JSON or xlsx file of nodes.
+    """Reads a table of nodes (text, JSON or xlsx) or a map (GeoJSON, KML, KMZ, GPX or WKT).
 
     The options are needed only where a file is ambiguous, and the error then says which.
 
@@ -169,11 +169,14 @@ def _doubt_of_degrees(table: Table, points: Floats) -> Iterator[str]:
 def _projected(table: Table, latitudes: list[float], longitudes: list[float]) -> tuple[Any, Any]:
     east, north, distance = _geography.project(latitudes, longitudes, (latitudes[0], longitudes[0]))
     if (farthest := distance.max()) > _geography.MOST_SPREAD_M:
+        hint = ""
+        if table.sheet.is_map:
+            hint = f". For metres, set {as_columns(table, longitude_deg='x_m', latitude_deg='y_m')}"
         raise table.error(
             table.rows[distance.argmax()][0],
             "latitude_deg",
             f"this node is {farthest / 1000:,.0f} km from the first; the limit is "
-            f"{_geography.MOST_SPREAD_M // 1000} km",
+            f"{_geography.MOST_SPREAD_M // 1000} km{hint}",
         )
     return east, north
 
@@ -182,6 +185,12 @@ def _cautions(table: Table, ids: list[str]) -> Iterator[str]:
     yield from table.cautions
     path = table.sheet.path
     yield from _text.doubt_of_encoding(path, table.sheet.guessed_encoding, ids, "set encoding")
+    if table.sheet.has_unknown_unit and "x_m" in table.columns and not table.has_unit("x_m"):
+        yield (
+            f"{path} is not in degrees, and the unit of its grid is not known. It was read in "
+            f"metres: set {as_columns(table, x_m='x_m', y_m='y_m')} to confirm, or the same "
+            "with x_ft and y_ft"
+        )
     hashed = [name for name in ids if name.startswith("#")]
     if 0 < len(hashed) < len(ids) and table.sheet.counts == "line":
         yield f"{path}: {hashed[0]!r} was read as a node; a comment needs a space after its #"

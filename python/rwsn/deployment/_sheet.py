@@ -36,6 +36,12 @@ class Sheet:
     comments: tuple[str, ...] = ()
     #: The names of a workbook's formulas that have no result, by row and column from 1.
     unsaved: Mapping[tuple[int, int], str] = field(default_factory=dict)
+    #: Whether the first three columns are a map's coordinates, and the rest its properties.
+    is_map: bool = False
+    #: Whether it is a map on a grid that may be in feet as well as in metres.
+    has_unknown_unit: bool = False
+    #: What was left out in reading it.
+    cautions: tuple[str, ...] = ()
 
     def place(self, line: int) -> str:
         return f"{self.path}, {self.counts} {line}"

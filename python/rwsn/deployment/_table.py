@@ -52,6 +52,7 @@ class Table:
                     f"({headings[index]!r}) both look like {column.role.name}; rename one, or "
                     "set columns"
                 )
+        table.cautions += sheet.cautions
         sheet.require_results(line, {index for index, _ in table.columns.values()})
         table._take_units_row()
         for name, (_, column) in table.columns.items():

@@ -49,8 +49,10 @@ def decode(data: bytes, path: Path, encoding: str | None = None) -> Text:
         except UnicodeDecodeError:
             if encoding:
                 raise
-            encoding = guessed = _code_page(data)
-            content = data.decode(guessed)
+            encoding = _declared(data)
+            if encoding is None:
+                encoding = guessed = _code_page(data)
+            content = data.decode(encoding)
     except UnicodeDecodeError as error:
         line = data[: error.start].count(b"\n") + 1
         raise InputError(
@@ -83,6 +85,12 @@ def _wide_encoding(data: bytes) -> str | None:
     if max(even, odd) > len(head) / 4 > 4 * min(even, odd):
         return "utf-16-le" if odd > even else "utf-16-be"
     return None
+
+
+def _declared(data: bytes) -> str | None:
+    """The code page that an XML file names. Files that were saved anew often claim UTF-8."""
+    found = re.match(rb"""\s*<\?xml[^>]{0,99}encoding=["'](?!(?i:utf))([-\w]+)""", data)
+    return found[1].decode() if found else None
 
 
 def _code_page(data: bytes) -> str:
