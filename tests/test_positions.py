@@ -269,6 +269,40 @@ def test_a_column_with_gaps_does_not_name_the_nodes(read):
         read("x,y,id\n1,2,aa\n4,6,\n")
 
 
+@pytest.mark.parametrize("options", [{}, {"columns": ["id", "x", "y"]}])
+@pytest.mark.parametrize(
+    ("name", "content", "words"),
+    [
+        ("toy4.tsp", None, "TSPLIB"),
+        ("nodes.yaml", None, "YAML"),
+        ("ns2.tcl", None, "ns-2"),
+        ("plan.dxf", b"  0\r\nSECTION\r\n  2\r\nENTITIES\r\n", "DXF"),
+        ("trees.shp", b"\0\0\x27\x0a\0\0", "shapefile"),
+        ("trees.xls", b"\xd0\xcf\x11\xe0", "old or a protected Excel"),
+        ("trees.xls", b"<html><table>", "HTML"),
+        ("trees.ini", b"[a]\nx=1\ny=2\n", "no row that holds two numbers"),
+    ],
+)
+def test_other_formats_are_named(read, name, content, words, options):
+    with pytest.raises(rwsn.InputError, match=f"{words}.*CSV") as caught:
+        read(content or (INPUTS / name).read_bytes(), name, **options)
+    assert "set columns" not in str(caught.value)
+
+
+@pytest.mark.parametrize(
+    ("part", "content", "words"),
+    [
+        ("nodes.csv", "x,y\n1,2\n", "zip archive.*unpack"),
+        ("mimetype", "application/vnd.oasis.opendocument.spreadsheet", "OpenDocument.*xlsx or CSV"),
+    ],
+)
+def test_other_archives_are_named(tmp_path, part, content, words):
+    with zipfile.ZipFile(tmp_path / "site", "w") as archive:
+        archive.writestr(part, content)
+    with pytest.raises(rwsn.InputError, match=words):
+        rwsn.read_positions(tmp_path / "site")
+
+
 def test_a_quoted_line_is_no_comment(read):
     assert rwsn.read_positions(INPUTS / "comment_in_quotes.csv")["id"].to_list() == ["a", "b"]
     assert read('x,y,id\n1,2,"a\n---"\n# it\'s 5" wide\n4,6,b\n')["id"].to_list() == ["a\n---", "b"]

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from .. import _files
 from .._errors import InputError
-from . import _delimited, _geojson, _gpx, _json, _kml, _points, _text, _workbook, _xml
+from . import _delimited, _geojson, _gpx, _json, _kml, _points, _text, _unsupported, _workbook, _xml
 from ._sheet import (
     MOST_FILE_BYTES,
     MOST_ROWS,
@@ -28,10 +28,9 @@ def read_sheet(
     path: Path, is_header: IsHeader, encoding: str | None = None, sheet: str | None = None
 ) -> Sheet:
     data = _files.read_bytes(path, MOST_FILE_BYTES)
+    _unsupported.refuse_by_content(data, path)
     if data.startswith(b"PK\x03\x04"):
         return _archive(data, path, is_header, encoding, sheet)
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"{path} is an old or a protected Excel file; save it as xlsx or CSV")
     text, guessed = _text.decode(data, path, encoding)
     if _XML.match(text):
         return _xml_map(text, path, guessed)
@@ -40,6 +39,7 @@ def read_sheet(
         if _geojson.is_geojson(document):
             return _geojson.read(document, Sheet(path, [], "feature", None, guessed))
         return Sheet(path, filled_rows(_json.rows(document, path), path), "record", None, guessed)
+    _unsupported.refuse_by_suffix(path)
     lines = text.count("\n")
     if lines > MOST_ROWS:
         filled = re.finditer(r"(?m)^[^\w\n]*\w", text)
