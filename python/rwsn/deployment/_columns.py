@@ -71,8 +71,8 @@ def recognise(heading: str, roles: Sequence[Role]) -> Column | None:
     name = "no" if heading == "#" else squeeze(re.sub(brackets, "", heading))
     bracketed = squeeze("".join(re.findall(brackets, heading)))
     for role in roles:
-        if (match := role.pattern.fullmatch(name)) and bracketed not in role.foreign_units:
-            unit = match["unit"] or bracketed
+        match = role.pattern.fullmatch(name)
+        if match and (unit := match["unit"] or bracketed) not in role.foreign_units:
             if unit not in role.units and unit.removeprefix("in") in role.units:
                 unit = unit.removeprefix("in")
             return Column(role, unit if role.units else "")

@@ -1,7 +1,6 @@
 """How much of the power that reaches a node it harvests."""
 
 from collections.abc import Callable, Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -23,16 +22,17 @@ def dbm(power_w: Any) -> Any:
     return 10 * np.log10(np.maximum(power_w, 1e-300) / 1e-3)
 
 
-def harvester_curve(harvester: Harvester, frequency_hz: float) -> Callable[[Floats], Floats]:
-    """Output against input, both in watts."""
+def harvester_curve(
+    harvester: Harvester, frequency_hz: float
+) -> tuple[Callable[[Floats], Floats], list[str]]:
+    """Output against input, both in watts, and what was assumed in reading it."""
     least_w = 0.0 if harvester.sensitivity_dbm is None else float(watts(harvester.sensitivity_dbm))
+    cautions: list[str] = []
     if harvester.logistic is not None:
         curve = _logistic(harvester.logistic, least_w)
     elif harvester.file is not None:
-        curve = _tabulated(
-            read_points(Path(harvester.file), harvester, harvester.frequency_hz or frequency_hz),
-            harvester.file,
-        )
+        points, cautions = read_points(harvester, harvester.frequency_hz or frequency_hz)
+        curve = _tabulated(points, harvester.file)
     elif harvester.table is not None:
         curve = _tabulated(harvester.table, "harvester.table")
     else:
@@ -40,7 +40,7 @@ def harvester_curve(harvester: Harvester, frequency_hz: float) -> Callable[[Floa
         def curve(input_w: Floats) -> Floats:
             return input_w * (harvester.efficiency or 0.0)
 
-    return lambda input_w: np.where(input_w >= least_w, curve(input_w), 0.0)
+    return (lambda input_w: np.where(input_w >= least_w, curve(input_w), 0.0)), cautions
 
 
 def _logistic(model: Logistic, least_w: float) -> Callable[[Floats], Floats]:

@@ -40,6 +40,11 @@ class _Section(BaseModel):
         frozen=True, extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True
     )
 
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        """A pickle from an older release lacks the newer keys."""
+        defaults = {key: field.default for key, field in type(self).model_fields.items()}
+        super().__setstate__(state | {"__dict__": defaults | state["__dict__"]})
+
     def _exactly_one(self, *keys: str) -> None:
         given = [key for key in keys if getattr(self, key) is not None]
         if len(given) != 1:
@@ -55,13 +60,13 @@ class _Section(BaseModel):
 
 class _FromFile(_Section):
     file: str | None = None
+    columns: list[str] | None = None
     decimal: Literal[".", ","] | None = None
     encoding: str | None = None
     sheet: str | None = None
 
 
 class Nodes(_FromFile):
-    columns: list[str] | None = None
     positions_m: Annotated[list[_Point], Field(min_length=1, max_length=MOST_NODES)] | None = None
     ids: list[str] | None = None
 
@@ -139,7 +144,7 @@ class Harvester(_FromFile):
     @model_validator(mode="after")
     def _has_one_model(self) -> Self:
         self._exactly_one("efficiency", "table", "file", "logistic")
-        self._only_with("file", "frequency_hz", "decimal", "encoding", "sheet")
+        self._only_with("file", "frequency_hz", "columns", "decimal", "encoding", "sheet")
         return self
 
 

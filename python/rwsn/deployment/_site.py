@@ -255,7 +255,8 @@ class Deployment:
                 for station in scenario.station
             ]
         )
-        harvester = harvester_curve(scenario.harvester, scenario.channel.frequency_hz)
+        harvester, cautions = harvester_curve(scenario.harvester, scenario.channel.frequency_hz)
+        self._cautions += cautions
         self._budget = _link.budget(
             scenario, harvester, power_w[:, None], gain[:, None] * scales[self._cell_of]
         )

@@ -3,8 +3,8 @@
 import functools
 import itertools
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
 
 from .. import _checks
 from .._errors import InputError
@@ -18,6 +18,8 @@ _BLANKS = {"", "-", "na", "n/a", "nan", "null", "none"}
 @dataclass
 class Table:
     sheet: Sheet
+    #: That of the header.
+    line: int
     headings: Cells
     rows: list[Row]
     #: By role's name: the column's index, and what it holds.
@@ -42,7 +44,9 @@ class Table:
             for index, heading in enumerate(headings)
             if (column := recognise(heading, roles))
         ]
-        table = Table(sheet, headings, [row for row in rows if row[1] != headings], {}, decimal)
+        table = Table(
+            sheet, line, headings, [row for row in rows if row[1] != headings], {}, decimal
+        )
         for index, column in sorted(found, key=lambda entry: roles.index(entry[1].role)):
             other, known = table.columns.setdefault(column.role.name, (index, column))
             if other != index and known.role is column.role and column.role.units:
@@ -97,6 +101,12 @@ class Table:
         if index not in self._cells:
             self._cells[index] = column_of(self.rows, index)
         return self._cells[index]
+
+    def only(self, is_kept: Iterable[bool]) -> "Table":
+        """Some of the rows, with the decimal mark and the cautions of them all."""
+        part = replace(self, rows=list(itertools.compress(self.rows, is_kept)), decimal=self.mark)
+        part.cautions = self.cautions
+        return part
 
     def unused(self) -> list[int]:
         """The columns that have no role."""
@@ -159,13 +169,14 @@ class Table:
                 f"{unknown[0]!r}, which is not a known unit and was passed over"
             )
 
-    def cell_units(self, name: str) -> set[str]:
-        """The known units that the column's cells name themselves."""
-        units = {_unit_name(_numbers.unit_in(cell)) for cell in self.cells(name)}
-        return units & self.columns[name][1].role.units.keys()
+    def units(self, name: str) -> set[str]:
+        """Those of the column's cells: their own, or else the heading's, which may be empty."""
+        column = self.columns[name][1]
+        own = {_unit_name(text) for text in set(map(_numbers.unit_in, self.cells(name)))}
+        return {unit if unit in column.role.units else column.unit for unit in own}
 
     def has_unit(self, name: str) -> bool:
-        return bool(self.columns[name][1].unit or self.cell_units(name))
+        return bool(self.columns[name][1].unit) or any(self.units(name))
 
 
 def _unit_name(text: str) -> str:
