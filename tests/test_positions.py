@@ -87,6 +87,7 @@ def test_one_site_saved_in_many_ways(read, content):
         ("Block,Tree ID,x,y,Height AGL (m)\nA,t1,1,2,3\nA,t2,4,5,6\n", ("t1", 1, 2, 3)),
         ("2\n1.5 2\n4 6\n", ("1", 1.5, 2, 0)),
         ("name,ground truth X (cm),ground truth Y (cm)\na,100,200\n", ("a", 1, 2, 0)),
+        ("sim_pos_x_m,sim_pos_y_m\n1,2\n", ("1", 1, 2, 0)),
         ("simX,simY\ncm,cm\n100,200\n", ("1", 1, 2, 0)),
         ("x,y,unit\n100,200,cm\n", ("1", 1, 2, 0)),
     ],

@@ -138,7 +138,8 @@ def _under_prefixed_header(sheet: Sheet, layout: Layout, decimal: str | None) ->
     """Headings like sim_x and sim_y, if the file has just one such pair."""
     for at, (line, cells) in enumerate(layout.titles):
         headers = list(filter(is_header, without_prefixes(cells)))
-        if len(headers) == 1:
+        # Both sim_ and sim_pos_ leave a header, but in the same columns.
+        if len(set(map(_coordinate_indices, headers))) == 1:
             rows = sheet.rows[at + 1 :]
             table = Table.under(sheet, (line, headers[0]), rows, POSITION_ROLES, decimal)
             table.headings = cells
@@ -149,6 +150,11 @@ def _under_prefixed_header(sheet: Sheet, layout: Layout, decimal: str | None) ->
                 )
             return table
     return None
+
+
+def _coordinate_indices(headings: Cells) -> tuple[int, ...]:
+    names = (names_in([heading], POSITION_ROLES) for heading in headings)
+    return tuple(index for index, name in enumerate(names) if name & (PLANE | GLOBE))
 
 
 def _by_content(sheet: Sheet, layout: Layout, decimal: str | None) -> Table:
