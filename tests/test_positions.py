@@ -175,7 +175,7 @@ def test_degrees_without_a_unit_are_warned_of(name):
 def test_a_bench_layout_loads(read):
     with pytest.warns(rwsn.ResultWarning, match="may be degrees"):
         assert read("x,y\n0.01,0.02\n0.05,0.07\n")["x_m"].to_list() == [0.01, 0.05]
-    for content in ("x_m,y_m\n0.01,0\n0.05,0\n", "x,y\n1 cm,0\n5 cm,0\n"):
+    for content in ("x_m,y_m\n0.01,0\n0.05,0\n", "x,y\n1 cm,0 cm\n5 cm,0 cm\n"):
         assert read(content)["x_m"].to_list() == [0.01, 0.05]
 
 

@@ -63,6 +63,16 @@ def test_a_format_that_is_not_understood_is_said(workbook, number_format):
     assert positions["x_m"][0] == 150
 
 
+@pytest.mark.parametrize(
+    ("formatted", "words"),
+    [(["A2", "B2", "B3"], "only some cells of column 'x'"), (["A2", "A3"], "only some of x, y")],
+)
+def test_a_unit_on_only_some_cells_is_said(workbook, formatted, words):
+    path = workbook([["x", "y"], [150, 200], [450, 600]], dict.fromkeys(formatted, '0 "cm"'))
+    with pytest.warns(rwsn.ResultWarning, match=words):
+        rwsn.read_positions(path)
+
+
 def test_a_format_gives_the_hemisphere(workbook):
     path = workbook([["lat", "lon (W)"], [33.5, 70.5]], {"A2": '0.0"°S"', "B2": '0.0"°"'})
     assert rwsn.read_positions(path).row(0)[-2:] == (-33.5, -70.5)

@@ -80,17 +80,27 @@ def decimal_mark(cells: Iterable[str], separator: str | None) -> str | None:
     return usual if open_marks <= {usual} else None
 
 
-def unit_in(cell: str) -> str:
-    """The text that is shown with a number, if any."""
+def units_in(cells: Sequence[str]) -> set[str]:
+    """The texts that are shown with the numbers. An empty one stands for none."""
+    if any(_are_bare(cells, mark) for mark in _BARE):
+        return {""}
+    return set(map(_unit_in, cells))
+
+
+def _unit_in(cell: str) -> str:
     if isinstance(cell, Labelled):
         return cell.label
     written = _WRITTEN.fullmatch(cell.translate(_SIGNS))
     return written[3] if written else ""
 
 
+def _are_bare(cells: Sequence[str], mark: str) -> bool:
+    return bool(_BARE[mark].fullmatch("".join(cells))) and Labelled not in map(type, cells)
+
+
 def parse_bare(cells: Sequence[str], mark: str | None) -> list[float] | None:
     """A whole column at once. None if any cell is more than digits and the decimal mark."""
-    if mark is None or not _BARE[mark].fullmatch("".join(cells)) or Labelled in map(type, cells):
+    if mark is None or not _are_bare(cells, mark):
         return None
     try:
         return [float(cell.replace(",", ".")) for cell in cells]

@@ -13,7 +13,7 @@ from .._errors import InputError, TooLargeError, warn
 from .._policy import Floats
 from ..network import MOST_NODE_STATES, MOST_NODES
 from . import _geography, _text
-from ._columns import recognise
+from ._columns import LENGTHS, recognise
 from ._formats import read_sheet
 from ._ids import read_ids
 from ._numbers import is_number
@@ -194,14 +194,15 @@ def _cautions(table: Table, ids: list[str]) -> Iterator[str]:
     hashed = [name for name in ids if name.startswith("#")]
     if 0 < len(hashed) < len(ids) and table.sheet.counts == "line":
         yield f"{path}: {hashed[0]!r} was read as a node; a comment needs a space after its #"
-    lengths = [table.columns[name][1] for name in ("x_m", "y_m", "z_m") if name in table.columns]
-    if any(length.scale != 1 for length in lengths) and not all(length.unit for length in lengths):
+    lengths = [name for name in ("x_m", "y_m", "z_m") if name in table.columns]
+    is_scaled = any(LENGTHS.get(unit, 1) != 1 for name in lengths for unit in table.units(name))
+    if is_scaled and not all(map(table.has_unit, lengths)):
         yield f"{path}: only some of x, y and z have a unit; the others were read as metres"
     titles = (
         " ".join(cells) for line, cells in table.sheet.rows[:SAMPLE_ROWS] if line < table.rows[0][0]
     )
     stated = _UNIT_IN_WORDS.search(" ".join([*table.sheet.comments, *titles]))
-    if stated and lengths and not lengths[0].unit:
+    if stated and lengths and not table.has_unit(lengths[0]):
         yield (
             f"{path} speaks of {stated[1]}, but was read in metres; put the unit in the "
             "headings, like x_ft"

@@ -147,7 +147,7 @@ class Table:
                 except ValueError as problem:
                     text = f"{_checks.shown(str(cell))} {problem}" if cell else "the cell is empty"
                     raise self.error(line, name, text) from None
-            self._note_unknown_labels(name, given)
+            self._check_labels(name, given)
         remaining = iter(values)
         return [next(remaining) if has_value else None for has_value in is_given]
 
@@ -160,7 +160,7 @@ class Table:
             return _numbers.parse_angle(cell, column.role.hemispheres, min(scale, column.scale))
         return _numbers.parse(cell, self.mark, scale, units)
 
-    def _note_unknown_labels(self, name: str, cells: list[str]) -> None:
+    def _check_labels(self, name: str, cells: list[str]) -> None:
         index, column = self.columns[name]
         labels = {cell.label for cell in cells if isinstance(cell, _numbers.Labelled)}
         if unknown := sorted(text for text in labels if _unit_name(text) not in column.role.units):
@@ -168,11 +168,19 @@ class Table:
                 f"{self.sheet.path}: column {self.headings[index]!r} shows its numbers with "
                 f"{unknown[0]!r}, which is not a known unit and was passed over"
             )
+        scales = {column.role.units.get(_unit_name(text), column.scale) for text in labels}
+        if scales - {column.scale} and not all(
+            isinstance(cell, _numbers.Labelled) for cell in cells
+        ):
+            self.cautions.append(
+                f"{self.sheet.path}: only some cells of column {self.headings[index]!r} have a "
+                "number format with a unit; the others were read without it"
+            )
 
     def units(self, name: str) -> set[str]:
         """Those of the column's cells: their own, or else the heading's, which may be empty."""
         column = self.columns[name][1]
-        own = {_unit_name(text) for text in set(map(_numbers.unit_in, self.cells(name)))}
+        own = map(_unit_name, _numbers.units_in(self.cells(name)))
         return {unit if unit in column.role.units else column.unit for unit in own}
 
     def has_unit(self, name: str) -> bool:
