@@ -44,6 +44,12 @@ REPORT = [
         (f"a slot of {name}: 4,000 nodes / 40", f"4000 {name}", None, COST, 3)
         for name in ("lqf", "ehmdp", "eqat")
     ),
+    *(
+        (f"read 100,000 rows, {form}: {what}", f"read {form}: {what}", None, None, None)
+        for form in ("plain", "ids", "extra columns", "semicolons", "no header")
+        for what in ("seconds", "against csv", "ten times the rows")
+    ),
+    ("read a million rows / 100,000", "read a million: ten times the rows", None, None, None),
     ("plan, 40 unequal nodes, seconds", "plan 40", None, COST, 2),
     ("plan, 1,000 unequal nodes, seconds", "plan 1000", None, COST, 20),
     ("plan: 10,000 nodes / 1,000", "plan 10000", "plan 1000", None, None),
@@ -129,4 +135,4 @@ def pytest_terminal_summary(terminalreporter):
             figure = FIGURES[over] / FIGURES.get(under, 1)
             is_met = side is None or (figure >= target if side == SPEEDUP else figure <= target)
             verdict = f"{side} {target}: {'met' if is_met else 'MISSED'}" if side else ""
-            terminalreporter.write_line(f"{title:<50}{figure:9.1f}   {verdict}")
+            terminalreporter.write_line(f"{title:<58}{figure:9.1f}   {verdict}")

@@ -6,6 +6,8 @@ import numpy as np
 import peers
 import pytest
 import rwsn
+from rwsn._policy.base import fit
+from rwsn.policies._names import resolve
 
 NETWORK = rwsn.Network.paper(40)
 SLOTS = 2_000_000
@@ -19,7 +21,7 @@ CASES = [
 
 @functools.cache
 def fitted(name, network=NETWORK):
-    return rwsn.policies._resolve(name)._fit(network, None)
+    return fit(resolve(name), network, None)
 
 
 @functools.cache

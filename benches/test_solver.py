@@ -3,11 +3,12 @@ import numpy as np
 import peers
 import pytest
 import rwsn
-from rwsn import _core, _machine
-from rwsn._policy import solver_layout
+from rwsn import _core
+from rwsn._base import machine
+from rwsn._policy.solved import solver_layout
 
 VALUE = pytest.approx(0.460719, abs=2e-6)
-THREADS = _machine.threads(None)
+THREADS = machine.threads(None)
 
 
 def solve_three():

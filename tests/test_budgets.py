@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import rwsn
-from rwsn._verdict.problems import Budget
+from rwsn._model.energy import Budget
 
 
 def short_of_energy(seed):

@@ -11,7 +11,7 @@ from rwsn import Deployment
 from scipy import optimize, stats
 
 INPUTS = Path(__file__).parent / "inputs"
-TEMPLATE = resources.files("rwsn._verdict").joinpath("template.toml").read_text()
+TEMPLATE = resources.files("rwsn._verdict").joinpath("templates/site.toml").read_text()
 
 
 def at(lab, *distances_m, **changes):
@@ -162,7 +162,7 @@ def test_heights_from_different_levels_are_warned_of(lab):
 def test_a_site_keeps_the_doubt_of_degrees():
     with pytest.warns(rwsn.ResultWarning, match=r'degrees.*columns = \["lon", "lat", "id"\]'):
         site = Deployment.load(INPUTS / "degrees_as_xy.toml")
-    assert "may be degrees" in site._cautions[0]
+    assert "may be degrees" in site._survey.cautions[0]
     mended = site.replace(nodes={"columns": ["lon", "lat", "id"]})
     assert mended.links["distance_m"].to_list() == pytest.approx([10_631, 10_451], abs=2)
 
@@ -172,7 +172,7 @@ def test_a_scenarios_guessed_code_page_is_said():
         rwsn.ResultWarning, match=r"gbk_scenario.toml does not say its encoding.*UTF-8"
     ):
         site = Deployment.load(INPUTS / "gbk_scenario.toml")
-    assert repr(site.links["id"][0]) in site._cautions[0]
+    assert repr(site.links["id"][0]) in site._survey.cautions[0]
 
 
 def test_a_real_datasheet(lab, tmp_path, data):

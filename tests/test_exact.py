@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 import rwsn
 from reference import EXACT, IDENTICAL, SUCCESS
-from rwsn import Network, Node, _machine
+from rwsn import Network, Node
+from rwsn._base import machine
 from slow_model import Model, random_network
 
 
@@ -287,8 +288,8 @@ def test_a_containers_limit_counts(tmp_path, monkeypatch):
     }
     for name, text in files.items():
         (tmp_path / name).write_text(text + "\n")
-    monkeypatch.setattr(_machine, "_CGROUPS", tmp_path)
-    monkeypatch.setattr(_machine, "_MEMBERSHIP", tmp_path / "membership")
+    monkeypatch.setattr(machine, "_CGROUPS", tmp_path)
+    monkeypatch.setattr(machine, "_MEMBERSHIP", tmp_path / "membership")
     with pytest.raises(rwsn.TooLargeError, match="at hand is 25 MB"):
         rwsn.solve(Network.paper(4), "exact", reduce=False)
 

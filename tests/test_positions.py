@@ -223,7 +223,7 @@ def test_an_assumed_order_is_said(name, assumed, right, second):
 def test_suggested_columns_fit_the_file(name, columns):
     with pytest.raises(rwsn.InputError, match='"" skips a column') as caught:
         rwsn.read_positions(INPUTS / name)
-    assert offered(caught.value)[0] == columns
+    assert offered(caught.value) == [columns]
     assert len(rwsn.read_positions(INPUTS / name, columns=columns)) == len(
         (INPUTS / name).read_text().splitlines()
     )

@@ -1,6 +1,7 @@
 """Ctrl-C, progress, forks and memory: what shows only from outside the process."""
 
 import os
+import select
 import signal
 import sys
 import time
@@ -47,6 +48,7 @@ def test_a_terminal_shows_progress(spawn):
     ours, theirs = os.openpty()
     spawn(LONG_CALLS["simulate"], stderr=theirs)
     os.close(theirs)
+    assert select.select([ours], [], [], 30)[0]
     assert b"simulating [" in os.read(ours, 1000)
     os.close(ours)
 
@@ -59,8 +61,9 @@ def test_a_notebook_shows_progress(spawn):
             __module__ = "ipykernel.iostream"
 
             def flush(self):
-                print(self.getvalue(), flush=True)
-                os._exit(0)
+                if self.getvalue():
+                    print(self.getvalue(), flush=True)
+                    os._exit(0)
 
         sys.stderr = OutStream()
         {LONG_CALLS["simulate"]}
@@ -72,7 +75,7 @@ def test_a_notebook_shows_progress(spawn):
 def test_threads_follow_the_cores_that_the_process_may_use(spawn):
     child = spawn("""
         import os
-        from rwsn._machine import threads
+        from rwsn._base.machine import threads
         os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
         print(threads(None))
     """)

@@ -6,8 +6,8 @@ import pytest
 import rwsn
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
-from rwsn._planner import Planner
-from rwsn._progress import Runner
+from rwsn._base.progress import Runner
+from rwsn._solve.planner import Planner
 from rwsn.policies import EQAT
 
 pytestmark = pytest.mark.filterwarnings("ignore::rwsn.ResultWarning")

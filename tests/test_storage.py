@@ -8,6 +8,7 @@ import pytest
 import rwsn
 from reference import EXACT
 from rwsn import Network, policies
+from rwsn._model.network import network_to_json
 
 FIXTURES = Path(__file__).parent / "fixtures"
 SMALL = Network(EXACT["brown-out"][0])
@@ -201,13 +202,12 @@ def test_a_checkpoint_outlives_failed_renames_and_clears_what_a_kill_left(tmp_pa
     assert sorted(path.name for path in tmp_path.iterdir()) == [other.name, "c[1]"]
 
 
-def test_a_checkpoint_resumes_after_nodes_have_gained_a_field(tmp_path):
+def test_a_new_field_changes_no_checkpoint_and_is_not_ignored_by_the_core():
     @dataclasses.dataclass(frozen=True)
     class Later(rwsn.Node):
         colour: int = 0
 
     later = Network([Later(**vars(node)) for node in SMALL])
-    with pytest.warns(rwsn.ResultWarning, match="after 9 sweeps"):
-        rwsn.solve(SMALL, checkpoint=tmp_path / "c", max_iterations=9)
-    with pytest.warns(rwsn.ResultWarning, match="after 9 sweeps"):
-        rwsn.solve(later, checkpoint=tmp_path / "c", max_iterations=1)
+    assert network_to_json(later) == network_to_json(SMALL)
+    with pytest.raises(TypeError, match=r"the core has no field .*colour"):
+        rwsn.solve(later)

@@ -222,7 +222,7 @@ def test_a_shutdown_from_another_thread_ends_the_sweep():
         executor.shutdown(wait=False, cancel_futures=True)
         return 0
 
-    with pytest.raises(rwsn.Error, match="cancelled 3 of 4 cells"):
+    with pytest.raises(rwsn.Error, match="cancelled 3 of 4 cases"):
         rwsn.sweep(Network.paper, GRID, shut_down, executor=executor, slots=10, warmup=0)
 
 

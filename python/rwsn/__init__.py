@@ -3,22 +3,23 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from . import policies
+from . import _released, policies
+from ._base.errors import ConvergenceError, Error, InputError, ResultWarning, TooLargeError
+from ._compare.evaluation import evaluate
 from ._core import __version__
-from ._errors import ConvergenceError, Error, InputError, ResultWarning, TooLargeError
-from .evaluation import evaluate
-from .network import ChannelState, Network, Node
-from .solution import Solution, load
-from .solver import solve
+from ._model.network import Network
+from ._model.node import ChannelState, Node
+from ._solve.solution import Solution, load
+from ._solve.solver import solve
 
 if TYPE_CHECKING:
     from . import gym as gym
     from . import plot as plot
+    from ._compare.simulation import simulate
+    from ._compare.sweep import sweep
+    from ._sim.results import Result
+    from ._solve.matrices import Matrices, export
     from .deployment import Deployment, read_positions
-    from .experiments import sweep
-    from .matrices import Matrices, export
-    from .results import Result
-    from .simulation import simulate
 
 __all__ = [
     "ChannelState",
@@ -44,15 +45,17 @@ __all__ = [
     "sweep",
 ]
 
+_released.install()
+
 # Imported on first use: a solve should not pay, in time or memory, for tables and file readers.
 _HOMES = {
     "Deployment": "deployment",
     "read_positions": "deployment",
-    "sweep": "experiments",
-    "Matrices": "matrices",
-    "export": "matrices",
-    "Result": "results",
-    "simulate": "simulation",
+    "sweep": "_compare.sweep",
+    "Matrices": "_solve.matrices",
+    "export": "_solve.matrices",
+    "Result": "_sim.results",
+    "simulate": "_compare.simulation",
 }
 
 if not TYPE_CHECKING:

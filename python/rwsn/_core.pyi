@@ -34,13 +34,11 @@ class _Runner(Protocol):
 
 @final
 class Network:
-    def __new__(cls, kinds: Sequence[tuple[Any, ...]], kind_of: Sequence[int]) -> Self: ...
+    def __new__(cls, kinds: Sequence[dict[str, Any]], kind_of: Sequence[int]) -> Self: ...
     def kernel(self, node: int) -> tuple[_Entries, _Entries, list[float]]:
-        """Service, waiting and loss. States run from the full battery down, by queue within."""
-    def battery_matters(self) -> list[bool]:
-        """For each kind of node: whether its battery can ever block a packet or a sample."""
+        """Service, the rest of the slot and its cost, with the states in a table's order."""
     def budgets(self) -> list[dict[str, Any]]:
-        """For each kind of node: what its rules allow a continuous battery in the long run."""
+        """For each kind of node: what its rules allow in the long run. See model/budget.rs."""
     def pooled_loss(self) -> float:
         """A lower bound on the weighted packets lost in a slot."""
 
@@ -110,7 +108,7 @@ class Greedy:
 
     def __new__(cls, layout: Layout, read: Callable[[int], bytes]) -> Self: ...
     def write(self, write: Callable[[bytes], object]) -> None: ...
-    def lookup(self, battery: Sequence[int], queue: Sequence[int]) -> tuple[float, list[int]]:
+    def lookup(self, states: Sequence[Sequence[int]]) -> tuple[float, list[int]]:
         """A state's value, infinite if it was not solved, and the nodes that attain it."""
 
 @final
@@ -126,8 +124,8 @@ class Relaxation:
     def __new__(cls, network: Network, runner: _Runner) -> Self: ...
     def bound(self, runner: _Runner) -> tuple[float, float, int, bool]:
         """Least weighted loss a slot, its price, the prices tried, and whether it is the best."""
-    def index(self, price: float, leak: float, runner: _Runner) -> _Floats:
-        """A table for each kind of node, at discount 1 − leak."""
+    def index(self, price: float, discount_rate: float, runner: _Runner) -> _Floats:
+        """A table for each kind of node, at discount 1 − discount_rate."""
 
 @final
 class Episodes:
@@ -138,7 +136,7 @@ class Episodes:
     def step(self, actions: _Integers) -> tuple[_Floats, _Floats]:
         """Weighted packets lost and generated. A negative action leaves its episode alone."""
     def observe(self) -> _Integers:
-        """Each episode's batteries, then its queues."""
+        """The parts of each node's state, episode by episode."""
     def snapshot(self) -> list[Any]: ...
     def restore(self, snapshots: Sequence[Any]) -> None: ...
 
@@ -146,11 +144,11 @@ def cores() -> int:
     """Those that this process may use, within its container's quota."""
 
 def stale_indices(
-    network: Network, prices: Sequence[float], leak: float, runner: _Runner
+    network: Network, prices: Sequence[float], discount_rate: float, runner: _Runner
 ) -> list[_Floats]:
     """For each price, a table for each kind of node that is planned for old reports."""
 
 def simulate(
-    network: Network, policies: Sequence[Policy], lengths: object, runner: _Runner
+    network: Network, policies: Sequence[Policy], settings: object, runner: _Runner
 ) -> list[dict[str, NDArray[Any]]]:
     """For each policy, counters by name, with a row for each replication."""

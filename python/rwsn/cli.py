@@ -10,13 +10,14 @@ from collections.abc import Sequence
 from importlib import resources
 from typing import NoReturn
 
-from . import _checks, _files, _machine
+from ._base import checks, machine
+from ._base.errors import Error, InputError
+from ._base.text import aligned, percent, printable
 from ._core import __version__
-from ._errors import Error, InputError
-from ._layout import aligned, percent, printable
-from .network import Network
-from .policies import _BY_NAME
-from .solver import solve
+from ._model.network import Network
+from ._solve.solver import solve
+from ._store import files
+from .policies._names import BY_NAME
 
 __all__ = ["main"]
 
@@ -95,7 +96,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: _complain("warning", message)
             options = _parser().parse_args(arguments)
-            _machine.threads(getattr(options, "threads", None))
+            machine.threads(getattr(options, "threads", None))
             print(options.command(options), flush=True)
     except Error as error:
         _complain("error", error)
@@ -117,7 +118,7 @@ def _complain(kind: str, message: object) -> None:
 
 
 def _demo(options: argparse.Namespace) -> str:
-    from .simulation import simulate
+    from ._compare.simulation import simulate
 
     network = Network.paper(40)
     solution = solve(network, threads=options.threads)
@@ -129,7 +130,7 @@ def _demo(options: argparse.Namespace) -> str:
     ).summary
     rows = [
         (
-            name + f" ({method})" * bool(method),
+            f"{name} ({method})" if method else name,
             f"{throughput:.3f}",
             percent(loss),
             f"{percent(low)} to {percent(high)}",
@@ -146,53 +147,54 @@ def _demo(options: argparse.Namespace) -> str:
 
 
 def _init(options: argparse.Namespace) -> str:
-    path = _files.as_path(options.path)
+    path = files.as_path(options.path)
     if os.path.isdir(path):  # noqa: PTH112 - Path.is_dir raises on a name that is too long
         path /= "site.toml"
     if os.path.lexists(path):
         raise InputError(f"{path} exists already; remove it, or give another name")
-    _files.make_folder(path.parent)
-    _files.write_text(
-        path, resources.files("rwsn._verdict").joinpath("template.toml").read_text("utf-8")
+    files.make_folder(path.parent)
+    files.write_text(
+        path, resources.files("rwsn._verdict").joinpath("templates/site.toml").read_text("utf-8")
     )
     return f"Wrote {path}. Put in your own site, then: rwsn run {path}"
 
 
 def _run(options: argparse.Namespace) -> str:
-    from ._verdict import assess, report, words
-    from .deployment import Deployment
-    from .simulation import MOST_SLOTS
+    from ._compare.simulation import MOST_SLOTS
+    from ._verdict import assess, report, wording
+    from ._verdict.as_json import as_json
+    from .deployment._site import Deployment, survey_of
 
     names = (
-        _BY_NAME
+        BY_NAME
         if options.policies is None
         else filter(None, map(str.strip, options.policies.split(",")))
     )
-    settings = assess.Options(
+    question = assess.Question(
         target=options.target,
         rivals={
-            name: _BY_NAME[_checks.choice("policy", name, _BY_NAME)]
+            name: BY_NAME[checks.choice("policy", name, BY_NAME)]
             for name in names
             if name != "ehmdp"
         },
         searches=not options.no_search,
         slots=None
         if options.slots is None
-        else _checks.integer("--slots", options.slots, 1, MOST_SLOTS),
-        seed=_checks.seed(options.seed),
+        else checks.integer("--slots", options.slots, 1, MOST_SLOTS),
+        seed=checks.seed(options.seed),
         threads=options.threads,
     )
-    site = Deployment.load(options.scenario)
+    site = survey_of(Deployment.load(options.scenario))
     folder = None if options.out is None else report.prepare(options.out, options.scenario, site)
     if (nodes := len(site.links)) > _MOST_QUIET_NODES:
-        _complain("note", assess.expected_cost(nodes, settings))
-    cells = assess.assess(site, settings)
+        _complain("note", assess.expected_cost(nodes, question))
+    verdicts = assess.assess(site, question)
     if folder is not None:
-        report.write(folder, _files.as_path(options.scenario).name, site, cells, options.target)
+        report.write(folder, files.as_path(options.scenario).name, site, verdicts, options.target)
     if options.json:
-        return json.dumps(words.as_json(site, cells, options.target), indent=2)
+        return json.dumps(as_json(site, verdicts, options.target), indent=2)
     with_links = len(site.links) <= _MOST_LINKS_SHOWN if options.links is None else options.links
-    text = words.as_text(site, cells, options.target, with_links)
+    text = wording.as_text(site, verdicts, options.target, with_links)
     return text if folder is None else f"{text}\n\nThe report is {folder / 'report.html'}"
 
 

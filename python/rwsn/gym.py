@@ -12,10 +12,12 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from . import _checks, _core, _machine
-from ._errors import InputError, missing_extra, warn
-from ._policy import Floats, Integers
-from .network import Network
+from . import _core
+from ._base import checks, machine
+from ._base.arrays import Floats, Integers
+from ._base.errors import InputError, missing_extra, warn
+from ._model import states
+from ._model.network import Network, native
 
 try:
     import gymnasium
@@ -34,10 +36,10 @@ _HORIZON = 1000
 
 def _episode_slots(horizon: int, max_episode_steps: int | None) -> int:
     """Gymnasium's limit takes the default horizon's place. Beside another, the earlier holds."""
-    horizon = _checks.integer("horizon", horizon, 1, 10**18)
+    horizon = checks.integer("horizon", horizon, 1, 10**18)
     if max_episode_steps in (None, -1):
         return horizon
-    steps = _checks.integer("max_episode_steps", max_episode_steps, 1, 10**18)
+    steps = checks.integer("max_episode_steps", max_episode_steps, 1, 10**18)
     return steps if horizon == _HORIZON else min(horizon, steps)
 
 
@@ -65,33 +67,32 @@ class _Episodes:
         self.network = (
             Network.paper(4, arrival=0.2)
             if network is None
-            else _checks.instance("network", network, Network)
+            else checks.instance("network", network, Network)
         )
         self.horizon = horizon
-        _machine.require(
+        machine.require(
             f"{count:,} environments", count * (150 * len(self.network) + 500), "Use fewer."
         )
         self.slots = np.zeros(count, np.int64)
         self.has_started = False
-        self._native = _core.Episodes(self.network._native, count)
+        self._native = _core.Episodes(native(self.network), count)
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_native": self._native.snapshot()}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _native=_core.Episodes(state["network"]._native, 0))
+        vars(self).update(state, _native=_core.Episodes(native(state["network"]), 0))
         self._native.restore(state["_native"])
 
     def spaces(self) -> tuple[gymnasium.Space[Any], gymnasium.Space[Any]]:
-        battery = gymnasium.spaces.MultiDiscrete([node.battery_levels + 1 for node in self.network])
-        queue = gymnasium.spaces.MultiDiscrete([node.queue_size + 1 for node in self.network])
-        return gymnasium.spaces.Dict(battery=battery, queue=queue), gymnasium.spaces.Discrete(
-            len(self.network)
-        )
+        sizes = np.array([states.shape(node) for node in self.network]).T
+        parts = dict(zip(states.PARTS, map(gymnasium.spaces.MultiDiscrete, sizes), strict=True))
+        return gymnasium.spaces.Dict(dict(parts)), gymnasium.spaces.Discrete(len(self.network))
 
     def reset(self, episode: int, random: np.random.Generator) -> None:
         self._native.reset(episode, int(random.integers(2**64, dtype=np.uint64)))
-        self.slots[episode], self.has_started = 0, True
+        self.slots[episode] = 0
+        self.has_started = True
 
     def step(self, actions: Integers) -> tuple[Floats, Floats]:
         if not self.has_started:
@@ -100,8 +101,8 @@ class _Episodes:
         return self._native.step(actions)
 
     def observe(self) -> _Observation:
-        states = self._native.observe().reshape(len(self.slots), 2, -1)
-        return {"battery": states[:, 0].copy(), "queue": states[:, 1].copy()}
+        seen = self._native.observe().reshape(len(self.slots), len(self.network), -1)
+        return {part: seen[:, :, axis].copy() for axis, part in enumerate(states.PARTS)}
 
 
 class SchedulingEnv(gymnasium.Env[_Observation, Any]):
@@ -123,7 +124,7 @@ class SchedulingEnv(gymnasium.Env[_Observation, Any]):
 
     def step(self, action: Any) -> tuple[_Observation, float, bool, bool, dict[str, Any]]:
         action = action[()] if isinstance(action, np.ndarray) else action
-        node = _checks.integer("action", action, 0, len(self._episodes.network) - 1)
+        node = checks.integer("action", action, 0, len(self._episodes.network) - 1)
         lost, generated = (
             float(part[0]) for part in self._episodes.step(np.array([node], np.int64))
         )
@@ -152,9 +153,9 @@ class SchedulingVectorEnv(VectorEnv[_Observation, Any, Any]):
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
     ) -> None:
         if not isinstance(autoreset_mode, AutoresetMode):
-            _checks.choice("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode])
+            checks.choice("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode])
         self.metadata = {"autoreset_mode": AutoresetMode(autoreset_mode)}
-        self.num_envs = _checks.integer("num_envs", num_envs, 1, 1_000_000)
+        self.num_envs = checks.integer("num_envs", num_envs, 1, 1_000_000)
         self._episodes = _Episodes(
             network, self.num_envs, _episode_slots(horizon, max_episode_steps)
         )
@@ -172,7 +173,7 @@ class SchedulingVectorEnv(VectorEnv[_Observation, Any, Any]):
             seed = [int(seed) + copy for copy in range(self.num_envs)]
         if seed is not None and len(seed) != self.num_envs:
             raise InputError(
-                f"seed must be one number, or {self.num_envs} of them, not {_checks.shown(seed)}"
+                f"seed must be one number, or {self.num_envs} of them, not {checks.shown(seed)}"
             )
         for copy in np.flatnonzero(
             (options or {}).get("reset_mask", np.ones(self.num_envs))
@@ -183,7 +184,8 @@ class SchedulingVectorEnv(VectorEnv[_Observation, Any, Any]):
         return self._episodes.observe(), {}
 
     def step(self, actions: Any) -> tuple[_Observation, Floats, Any, Any, dict[str, Any]]:
-        episodes, nodes = self._episodes, np.asarray(actions)
+        episodes = self._episodes
+        nodes = np.asarray(actions)
         last = len(episodes.network) - 1
         if (
             nodes.shape != (self.num_envs,)
@@ -193,7 +195,7 @@ class SchedulingVectorEnv(VectorEnv[_Observation, Any, Any]):
         ):
             raise InputError(
                 f"actions must be {self.num_envs} whole numbers from 0 to {last}, not "
-                f"{_checks.shown(actions)}"
+                f"{checks.shown(actions)}"
             )
         mode = self.metadata["autoreset_mode"]
         had_ended = episodes.slots >= episodes.horizon

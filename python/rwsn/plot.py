@@ -11,13 +11,17 @@ from typing import Any, Literal
 import numpy as np
 import polars as pl
 
-from . import _checks
-from ._errors import InputError, missing_extra
-from ._policy import Exact, Fitted, Floats, Tabulated
-from .network import Network
-from .policies import _PolicyLike, _resolve
-from .results import SUMMARY_SCHEMA, Result
-from .solution import Solution
+from ._base import checks
+from ._base.arrays import Floats
+from ._base.errors import InputError, missing_extra
+from ._model import states
+from ._model.network import Network
+from ._policy.base import fit_or_own
+from ._policy.solved import Exact
+from ._policy.tables import Tabulated
+from ._sim.results import SUMMARY_SCHEMA, Result
+from ._solve.solution import Solution
+from .policies._names import PolicyLike, resolve
 
 try:
     from matplotlib.axes import Axes
@@ -97,7 +101,8 @@ def style(policy: str, method: str | None = None) -> dict[str, Any]:
 
 def _literal(text: str) -> str:
     """Matplotlib reads $ as mathematics, and hides a label that starts with _."""
-    return " " * text.startswith("_") + text.replace("$", r"\$")
+    literal = text.replace("$", r"\$")
+    return f" {literal}" if literal.startswith("_") else literal
 
 
 def _axes(ax: Axes | None) -> Axes:
@@ -108,7 +113,7 @@ def _axes(ax: Axes | None) -> Axes:
     return pyplot.subplots(figsize=(7.2, 4.0), layout="constrained")[1]
 
 
-def _finish(ax: Axes, x: str, y: str) -> Axes:
+def finish_axes(ax: Axes, x: str, y: str) -> Axes:
     ax.set(xlabel=_LABELS.get(x, _literal(x)), ylabel=_LABELS.get(y, _literal(y)))
     if y in _SHARES:
         ax.yaxis.set_major_formatter(PercentFormatter(1))
@@ -137,7 +142,7 @@ def curves(
 
     `x` may be left out if only one parameter varies.
     """
-    _checks.instance("table", table, pl.DataFrame)
+    checks.instance("table", table, pl.DataFrame)
     if "policy" not in table.columns:
         raise InputError("table must come from sweep: it has no column policy")
     if x is None:
@@ -150,7 +155,7 @@ def curves(
         if len(varying) != 1:
             raise InputError(f"set x to the parameter for the horizontal axis, one of {varying}")
         x = varying[0]
-    rows = table.drop_nulls([_checks.choice("column", name, table.columns) for name in (x, y)])
+    rows = table.drop_nulls([checks.choice("column", name, table.columns) for name in (x, y)])
     if rows.is_empty():
         raise InputError(f"the table has no values of {y}")
     if rows.select("policy", x).is_duplicated().any():
@@ -160,7 +165,8 @@ def curves(
         )
     ax = _axes(ax)
     for (name,), own in rows.group_by("policy", maintain_order=True):
-        own, look = own.sort(x), style(name, _methods(own))
+        own = own.sort(x)
+        look = style(name, _methods(own))
         ax.plot(own[x].to_numpy(), own[y].to_numpy(), **look)
         if f"{y}_low" in own.columns:
             ax.fill_between(
@@ -184,36 +190,26 @@ def curves(
         )
     if rows[x].dtype.is_integer():
         ax.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
-    return _finish(ax, x, y)
+    return finish_axes(ax, x, y)
 
 
 def policy_map(
-    policy: _PolicyLike, node: int = 0, *, network: Network | None = None, ax: Axes | None = None
+    policy: PolicyLike, node: int = 0, *, network: Network | None = None, ax: Axes | None = None
 ) -> Axes:
     """One node's treatment by battery and queue: its priority, or its probability of sending.
 
     An exact policy depends on the other nodes too. Its map is the share of their states, in a
     seeded sample, in which this node is served. `network` is needed unless the policy was solved.
     """
-    given = _resolve(policy)
-    if network is None and not isinstance(given, Fitted):
-        raise InputError(f"policy {given.name!r} has no network of its own: pass network=")
-    fitted = (
-        given
-        if network is None
-        else given._fit(_checks.instance("network", network, Network), None)
-    )
-    assert isinstance(fitted, Fitted)
-    node = _checks.integer("node", node, 0, len(fitted.network) - 1)
+    fitted = fit_or_own(resolve(policy), network, "drawn")
+    node = checks.integer("node", node, 0, len(fitted.network) - 1)
     if isinstance(fitted, Exact):
-        values, meaning = (
-            _served_share(fitted, node),
-            "Served, share of the others' states",
-        )
+        values = _served_share(fitted, node)
+        meaning = "Served, share of the others' states"
     elif isinstance(fitted, Tabulated) and fitted.rule != "round-robin":
-        values, meaning = (
-            fitted.table(node),
-            "Probability of sending" if fitted.protocol else "Priority (the highest is served)",
+        values = fitted.table(node)
+        meaning = (
+            "Probability of sending" if fitted.protocol else "Priority (the highest is served)"
         )
     else:
         raise InputError(
@@ -233,19 +229,19 @@ def policy_map(
 
 
 def _served_share(policy: Exact, node: int) -> Floats:
-    sizes = np.array([(other.battery_levels + 1, other.queue_size + 1) for other in policy.network])
-    states = np.random.default_rng(0).integers(sizes, size=(_SAMPLED_STATES, *sizes.shape))
+    sizes = np.array([states.shape(other) for other in policy.network])
+    sample = np.random.default_rng(0).integers(sizes, size=(_SAMPLED_STATES, *sizes.shape))
     shares = np.zeros(sizes[node])
     for own in np.ndindex(shares.shape):
-        states[:, node] = own
-        best = (policy.greedy.lookup(*state.T.tolist())[1] for state in states)
+        sample[:, node] = own
+        best = (policy.greedy.lookup(joint.tolist())[1] for joint in sample)
         shares[own] = np.mean([(node in nodes) / len(nodes) for nodes in best])
     return shares
 
 
 def loss_by_node(result: Result, *, ax: Axes | None = None) -> Axes:
     """Each node's loss rate under each policy, with 95% intervals."""
-    policies = _checks.instance("result", result, Result).summary.select("policy", "method").rows()
+    policies = checks.instance("result", result, Result).summary.select("policy", "method").rows()
     ax = _axes(ax)
     for place, (name, method) in enumerate(policies):
         rows = result.nodes.filter(pl.col("policy") == name)
@@ -262,7 +258,7 @@ def loss_by_node(result: Result, *, ax: Axes | None = None) -> Axes:
     ax.set_xticks(
         range(0, len(rows), every), map(_literal, ids), rotation=90 if max(map(len, ids)) > 3 else 0
     )
-    return _finish(ax, "Node", "loss_rate")
+    return finish_axes(ax, "Node", "loss_rate")
 
 
 def trace(
@@ -273,17 +269,18 @@ def trace(
     ax: Axes | None = None,
 ) -> Axes:
     """Queues or batteries over time under each policy: the mean over `nodes`, or over all."""
-    rows = _checks.instance("result", result, Result).trace
-    _checks.choice("what", what, ("queue", "battery"))
+    rows = checks.instance("result", result, Result).trace
+    checks.choice("what", what, ("queue", "battery"))
     if rows.is_empty():
         raise InputError("the result has no trace: simulate with trace=500, say")
     count = rows["node"].n_unique()
     if nodes is not None:
         chosen = {
-            _checks.integer("each entry of nodes", node, 0, count - 1)
-            for node in _checks.sequence("nodes", nodes, "indices")
+            checks.integer("each entry of nodes", node, 0, count - 1)
+            for node in checks.sequence("nodes", nodes, "indices")
         }
-        rows, count = rows.filter(pl.col("node").is_in(chosen)), len(chosen)
+        rows = rows.filter(pl.col("node").is_in(chosen))
+        count = len(chosen)
     ax = _axes(ax)
     for place, (name, method) in enumerate(result.summary.select("policy", "method").rows()):
         own = (
@@ -304,7 +301,8 @@ def trace(
             **look,
         )
     ax.set_ylim(bottom=0)
-    return _finish(ax, "Slot", _LABELS[what] + f", mean of {count:,} nodes" * (count > 1))
+    label = _LABELS[what] if count == 1 else f"{_LABELS[what]}, mean of {count:,} nodes"
+    return finish_axes(ax, "Slot", label)
 
 
 def convergence(
@@ -317,10 +315,10 @@ def convergence(
     listed = (
         [solutions]
         if isinstance(solutions, Solution)
-        else _checks.sequence("solutions", solutions, "Solution")
+        else checks.sequence("solutions", solutions, "Solution")
     )
     if not all(
-        _checks.instance("each of solutions", solution, Solution).history for solution in listed
+        checks.instance("each of solutions", solution, Solution).history for solution in listed
     ):
         raise InputError("only an exact solution has sweeps to draw; solve with method='exact'")
     if labels is not None and len(labels) != len(listed):
@@ -337,4 +335,4 @@ def convergence(
             label=label,
         )
     ax.set_yscale("log")
-    return _finish(ax, "Sweep", "Proven error bound")
+    return finish_axes(ax, "Sweep", "Proven error bound")

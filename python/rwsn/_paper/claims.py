@@ -6,10 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 
-from .._policy import Floats
-from .._statistics import paired_difference
-from ..experiments import Row
-from ..network import Network
+from .._base.arrays import Floats
+from .._compare.batch import Entry
+from .._model import states
+from .._model.network import Network
+from .._sim.statistics import paired_difference
 from .experiments import DESIGNS
 
 #: Ours: a number holds if its interval comes within this share of the paper's.
@@ -53,7 +54,7 @@ def _above_zero(text: str, found: Interval, unit: str) -> Claim:
 class _Runs:
     """Outcomes by the swept parameter and the policy. All met the same traffic."""
 
-    def __init__(self, rows: list[Row]) -> None:
+    def __init__(self, rows: list[Entry]) -> None:
         self._outcomes: dict[tuple[Any, ...], Any] = {
             (*row.point.values(), row.policy): row.outcome for row in rows
         }
@@ -90,7 +91,7 @@ def _percent_more(own: Floats, other: Floats) -> Interval:
     return _difference(own / np.maximum(other, 1e-12), np.ones(len(own)))
 
 
-def of_sizes(rows: list[Row]) -> Iterator[Claim]:
+def of_sizes(rows: list[Entry]) -> Iterator[Claim]:
     """Differences in loss are read as points, which fits the paper's 43% for E-QAT."""
     runs = _Runs(rows)
     for other in ("fq", "rs"):
@@ -166,7 +167,9 @@ def of_sizes(rows: list[Row]) -> Iterator[Claim]:
     )
 
 
-def of_the_rest(sizes: list[Row], slot_lengths: list[Row], states: pl.DataFrame) -> Iterator[Claim]:
+def of_the_rest(
+    sizes: list[Entry], slot_lengths: list[Entry], by_state: pl.DataFrame
+) -> Iterator[Claim]:
     runs = _Runs(sizes)
     lead = min(
         (
@@ -188,9 +191,9 @@ def of_the_rest(sizes: list[Row], slot_lengths: list[Row], states: pl.DataFrame)
             "not comparable",
         )
 
-    count = Network.paper(1)[0]._states
+    count = states.count(Network.paper(1)[0])
     yield _statement("States of a node", "30", (count,) * 3, "", count == 30)
-    by_design = {name: rows for (name,), rows in states.group_by("policy")}
+    by_design = {name: rows for (name,), rows in by_state.group_by("policy")}
     sigmoid = by_design.pop(DESIGNS["sigmoid"].name)
     others = np.min([rows["send_probability"][:16] for rows in by_design.values()], axis=0)
     lowest = int((sigmoid["send_probability"][:16].to_numpy() < others).sum())

@@ -5,21 +5,23 @@ from typing import Any
 
 import polars as pl
 
-from .. import _files, plot
-from .._layout import aligned
-from ..experiments import to_table
+from .. import plot
+from .._base.text import aligned
+from .._compare.table import to_table
+from .._store import files
 from . import claims, experiments
 from .claims import Claim
 
 
-def reproduce(out: _files.PathLike, quick: bool, threads: int | None) -> str:
+def reproduce(out: files.PathLike, quick: bool, threads: int | None) -> str:
     """Returns the text for the terminal."""
-    folder = _files.make_folder(out)
+    folder = files.make_folder(out)
     effort = experiments.QUICK if quick else experiments.FULL
-    sizes, slots = experiments.by_size(effort, threads), experiments.by_slot_length(effort, threads)
+    sizes = experiments.by_size(effort, threads)
+    slots = experiments.by_slot_length(effort, threads)
     states = experiments.by_state()
-    by_size = to_table(sizes, None, effort.lengths)
-    by_slot = to_table(slots, None, effort.lengths).with_columns(
+    by_size = to_table(sizes, None, effort.settings)
+    by_slot = to_table(slots, None, effort.settings).with_columns(
         pl.col("^throughput.*$") / pl.col("mini_slots")
     )
     tables = {
@@ -41,7 +43,7 @@ def reproduce(out: _files.PathLike, quick: bool, threads: int | None) -> str:
 
 
 def _write_csv(path: Path, table: pl.DataFrame) -> None:
-    _files.write_text(path, table.write_csv())
+    files.write_text(path, table.write_csv())
 
 
 def _figure(height: float) -> Any:
@@ -56,7 +58,7 @@ def _save(stem: Path, figure: Any, data: pl.DataFrame) -> None:
     # Journals refuse the Type 3 fonts that are the default.
     with matplotlib.rc_context({"pdf.fonttype": 42}):
         for kind in ("png", "pdf"):
-            with _files.writing(stem.with_suffix(f".{kind}")) as file:
+            with files.writing(stem.with_suffix(f".{kind}")) as file:
                 figure.savefig(file, format=kind, dpi=200)
     _write_csv(stem.with_suffix(".csv"), data)
 
@@ -68,7 +70,8 @@ def _name_the_sigmoid(ax: Any) -> None:
 
 
 def _curves(stem: Path, table: pl.DataFrame, y: str) -> None:
-    x, figure = table.columns[0], _figure(3.8)
+    x = table.columns[0]
+    figure = _figure(3.8)
     ax = plot.curves(table, x, y, ax=figure.subplots())
     if x == "mini_slots":
         ax.set_xlabel("Slot length (mini-slots), 15 nodes")
@@ -77,12 +80,11 @@ def _curves(stem: Path, table: pl.DataFrame, y: str) -> None:
         ax.set_ylim(0, 1.08 * table[y].to_numpy().max())
     if stem.name.endswith("designs"):
         _name_the_sigmoid(ax)
+    bound = ["lower_bound"] if y == "loss_rate" else []
     _save(
         stem,
         figure,
-        table.select(
-            x, "policy", "method", y, f"{y}_low", f"{y}_high", *["lower_bound"] * (y == "loss_rate")
-        ),
+        table.select(x, "policy", "method", y, f"{y}_low", f"{y}_high", *bound),
     )
 
 
@@ -103,7 +105,7 @@ def _probabilities(stem: Path, states: pl.DataFrame) -> None:
                 | ({"label": None} if queue else {})
             )
             ax.plot(rows["state"], rows[column], **look)
-        plot._finish(ax, "", label) if ax is upper else ax.set(ylabel=label)
+        plot.finish_axes(ax, "", label) if ax is upper else ax.set(ylabel=label)
     lower.grid(color="0.9", linewidth=0.6)
     lower.spines[["top", "right"]].set_visible(False)
     _name_the_sigmoid(upper)

@@ -6,11 +6,15 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from .._errors import Error, warn
-from .._runs import Lengths
-from ..experiments import Row, complaints, run_grid
-from ..network import Network, arrivals_of_trials
-from ..policies import EQAT, _resolve_all
+from .._base.errors import Error, warn
+from .._compare.batch import Entry, run_grid
+from .._compare.table import complaints
+from .._model import states
+from .._model.network import Network
+from .._model.node import arrivals_of_trials
+from .._sim.runs import RunSettings
+from ..policies._contention import EQAT
+from ..policies._names import resolve_all
 
 SCHEMES = ("ehmdp", "fq", "rs", "eqat", "dfq", "rc")
 DESIGNS = {
@@ -35,12 +39,12 @@ CONTENDERS = 10
 class Effort:
     #: Between network sizes, and between slot lengths.
     step: int
-    lengths: Lengths
+    settings: RunSettings
 
 
-FULL = Effort(5, Lengths(slots=250_000, warmup=20_000, replications=8, seed=0))
-QUICK = Effort(30, Lengths(slots=20_000, warmup=10_000, replications=4, seed=0))
-VARIED = Effort(30, Lengths(slots=50_000, warmup=50_000, replications=6, seed=0))
+FULL = Effort(5, RunSettings(slots=250_000, warmup=20_000, replications=8, seed=0))
+QUICK = Effort(30, RunSettings(slots=20_000, warmup=10_000, replications=4, seed=0))
+VARIED = Effort(30, RunSettings(slots=50_000, warmup=50_000, replications=6, seed=0))
 
 
 def _run(
@@ -49,15 +53,15 @@ def _run(
     policies: list[Any],
     effort: Effort,
     threads: int | None,
-) -> list[Row]:
-    rows = run_grid(build, points, _resolve_all(policies), effort.lengths, threads=threads)
+) -> list[Entry]:
+    rows = run_grid(build, points, resolve_all(policies), effort.settings, threads=threads)
     if any(row.error for row in rows):
         raise Error(complaints(rows)[0])
     warn(complaints(rows))
     return rows
 
 
-def by_size(effort: Effort, threads: int | None, **fields: float) -> list[Row]:
+def by_size(effort: Effort, threads: int | None, **fields: float) -> list[Entry]:
     policies = [*SCHEMES, *(design for design in DESIGNS.values() if design.name not in SCHEMES)]
     points = [{"n": n} for n in range(10, 41, effort.step)]
     return _run(lambda n: Network.paper(n, **fields), points, policies, effort, threads)
@@ -65,14 +69,15 @@ def by_size(effort: Effort, threads: int | None, **fields: float) -> list[Row]:
 
 def with_slot_length(mini_slots: int) -> Network:
     """15 nodes. The scenario's values hold at 10 mini-slots, and grow with the slot."""
-    growth, base = mini_slots / _BASE_MINI_SLOTS, Network.paper(1)[0]
+    growth = mini_slots / _BASE_MINI_SLOTS
+    base = Network.paper(1)[0]
     arrival = arrivals_of_trials(growth, base.mean_arrivals)
     return Network.paper(
         15, arrival=arrival, harvest=growth * (base.harvest or 0), drain=growth * base.drain
     )
 
 
-def by_slot_length(effort: Effort, threads: int | None) -> list[Row]:
+def by_slot_length(effort: Effort, threads: int | None) -> list[Entry]:
     points = [{"mini_slots": length} for length in range(_BASE_MINI_SLOTS, 41, effort.step)]
     return _run(with_slot_length, points, ["ehmdp", "eqat"], effort, threads)
 
@@ -80,11 +85,10 @@ def by_slot_length(effort: Effort, threads: int | None) -> list[Row]:
 def by_state() -> pl.DataFrame:
     """States are numbered by queue and, within one, from the full battery down."""
     node = Network.paper(1)[0]
-    queue, spent = np.divmod(np.arange(node._states), node.battery_levels + 1)
-    battery = node.battery_levels - spent
+    battery, queue = (part[::-1].T.ravel() for part in states.grid(node).values())
     return pl.concat(
         pl.DataFrame(
-            {"state": np.arange(1, node._states + 1), "battery": battery, "queue": queue}
+            {"state": np.arange(1, states.count(node) + 1), "battery": battery, "queue": queue}
         ).with_columns(
             policy=pl.lit(design.name), send_probability=design.probabilities(node)[battery, queue]
         )

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 
-from .problems import Budget
+from .._model.energy import Budget
 
 # The search stops within this ratio.
 _STEP = 1.03

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._policy import Floats
+from .._base.arrays import Floats
 
 # WGS 84.
 _RADIUS_M = 6_378_137.0

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import InputError
-from .._policy import Floats
+from .._base.arrays import Floats
+from .._base.errors import InputError
 from ._harvester_file import read_points
 from ._scenario import Harvester, Logistic
 

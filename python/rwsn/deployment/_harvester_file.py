@@ -6,17 +6,17 @@ from pathlib import Path
 
 import numpy as np
 
-from .. import _checks
-from .._errors import InputError
-from .._policy import Floats
-from ._columns import Role, names_in, scales
-from ._formats import read_sheet
-from ._given import checked_columns, shown_columns, table_as_given
-from ._layout import find_layout, usual_width
-from ._numbers import parse_loosely
+from .._base import checks
+from .._base.arrays import Floats
+from .._base.errors import InputError
+from .._readers.columns import Role, names_in, scales
+from .._readers.formats import read_sheet
+from .._readers.given import checked_columns, shown_columns, table_as_given
+from .._readers.layout import find_layout, usual_width
+from .._readers.numbers import parse_loosely
+from .._readers.sheet import Sheet, column_of
+from .._readers.table import Table
 from ._scenario import Harvester
-from ._sheet import Sheet, column_of
-from ._table import Table
 
 _FREQUENCY_TOLERANCE = 0.02
 _WATTS = scales(("w", 1), ("mw", 1e-3), ("uw μw", 1e-6), ("nw", 1e-9), ("pw", 1e-12))
@@ -121,7 +121,7 @@ def _by_content(sheet: Sheet, decimal: str | None) -> Table:
         line, cells = header or body[0]
         raise InputError(
             f"{sheet.place(line)}: found no headings like input_dbm and efficiency in "
-            f"{_checks.shown(list(cells))}; add them, or set harvester.{shown_columns(entries)}, "
+            f"{checks.shown(list(cells))}; add them, or set harvester.{shown_columns(entries)}, "
             'in the file\'s own order; "input_mw" is an input in mW, and "" skips a column'
         )
     table = table_as_given(sheet, None, entries, _ROLES, decimal)

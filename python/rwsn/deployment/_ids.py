@@ -2,12 +2,12 @@
 
 import re
 
-from .. import _checks
-from ._columns import Column, recognise, squeeze
-from ._numbers import is_number
-from ._points import COORDINATE_COLUMNS
+from .._base import checks
+from .._readers.columns import Column, recognise, squeeze
+from .._readers.numbers import is_number
+from .._readers.points import COORDINATE_COLUMNS
+from .._readers.table import Table
 from ._position_columns import POSITION_ROLES
-from ._table import Table
 
 _ID_LIKE = re.compile(r"(?:[\W_](?i:id|name)|[a-z]I[dD])$")
 _SUMS = ("total", "totals", "grandtotal", "sum", "average", "mean", "summe", "gesamt")
@@ -86,5 +86,5 @@ def _refuse_first_fault(table: Table, ids: list[str]) -> None:
             raise table.error(
                 line,
                 "id",
-                f"{_checks.shown(name)} is already the id in {table.sheet.counts} {lines[name]}",
+                f"{checks.shown(name)} is already the id in {table.sheet.counts} {lines[name]}",
             )

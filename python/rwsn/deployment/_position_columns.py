@@ -3,19 +3,21 @@
 import re
 from collections.abc import Sequence
 
-from .. import _checks
-from .._errors import InputError
-from . import _wkt
-from ._columns import LENGTHS, TIMES, Role, names_in, scales
-from ._given import checked_columns, shown_columns, table_as_given
-from ._layout import Layout, find_layout, usual_width, without_prefixes
-from ._numbers import is_number, parse_loosely
-from ._points import COORDINATE_COLUMNS
-from ._sheet import SAMPLE_ROWS, Cells, Sheet, column_of
-from ._table import Table
+from .._base import checks
+from .._base.errors import InputError
+from .._readers import wkt
+from .._readers.columns import LENGTHS, TIMES, Role, names_in, scales
+from .._readers.given import checked_columns, shown_columns, table_as_given
+from .._readers.layout import Layout, find_layout, usual_width, without_prefixes
+from .._readers.numbers import is_number, parse_loosely
+from .._readers.points import COORDINATE_COLUMNS
+from .._readers.sheet import SAMPLE_ROWS, Cells, Sheet, column_of
+from .._readers.table import Table
 
 PLANE = {"x_m", "y_m"}
 GLOBE = {"latitude_deg", "longitude_deg"}
+# About 100 km, beyond which degrees are not read.
+_WIDEST_SITE_DEG = 1.5
 _WHOLE = re.compile(r"[0-9]{1,18}")
 _DEGREES = "deg degree degrees dd decimal decimaldegrees wgs84 dms"
 _ASIDES = (
@@ -90,7 +92,7 @@ def find_table(sheet: Sheet, columns: Sequence[str] | None, decimal: str | None)
         and sheet.find_header(is_header) is None
         and (entries is None or len(entries) > usual_width(sheet.rows[:SAMPLE_ROWS]))
     ):
-        sheet = _wkt.as_points(sheet)
+        sheet = wkt.as_points(sheet)
     at = sheet.find_header(is_header)
     if entries is not None:
         if not is_header(entries):
@@ -167,12 +169,12 @@ def _by_content(sheet: Sheet, layout: Layout, decimal: str | None) -> Table:
         line, cells = layout.header
         raise InputError(
             f"{sheet.place(line)}: found no columns for x and y, or for latitude and longitude, in "
-            f"{_checks.shown(list(cells))}; rename them{_advice(headings, columns)}"
+            f"{checks.shown(list(cells))}; rename them{_advice(headings, columns)}"
         )
     if not is_sure:
         line, cells = next(row for row in body if len(row[1]) == len(columns))
         raise InputError(
-            f"{sheet.place(line)}: without a header, {_checks.shown(list(cells))} could be read in "
+            f"{sheet.place(line)}: without a header, {checks.shown(list(cells))} could be read in "
             f"more than one way; add a header{_advice(headings, columns)}"
         )
     table = Table.under(sheet, (body[0][0] - 1, tuple(headings)), body, POSITION_ROLES, decimal)
@@ -191,21 +193,18 @@ def _advice(headings: list[str], columns: list[list[str]]) -> str:
     if "y" not in headings:
         return ", and give each coordinate a column of its own"
     advice = f", or set {shown_columns(headings)}"
-    first, second = (
-        max(
-            abs(value)
-            for value in parse_loosely(columns[headings.index(name)][:SAMPLE_ROWS]) or [0]
-        )
-        for name in "xy"
-    )
-    if could_be_degrees(first, second):
-        degrees = {"x": "lat", "y": "lon"} if first <= 90 else {"x": "lon", "y": "lat"}
+    xs, ys = (parse_loosely(columns[headings.index(name)][:SAMPLE_ROWS]) or [0] for name in "xy")
+    if could_be_degrees(xs, ys):
+        degrees = {"x": "lat", "y": "lon"} if max(map(abs, xs)) <= 90 else {"x": "lon", "y": "lat"}
         advice += f" or, for degrees, {shown_columns(degrees.get(name, name) for name in headings)}"
     return f'{advice}, in the file\'s own order; "z" is a height, and "" skips a column'
 
 
-def could_be_degrees(largest_x: float, largest_y: float) -> bool:
-    return max(largest_x, largest_y) <= 360 and min(largest_x, largest_y) <= 90
+def could_be_degrees(xs: Sequence[float], ys: Sequence[float]) -> bool:
+    """Those of one site, with the latitude in either place."""
+    least, most = sorted(max(map(abs, values)) for values in (xs, ys))
+    spread = max(max(values) - min(values) for values in (xs, ys))
+    return least <= 90 and most <= 360 and spread <= _WIDEST_SITE_DEG
 
 
 def _likely_headings(columns: list[list[str]], rows: int) -> tuple[list[str], bool]:

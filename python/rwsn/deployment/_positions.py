@@ -8,15 +8,19 @@ from typing import Any, Literal
 import numpy as np
 import polars as pl
 
-from .. import _checks, _files
-from .._errors import InputError, TooLargeError, warn
-from .._policy import Floats
-from ..network import MOST_NODE_STATES, MOST_NODES
-from . import _geography, _text
-from ._columns import LENGTHS, recognise
-from ._formats import read_sheet
+from .._base import checks
+from .._base.errors import InputError, TooLargeError, warn
+from .._model.network import MOST_NODES
+from .._model.node import MOST_NODE_STATES
+from .._readers.columns import LENGTHS, recognise
+from .._readers.encoding import doubt_of_encoding
+from .._readers.formats import read_sheet
+from .._readers.numbers import is_number
+from .._readers.sheet import SAMPLE_ROWS, column_of
+from .._readers.table import Table
+from .._store import files
+from . import _geography
 from ._ids import read_ids
-from ._numbers import is_number
 from ._position_columns import (
     GLOBE,
     PLANE,
@@ -26,11 +30,7 @@ from ._position_columns import (
     find_table,
     is_header,
 )
-from ._sheet import SAMPLE_ROWS, column_of
-from ._table import Table
 
-# As degrees, this is about the widest site that can be read.
-_SMALL_SITE_M = 1.5
 _METRES = (lambda value: abs(value) <= 1e9, "within a million kilometres")
 _RANGES: dict[str, tuple[Callable[[float], bool], str]] = {
     "x_m": _METRES,
@@ -59,7 +59,7 @@ OWN_SETTINGS = ("period_s", "queue_size", "weight", "gain_db")
 
 
 def read_positions(
-    path: _files.PathLike,
+    path: files.PathLike,
     *,
     columns: Sequence[str] | None = None,
     decimal: Literal[".", ","] | None = None,
@@ -88,18 +88,18 @@ def read_positions(
 
 
 def read_with_cautions(
-    path: _files.PathLike,
+    path: files.PathLike,
     columns: Sequence[str] | None,
     decimal: str | None,
     encoding: str | None,
     sheet: str | None,
 ) -> tuple[pl.DataFrame, list[str]]:
     if decimal is not None:
-        _checks.choice("decimal", decimal, (".", ","))
+        checks.choice("decimal", decimal, (".", ","))
     if encoding is not None:
-        _checks.instance("encoding", encoding, str)
+        checks.instance("encoding", encoding, str)
     table = find_table(
-        read_sheet(_files.as_path(path), is_header, encoding, sheet), columns, decimal
+        read_sheet(files.as_path(path), is_header, encoding, sheet), columns, decimal
     )
     if not table.rows:
         raise InputError(f"{path} has a header, but no nodes")
@@ -115,7 +115,7 @@ def read_with_cautions(
     }
     ids = read_ids(table)
     if on_plane:
-        table.cautions += _doubt_of_degrees(table, np.array([values["x_m"], values["y_m"]]))
+        table.cautions += _doubt_of_degrees(table, values["x_m"], values["y_m"])
     else:
         values["x_m"], values["y_m"] = _projected(
             table, values["latitude_deg"], values["longitude_deg"]
@@ -147,15 +147,15 @@ def _apply_unit_column(table: Table) -> None:
                 table.headings = (*table.headings[:index], "", *table.headings[index + 1 :])
 
 
-def _doubt_of_degrees(table: Table, points: Floats) -> Iterator[str]:
+def _doubt_of_degrees(table: Table, xs: list[float], ys: list[float]) -> Iterator[str]:
     """Mapping tools export degrees under the names X and Y."""
-    spread = np.ptp(points, axis=1).max()
-    largest_x, largest_y = np.abs(points).max(axis=1)
-    if not 0 < spread <= _SMALL_SITE_M or not could_be_degrees(largest_x, largest_y):
+    if not could_be_degrees(xs, ys) or table.has_unit("x_m") or table.has_unit("y_m"):
         return
+    spread = max(np.ptp(xs), np.ptp(ys))
     # Whole degrees would be 100 km apart.
-    if (points == points.round()).all() or table.has_unit("x_m") or table.has_unit("y_m"):
+    if spread == 0 or all(value.is_integer() for value in xs + ys):
         return
+    largest_x, largest_y = np.abs([xs, ys]).max(axis=1)
     # Maps call the longitude x, but people write the latitude first.
     is_headed = table.sheet.find_header(is_header) is not None
     x, y = ("lon", "lat") if largest_x > 90 or (is_headed and largest_y <= 90) else ("lat", "lon")
@@ -184,7 +184,7 @@ def _projected(table: Table, latitudes: list[float], longitudes: list[float]) ->
 def _cautions(table: Table, ids: list[str]) -> Iterator[str]:
     yield from table.cautions
     path = table.sheet.path
-    yield from _text.doubt_of_encoding(path, table.sheet.guessed_encoding, ids, "set encoding")
+    yield from doubt_of_encoding(path, table.sheet.guessed_encoding, ids, "set encoding")
     if table.sheet.has_unknown_unit and "x_m" in table.columns and not table.has_unit("x_m"):
         yield (
             f"{path} is not in degrees, and the unit of its grid is not known. It was read in "

@@ -9,10 +9,11 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
-from .. import _checks, _files
-from .._errors import InputError
-from ..network import MOST_NODES
-from . import _text
+from .._base import checks
+from .._base.errors import InputError
+from .._model.network import MOST_NODES
+from .._readers.encoding import decode
+from .._store import files
 
 FORMAT_VERSION = 1
 _MOST_BYTES = 10_000_000
@@ -185,7 +186,7 @@ _SECTIONS: dict[str, type[_Section]] = {
 
 def read_toml(path: Path) -> tuple[dict[str, Any], str | None]:
     """The keys, and the code page if it was guessed."""
-    text, guessed = _text.decode(_files.read_bytes(path, _MOST_BYTES), path)
+    text, guessed = decode(files.read_bytes(path, _MOST_BYTES), path)
     try:
         return tomllib.loads(text), guessed
     except (ValueError, RecursionError) as error:
@@ -241,9 +242,7 @@ def _describe(problem: Any) -> str:
         if homes:
             home = f"under [{homes[0]}]" if homes[0] else "at the top, before any [section]"
             return f"unknown key {key}; it belongs {home}"
-        return (
-            f"unknown key {key}; {_checks.suggestion(parts[-1], _SECTIONS[section].model_fields)}"
-        )
+        return f"unknown key {key}; {checks.suggestion(parts[-1], _SECTIONS[section].model_fields)}"
     if problem["type"] == "missing":
         return f"{key} is missing"
     text = re.sub(
@@ -255,4 +254,4 @@ def _describe(problem: Any) -> str:
     if problem["type"] == "value_error" and isinstance(problem["input"], dict):
         return f"{key} {text}"
     text = re.sub(r"0\.0{29}1", "1e-30", text).replace("1000000000000000", "1e15")
-    return f"{key} {text}, not {_checks.shown(problem['input'])}"
+    return f"{key} {text}, not {checks.shown(problem['input'])}"

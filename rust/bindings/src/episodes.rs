@@ -1,7 +1,7 @@
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
-use rwsn_core::model::Battery;
-use rwsn_core::sim::{Episode, Scenario, Snapshot};
+use rwsn_core::model::{Battery, NodeState};
+use rwsn_core::sim::{Episode, Setup, Snapshot};
 
 use crate::network::Network;
 
@@ -9,7 +9,7 @@ type Floats<'py> = Bound<'py, PyArray1<f64>>;
 
 #[pyclass(module = "rwsn._core")]
 pub struct Episodes {
-    scenario: Scenario,
+    setup: Setup,
     episodes: Vec<Episode>,
 }
 
@@ -17,12 +17,12 @@ pub struct Episodes {
 impl Episodes {
     #[new]
     fn new(network: &Network, count: usize) -> Self {
-        let scenario = Scenario::new(&network.0, Battery::Levels);
-        Episodes { episodes: (0..count).map(|_| Episode::new(&scenario, 0, 0)).collect(), scenario }
+        let setup = Setup::new(&network.0, Battery::Levels);
+        Episodes { episodes: (0..count).map(|_| Episode::new(&setup, 0, 0)).collect(), setup }
     }
 
     fn reset(&mut self, episode: usize, seed: u64) {
-        self.episodes[episode] = Episode::new(&self.scenario, seed, 0);
+        self.episodes[episode] = Episode::new(&self.setup, seed, 0);
     }
 
     fn step<'py>(
@@ -32,7 +32,7 @@ impl Episodes {
     ) -> (Floats<'py>, Floats<'py>) {
         let actions = actions.as_array().to_vec();
         let step = |(episode, action): (&mut Episode, i64)| match usize::try_from(action) {
-            Ok(node) => episode.step(&self.scenario, node),
+            Ok(node) => episode.step(&self.setup, node),
             Err(_) => (0.0, 0.0),
         };
         let (lost, generated): (Vec<f64>, Vec<f64>) =
@@ -40,25 +40,17 @@ impl Episodes {
         (lost.into_pyarray(py), generated.into_pyarray(py))
     }
 
-    fn observe<'py>(&self, py: Python<'py>) -> Bound<'py, PyArray1<i64>> {
-        let row = |episode: &'_ Episode| {
-            let (batteries, queues) = (
-                episode.states().map(|state| state.battery),
-                episode.states().map(|state| state.queue),
-            );
-            batteries.chain(queues).map(i64::from).collect::<Vec<_>>()
-        };
-        PyArray1::from_iter(py, self.episodes.iter().flat_map(row))
+    fn observe<'py>(&mut self, py: Python<'py>) -> Bound<'py, PyArray1<i64>> {
+        let states = self.episodes.iter_mut().flat_map(|episode| episode.states(&self.setup));
+        PyArray1::from_iter(py, states.flat_map(NodeState::parts).map(i64::from))
     }
 
-    fn snapshot(&self) -> Vec<Snapshot> {
-        self.episodes.iter().map(Episode::snapshot).collect()
+    fn snapshot(&mut self) -> Vec<Snapshot> {
+        self.episodes.iter_mut().map(|episode| episode.snapshot(&self.setup)).collect()
     }
 
     fn restore(&mut self, snapshots: Vec<Snapshot>) {
-        self.episodes = snapshots
-            .into_iter()
-            .map(|snapshot| Episode::restore(&self.scenario, snapshot))
-            .collect();
+        self.episodes =
+            snapshots.into_iter().map(|snapshot| Episode::restore(&self.setup, snapshot)).collect();
     }
 }

@@ -2,79 +2,16 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use pyo3::prelude::*;
-use pyo3::types::PyBytes;
-use rwsn_core::mdp::{
-    self, Buffer, Choices, Distinctions, Grouping, HighestPriority, Settings, Space, Step, Sweep,
-    Vectors,
-};
-use rwsn_core::model::{self, NodeState};
+use rwsn_core::mdp::{self, Buffer, Choices, HighestPriority, Settings, Step, Sweep, Vectors};
 use rwsn_core::{Job, sim};
 
+use crate::bytes::{read_in, write_out};
 use crate::job::{InputError, Runner, new_pool, to_python};
-use crate::network::Network;
 use crate::policy::Policy;
-
-/// Large arrays cross in pieces of this many bytes, so that they are never held twice.
-const PIECE: usize = 1 << 22;
-
-fn write_out(bytes: &[u8], write: &Bound<PyAny>) -> PyResult<()> {
-    bytes
-        .chunks(PIECE)
-        .try_for_each(|piece| write.call1((PyBytes::new(write.py(), piece),)).map(drop))
-}
-
-fn read_in(bytes: &mut [u8], read: &Bound<PyAny>) -> PyResult<()> {
-    for piece in bytes.chunks_mut(PIECE) {
-        let got = read.call1((piece.len(),))?;
-        let got = got.cast::<PyBytes>()?.as_bytes();
-        if got.len() != piece.len() {
-            return Err(InputError::new_err("the stored values are too few for this network"));
-        }
-        piece.copy_from_slice(got);
-    }
-    Ok(())
-}
+use crate::values::{Greedy, Layout};
 
 fn vectors(portable: bool) -> Vectors {
     if portable { Vectors::portable() } else { Vectors::widest() }
-}
-
-#[pyclass(frozen, module = "rwsn._core")]
-pub struct Layout {
-    network: Arc<model::Network>,
-    grouping: Grouping,
-}
-
-impl Layout {
-    fn space(&self) -> rwsn_core::Result<Arc<Space>> {
-        Space::new(&self.network, self.grouping.clone()).map(Arc::new)
-    }
-}
-
-#[pymethods]
-impl Layout {
-    #[new]
-    fn new(network: &Network, classes: Vec<usize>, keep_battery: Vec<bool>) -> Self {
-        let grouping =
-            Grouping::new(&network.0, &Distinctions { class: classes, battery: keep_battery });
-        Layout { network: network.0.clone(), grouping }
-    }
-
-    fn groups(&self) -> Vec<(usize, Vec<usize>)> {
-        self.grouping
-            .groups
-            .iter()
-            .map(|group| (group.node.states(), group.members.clone()))
-            .collect()
-    }
-
-    fn dropped_from(&self) -> Vec<Option<u32>> {
-        self.grouping.dropped_from.clone()
-    }
-
-    fn states_log10(&self) -> f64 {
-        self.grouping.states_log10()
-    }
 }
 
 /// Empty once it has handed its values to a [`Greedy`].
@@ -151,37 +88,6 @@ impl Iteration {
 
     fn finish(&mut self) -> Greedy {
         Greedy(Arc::new(self.0.take().expect("finished once").into_policy()))
-    }
-}
-
-#[pyclass(frozen, module = "rwsn._core")]
-pub struct Greedy(pub Arc<mdp::Greedy>);
-
-#[pymethods]
-impl Greedy {
-    #[new]
-    fn new(layout: &Layout, read: Bound<PyAny>) -> PyResult<Self> {
-        let space = layout.space().map_err(to_python)?;
-        let mut values = Buffer::<f64>::zeroed(space.size()).map_err(to_python)?;
-        read_in(values.bytes_mut(), &read)?;
-        if !values.iter().all(|value| value.is_finite()) {
-            return Err(InputError::new_err("the stored values are not all finite"));
-        }
-        Ok(Greedy(Arc::new(mdp::Greedy::new(space, values))))
-    }
-
-    fn write(&self, write: Bound<PyAny>) -> PyResult<()> {
-        write_out(self.0.values.bytes(), &write)
-    }
-
-    fn lookup(&self, battery: Vec<u32>, queue: Vec<u32>) -> (f64, Vec<usize>) {
-        let states: Vec<_> = battery
-            .into_iter()
-            .zip(queue)
-            .map(|(battery, queue)| NodeState { battery, queue })
-            .collect();
-        let mut best = Vec::new();
-        (self.0.lookup().value(&states, &mut best), best)
     }
 }
 

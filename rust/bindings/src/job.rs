@@ -7,8 +7,8 @@ use std::time::{Duration, Instant};
 use pyo3::prelude::*;
 use rwsn_core::{Error, Job};
 
-pyo3::import_exception!(rwsn._errors, InputError);
-pyo3::import_exception!(rwsn._errors, TooLargeError);
+pyo3::import_exception!(rwsn, InputError);
+pyo3::import_exception!(rwsn, TooLargeError);
 
 const POLL: Duration = Duration::from_millis(50);
 

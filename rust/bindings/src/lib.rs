@@ -1,5 +1,6 @@
 //! `rwsn._core`: converts between Python and `rwsn-core`. `python/rwsn/_core.pyi` documents it.
 
+mod bytes;
 mod episodes;
 mod exact;
 mod job;
@@ -7,13 +8,14 @@ mod network;
 mod plan;
 mod policy;
 mod simulate;
+mod values;
 
 #[pyo3::pymodule]
 mod _core {
     #[pymodule_export]
     use super::episodes::Episodes;
     #[pymodule_export]
-    use super::exact::{Greedy, Iteration, Layout, Sweeper};
+    use super::exact::{Iteration, Sweeper};
     #[pymodule_export]
     use super::job::cores;
     #[pymodule_export]
@@ -24,6 +26,8 @@ mod _core {
     use super::policy::Policy;
     #[pymodule_export]
     use super::simulate::simulate;
+    #[pymodule_export]
+    use super::values::{Greedy, Layout};
 
     #[pymodule_export]
     #[allow(non_upper_case_globals)]

@@ -1,12 +1,62 @@
 use std::sync::Arc;
 
+use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
-use rwsn_core::model::{self, Balance, Budget, ChannelState, Kernel, Node, Rules, Sparse};
+use pyo3::types::PyDict;
+use rwsn_core::model::{self, Balance, Budget, ChannelState, Kernel, Node, Shape, Silence, Sparse};
 
-/// The fields of `rwsn.Node`, with `arrival` and `channel` in their general forms.
-type NodeFields = (Vec<f64>, f64, u32, u32, Vec<(f64, f64, f64, f64)>, f64, bool, f64, u32);
 /// Rows, columns and values.
 type Entries = (Vec<usize>, Vec<usize>, Vec<f64>);
+
+/// A record's fields by name. One that either side has forgotten is an error.
+struct Fields<'py>(Bound<'py, PyDict>);
+
+impl<'py> Fields<'py> {
+    fn read<T>(dict: Bound<'py, PyDict>, make: impl Fn(&Self) -> PyResult<T>) -> PyResult<T> {
+        let fields = Fields(dict.copy()?);
+        let record = make(&fields)?;
+        if !fields.0.is_empty() {
+            return Err(PyTypeError::new_err(format!("the core has no field {}", fields.0.keys())));
+        }
+        Ok(record)
+    }
+
+    fn take<T: FromPyObjectOwned<'py>>(&self, name: &str) -> PyResult<T> {
+        let value = self.0.as_any().get_item(name)?;
+        self.0.del_item(name)?;
+        value.extract().map_err(Into::into)
+    }
+
+    fn take_list<T>(&self, name: &str, make: fn(&Self) -> PyResult<T>) -> PyResult<Vec<T>> {
+        let dicts: Vec<Bound<PyDict>> = self.take(name)?;
+        dicts.into_iter().map(|dict| Fields::read(dict, make)).collect()
+    }
+}
+
+fn channel_state(fields: &Fields) -> PyResult<ChannelState> {
+    Ok(ChannelState {
+        probability: fields.take("probability")?,
+        tx_cost: fields.take("tx_cost")?,
+        harvest: fields.take("harvest")?,
+        charge: fields.take("charge")?,
+    })
+}
+
+fn node(fields: &Fields) -> PyResult<Node> {
+    Ok(Node {
+        arrival: fields.take("arrival")?,
+        success: fields.take("success")?,
+        shape: Shape {
+            battery_levels: fields.take("battery_levels")?,
+            queue_size: fields.take("queue_size")?,
+        },
+        channel: fields.take_list("channel", channel_state)?,
+        drain: fields.take("drain")?,
+        sense_when_empty: fields.take("sense_when_empty")?,
+        weight: fields.take("weight")?,
+        initial_battery: fields.take("initial_battery")?,
+    })
+}
 
 #[derive(IntoPyObject)]
 struct NamedBudget {
@@ -15,6 +65,10 @@ struct NamedBudget {
     least_cost: f64,
     top: f64,
     recovers: bool,
+    rises: bool,
+    use_per_slot: f64,
+    battery_matters: bool,
+    silence: Option<String>,
 }
 
 #[pyclass(frozen, module = "rwsn._core")]
@@ -23,64 +77,41 @@ pub struct Network(pub Arc<model::Network>);
 #[pymethods]
 impl Network {
     #[new]
-    fn new(kinds: Vec<NodeFields>, kind_of: Vec<usize>) -> Self {
-        let node = |fields: NodeFields| {
-            let (
-                arrival,
-                success,
-                queue_size,
-                battery_levels,
-                channel,
-                drain,
-                sense_when_empty,
-                weight,
-                initial_battery,
-            ) = fields;
-            let state = |(probability, tx_cost, harvest, charge)| ChannelState {
-                probability,
-                tx_cost,
-                harvest,
-                charge,
-            };
-            let channel = channel.into_iter().map(state).collect();
-            Node {
-                arrival,
-                success,
-                queue_size,
-                battery_levels,
-                channel,
-                drain,
-                sense_when_empty,
-                weight,
-                initial_battery,
-            }
-        };
-        Network(Arc::new(model::Network { kinds: kinds.into_iter().map(node).collect(), kind_of }))
+    fn new(kinds: Vec<Bound<PyDict>>, kind_of: Vec<usize>) -> PyResult<Self> {
+        let kinds = kinds.into_iter().map(|dict| Fields::read(dict, node));
+        Ok(Network(Arc::new(model::Network { kinds: kinds.collect::<PyResult<_>>()?, kind_of })))
     }
 
     fn kernel(&self, node: usize) -> (Entries, Entries, Vec<f64>) {
-        let entries = |matrix: &Sparse| {
-            let taps = |row| matrix.row(row).iter().map(move |tap| (row, tap.to, tap.weight));
-            (0..matrix.rows()).flat_map(taps).collect()
+        let Kernel { shape, serve, wait, cost, .. } = Kernel::new(self.0.node(node));
+        let place = |number| shape.place(shape.state(number));
+        let listed = |matrix: &Sparse| {
+            let of_row = |row| {
+                matrix.row(row).iter().map(move |entry| (place(row), place(entry.to), entry.weight))
+            };
+            (0..matrix.rows()).flat_map(of_row).collect()
         };
-        let kernel = Kernel::new(self.0.node(node));
-        (entries(&kernel.serve), entries(&kernel.wait), kernel.loss)
-    }
-
-    fn battery_matters(&self) -> Vec<bool> {
-        self.0.kinds.iter().map(|node| Rules::safe_level(node).is_none()).collect()
+        (listed(&serve), listed(&wait), shape.reorder(&cost))
     }
 
     fn budgets(&self) -> Vec<NamedBudget> {
         let parts = |balance: Balance| (balance.per_slot, balance.per_service, balance.per_send);
-        let named = |Budget { energy, awake, least_cost, top, recovers }| NamedBudget {
-            energy: parts(energy),
-            awake: awake.map(parts),
-            least_cost,
-            top,
-            recovers,
+        let named = |node: &Node| {
+            let Budget { energy, awake, least_cost, top, recovers, rises, use_per_slot } =
+                Budget::new(node);
+            NamedBudget {
+                energy: parts(energy),
+                awake: awake.map(parts),
+                least_cost,
+                top,
+                recovers,
+                rises,
+                use_per_slot,
+                battery_matters: model::Rules::safe_level(node).is_none(),
+                silence: Silence::of(node).map(|reason| format!("{reason:?}")),
+            }
         };
-        self.0.kinds.iter().map(Budget::new).map(named).collect()
+        self.0.kinds.iter().map(named).collect()
     }
 
     fn pooled_loss(&self, py: Python) -> f64 {

@@ -24,10 +24,10 @@ impl Relaxation {
         &mut self,
         py: Python<'py>,
         price: f64,
-        leak: f64,
+        discount_rate: f64,
         runner: Runner,
     ) -> PyResult<Bound<'py, PyArray1<f64>>> {
-        Ok(runner.run(|job| self.0.index(price, leak, job))?.into_pyarray(py))
+        Ok(runner.run(|job| self.0.index(price, discount_rate, job))?.into_pyarray(py))
     }
 }
 
@@ -36,9 +36,9 @@ pub fn stale_indices<'py>(
     py: Python<'py>,
     network: &Network,
     prices: Vec<f64>,
-    leak: f64,
+    discount_rate: f64,
     runner: Runner,
 ) -> PyResult<Vec<Bound<'py, PyArray1<f64>>>> {
-    let tables = runner.run(|job| plan::stale_indices(&network.0, &prices, leak, job))?;
+    let tables = runner.run(|job| plan::stale_indices(&network.0, &prices, discount_rate, job))?;
     Ok(tables.into_iter().map(|values| values.into_pyarray(py)).collect())
 }

@@ -2,13 +2,14 @@ use std::sync::Arc;
 
 use numpy::{PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
+use pyo3::types::PyTuple;
 use rwsn_core::Error;
 use rwsn_core::model::{NodeState, Tables};
 use rwsn_core::sim::{self, Callback, Protocol};
 
-use crate::exact::Greedy;
 use crate::job::to_python;
 use crate::network::Network;
+use crate::values::Greedy;
 
 /// All tables' values, and where each node's table starts.
 type TableArrays<'py> = (PyReadonlyArray1<'py, f64>, PyReadonlyArray1<'py, i64>);
@@ -68,11 +69,14 @@ impl Policy {
     fn callback(function: Py<PyAny>) -> Self {
         let call = move |states: &[NodeState]| {
             let chosen = Python::attach(|py| {
-                let column = |part: fn(&NodeState) -> u32| {
-                    PyArray1::from_iter(py, states.iter().map(|state| i64::from(part(state))))
+                let column = |part: usize| {
+                    PyArray1::from_iter(
+                        py,
+                        states.iter().map(|state| i64::from(state.parts()[part])),
+                    )
                 };
                 function
-                    .call1(py, (column(|state| state.battery), column(|state| state.queue)))?
+                    .call1(py, PyTuple::new(py, (0..NodeState::PARTS.len()).map(column))?)?
                     .extract(py)
             });
             chosen.map_err(|raised: PyErr| Error::Callback(Box::new(raised)))

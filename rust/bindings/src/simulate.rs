@@ -2,14 +2,14 @@ use numpy::{IntoPyArray, PyArrayMethods};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 use rwsn_core::model::Battery;
-use rwsn_core::sim::{self, BATCH_COLUMNS, NODE_COLUMNS, NODE_COUNTS, Record, Runs, Scenario};
+use rwsn_core::sim::{self, BATCH_COLUMNS, NODE_COLUMNS, NODE_COUNTS, Record, Runs, Setup};
 
 use crate::job::Runner;
 use crate::network::Network;
 use crate::policy::Policy;
 
 #[derive(FromPyObject)]
-pub struct Lengths {
+pub struct RunSettings {
     slots: u64,
     warmup: u64,
     seed: u64,
@@ -24,11 +24,11 @@ pub fn simulate<'py>(
     py: Python<'py>,
     network: &Network,
     policies: Vec<PyRef<Policy>>,
-    lengths: Lengths,
+    settings: RunSettings,
     runner: Runner,
 ) -> PyResult<Vec<Bound<'py, PyDict>>> {
-    let Lengths { slots, warmup, seed, first_replication, replications, trace, continuous } =
-        lengths;
+    let RunSettings { slots, warmup, seed, first_replication, replications, trace, continuous } =
+        settings;
     let runs = Runs {
         slots,
         warmup,
@@ -38,7 +38,7 @@ pub fn simulate<'py>(
     };
     let battery = if continuous { Battery::Continuous } else { Battery::Levels };
     let policies: Vec<_> = policies.iter().map(|policy| &policy.0).collect();
-    let work = |job: &_| sim::simulate(&Scenario::new(&network.0, battery), &policies, &runs, job);
+    let work = |job: &_| sim::simulate(&Setup::new(&network.0, battery), &policies, &runs, job);
     let calls_python = policies.iter().all(|policy| policy.is_callback());
     let records = if calls_python { runner.run_here(work) } else { runner.run(work) }?;
     records.into_iter().map(|records| to_arrays(py, &records)).collect()

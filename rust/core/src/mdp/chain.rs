@@ -7,7 +7,7 @@ use super::choices::Choices;
 use super::counting::{Occupancy, occupy};
 use super::elimination::long_run_cost;
 use super::space::{Action, Axis, Cursor, Space};
-use crate::model::{Sparse, Tap};
+use crate::model::{Entry, Sparse};
 use crate::{Job, Result};
 
 /// The long-run cost a slot from the start. None if that takes more than `most_entries`.
@@ -20,19 +20,19 @@ pub fn solve_chain(
     let mut cursor = space.start();
     let mut found = vec![cursor.index];
     let mut places = HashMap::from([(cursor.index, 0)]);
-    let (mut rows, mut costs, mut entries) = (Vec::new(), Vec::new(), 0);
+    let (mut rows, mut costs, mut stored) = (Vec::new(), Vec::new(), 0);
     while let Some(&index) = found.get(rows.len()) {
         job.check()?;
         space.seek(index, &mut cursor);
         let (mut row, cost) = slot(space, choices, &cursor);
-        for tap in &mut row {
-            tap.to = *places.entry(tap.to).or_insert_with(|| {
-                found.push(tap.to);
+        for entry in &mut row {
+            entry.to = *places.entry(entry.to).or_insert_with(|| {
+                found.push(entry.to);
                 found.len() - 1
             });
         }
-        entries += row.len();
-        if 3 * entries > most_entries {
+        stored += row.len();
+        if 3 * stored > most_entries {
             return Ok(None);
         }
         rows.push(row);
@@ -40,50 +40,50 @@ pub fn solve_chain(
     }
     // The farthest states go first, which keeps the rows short, and the start last.
     let last = rows.len() - 1;
-    let steps = Sparse::from_rows(rows.len(), |_, taps| {
+    let steps = Sparse::from_rows(rows.len(), |_, entries| {
         let row = rows.pop().into_iter().flatten();
-        taps.extend(row.map(|tap| Tap { to: last - tap.to, ..tap }));
+        entries.extend(row.map(|entry| Entry { to: last - entry.to, ..entry }));
     });
     costs.reverse();
-    long_run_cost(&steps, &costs, most_entries - entries, job)
+    long_run_cost(&steps, &costs, most_entries - stored, job)
 }
 
 /// The states after one slot, some of them repeated, and its expected cost.
-fn slot(space: &Space, choices: &Choices, cursor: &Cursor) -> (Vec<Tap>, f64) {
+fn slot(space: &Space, choices: &Choices, cursor: &Cursor) -> (Vec<Entry>, f64) {
     let tied: usize = choices.at(cursor).map(|action| action.count).sum();
     let (mut row, mut cost) = (Vec::new(), 0.0);
     for Action { axis, local, count } in choices.at(cursor) {
         for served in space.serve(axis).row(local) {
             let chance = served.weight * count as f64 / tied as f64;
             let after = space.cursor(space.index_after(cursor, axis, (local, served.to), 1));
-            let mut joint = vec![Tap { to: 0, weight: chance }];
+            let mut joint = vec![Entry { to: 0, weight: chance }];
             for (axis, occupancy) in space.axes.iter().zip(&after.occupancies) {
                 let own = wait(axis, occupancy);
                 let combine =
-                    |a: &Tap, b: &Tap| Tap { to: a.to + b.to, weight: a.weight * b.weight };
+                    |a: &Entry, b: &Entry| Entry { to: a.to + b.to, weight: a.weight * b.weight };
                 joint = joint.iter().flat_map(|a| own.iter().map(move |b| combine(a, b))).collect();
                 for &(local, count) in occupancy {
-                    cost += chance * count as f64 * axis.kernel.loss[local];
+                    cost += chance * count as f64 * axis.kernel.cost[local];
                 }
             }
-            row.extend(joint.into_iter().filter(|tap| tap.weight > 0.0));
+            row.extend(joint.into_iter().filter(|entry| entry.weight > 0.0));
         }
     }
     (row, cost)
 }
 
 /// Where the rest of the slot takes one axis' nodes, as its part of the joint index.
-fn wait(axis: &Axis, occupancy: &Occupancy) -> Vec<Tap> {
+fn wait(axis: &Axis, occupancy: &Occupancy) -> Vec<Entry> {
     let mut outcomes = BTreeMap::from([(Occupancy::new(), 1.0)]);
     for local in occupancy.iter().flat_map(|&(local, count)| std::iter::repeat_n(local, count)) {
         for (placed, chance) in std::mem::take(&mut outcomes) {
-            for tap in axis.kernel.wait.row(local) {
+            for entry in axis.kernel.wait.row(local) {
                 let mut placed = placed.clone();
-                occupy(&mut placed, tap.to);
-                *outcomes.entry(placed).or_default() += chance * tap.weight;
+                occupy(&mut placed, entry.to);
+                *outcomes.entry(placed).or_default() += chance * entry.weight;
             }
         }
     }
     let index = |placed: &Occupancy| axis.counting.rank(placed) * axis.stride;
-    outcomes.iter().map(|(placed, &weight)| Tap { to: index(placed), weight }).collect()
+    outcomes.iter().map(|(placed, &weight)| Entry { to: index(placed), weight }).collect()
 }

@@ -125,11 +125,14 @@ fn place_members(space: &Space, cursor: &Cursor, states: &mut [NodeState], bit_o
     for (axis, occupancy) in space.axes.iter().zip(&cursor.occupancies) {
         let mut members = axis.group.members.iter();
         for &(local, count) in occupancy {
-            let state = axis.group.node.state(local);
+            let state = axis.kernel.shape.state(local);
             for &member in members.by_ref().take(count) {
                 let kept = space.dropped_from[member].is_none();
-                states[member] =
-                    if kept { state } else { NodeState { queue: state.queue, ..states[member] } };
+                states[member] = if kept {
+                    state
+                } else {
+                    NodeState { battery: states[member].battery, ..state }
+                };
                 bit_of[member] = bit;
             }
             bit <<= 1;

@@ -39,9 +39,9 @@ impl Diagonals {
             for lane in 0..LANES {
                 let local = (at + lane) / stride % matrix.rows();
                 column.bias[lane] = bias.map_or(0.0, |bias| bias[local]);
-                for tap in matrix.row(local) {
-                    let offset = period + at + tap.to * stride - local * stride;
-                    by_offset.entry(offset).or_insert([0.0; LANES])[lane] = tap.weight;
+                for entry in matrix.row(local) {
+                    let offset = period + at + entry.to * stride - local * stride;
+                    by_offset.entry(offset).or_insert([0.0; LANES])[lane] = entry.weight;
                 }
             }
             column.diagonals.extend(

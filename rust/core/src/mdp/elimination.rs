@@ -65,13 +65,13 @@ pub fn long_run_cost(
     let chances = vec![[0.0; LANES]; states];
     let mut rows = Rows { chances, cost: [0.0; LANES], slots: [0.0; LANES] };
     let mut passages: Vec<Passage> = Vec::new();
-    let mut entries = 0;
+    let mut stored = 0;
     for first in (0..states).step_by(LANES) {
         job.check()?;
         job.reach(first as f64 / states as f64);
         let block = first..states.min(first + LANES);
         for (lane, state) in block.clone().enumerate() {
-            steps.row(state).iter().for_each(|tap| rows.chances[tap.to][lane] = tap.weight);
+            steps.row(state).iter().for_each(|entry| rows.chances[entry.to][lane] = entry.weight);
             rows.cost[lane] = costs[state];
             rows.slots[lane] = 1.0;
         }
@@ -86,10 +86,10 @@ pub fn long_run_cost(
         for state in block {
             let passage = rows.take(state);
             rows.pass_through(state, &passage);
-            entries += passage.exits.len();
+            stored += passage.exits.len();
             passages.push(passage);
         }
-        if entries > most_entries {
+        if stored > most_entries {
             return Ok(None);
         }
     }
@@ -106,11 +106,11 @@ pub fn long_run_cost(
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::model::Tap;
+    use crate::model::Entry;
 
     fn solve(rows: &[Vec<(usize, f64)>], costs: &[f64]) -> f64 {
-        let steps = Sparse::from_rows(rows.len(), |row, taps| {
-            taps.extend(rows[row].iter().map(|&(to, weight)| Tap { to, weight }));
+        let steps = Sparse::from_rows(rows.len(), |row, entries| {
+            entries.extend(rows[row].iter().map(|&(to, weight)| Entry { to, weight }));
         });
         long_run_cost(&steps, costs, usize::MAX, &Job::default()).unwrap().unwrap()
     }

@@ -26,8 +26,7 @@ impl Group {
     /// A member's local state. A battery that was left out reads as level 0.
     #[inline]
     pub fn local(&self, state: NodeState) -> usize {
-        self.node
-            .number(NodeState { battery: state.battery.min(self.node.battery_levels), ..state })
+        self.node.shape.number(self.node.shape.nearest(state))
     }
 }
 
@@ -69,8 +68,9 @@ impl Grouping {
     }
 
     pub fn states_log10(&self) -> f64 {
-        let each =
-            |group: &Group| Counting::estimate_log10(group.node.states(), group.members.len());
+        let each = |group: &Group| {
+            Counting::estimate_log10(group.node.shape.states(), group.members.len())
+        };
         self.groups.iter().map(each).sum()
     }
 }

@@ -2,7 +2,7 @@
 //!
 //! Nothing here fuses a multiply with an add, so every instruction set gives the same bits.
 
-use crate::model::Tap;
+use crate::model::Entry;
 pub use crate::vectors::{LANES, Vectors};
 
 #[inline(always)]
@@ -95,7 +95,7 @@ impl<const T: usize> Sum for Few<'_, T> {
     }
 }
 
-struct Many<'t, R>(&'t [Tap], R);
+struct Many<'t, R>(&'t [Entry], R);
 
 impl<'a, R: Fn(usize) -> &'a [f64]> Sum for Many<'_, R> {
     const IS_LONG: bool = true;
@@ -103,8 +103,8 @@ impl<'a, R: Fn(usize) -> &'a [f64]> Sum for Many<'_, R> {
     #[inline(always)]
     fn at<const L: usize>(&self, at: usize) -> [f64; L] {
         let mut sum = [0.0; L];
-        for tap in self.0 {
-            add_scaled(&mut sum, tap.weight, load((self.1)(tap.to), at));
+        for entry in self.0 {
+            add_scaled(&mut sum, entry.weight, load((self.1)(entry.to), at));
         }
         sum
     }
@@ -146,30 +146,35 @@ fn fill<S: Sum>(out: &mut [f64], merge: impl Merge, sum: &S) {
     out[last..].copy_from_slice(&tail);
 }
 
-/// Merges the sum of `tap.weight · row(tap.to)` into `out`. Rows may be longer than `out`.
+/// Merges the sum of `entry.weight · row(entry.to)` into `out`. Rows may be longer than `out`.
 #[inline(always)]
-pub fn mix<'a>(out: &mut [f64], merge: impl Merge, taps: &[Tap], row: impl Fn(usize) -> &'a [f64]) {
+pub fn mix<'a>(
+    out: &mut [f64],
+    merge: impl Merge,
+    entries: &[Entry],
+    row: impl Fn(usize) -> &'a [f64],
+) {
     let length = out.len();
     macro_rules! few {
-        ($($tap:ident),*) => {
-            fill(out, merge, &Few([$(($tap.weight, &row($tap.to)[..length])),*]))
+        ($($entry:ident),*) => {
+            fill(out, merge, &Few([$(($entry.weight, &row($entry.to)[..length])),*]))
         };
     }
-    match taps {
+    match entries {
         [] => few!(),
         [a] => few!(a),
         [a, b] => few!(a, b),
         [a, b, c] => few!(a, b, c),
         [a, b, c, d] => few!(a, b, c, d),
-        _ => fill(out, merge, &Many(taps, row)),
+        _ => fill(out, merge, &Many(entries, row)),
     }
 }
 
 /// Splits a row of an upper triangular matrix into its diagonal entry and the rest.
 #[inline(always)]
-pub fn split_diagonal(row: usize, taps: &[Tap]) -> (f64, &[Tap]) {
-    match taps.split_first() {
+pub fn split_diagonal(row: usize, entries: &[Entry]) -> (f64, &[Entry]) {
+    match entries.split_first() {
         Some((first, rest)) if first.to == row => (first.weight, rest),
-        _ => (0.0, taps),
+        _ => (0.0, entries),
     }
 }

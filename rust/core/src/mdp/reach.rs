@@ -19,8 +19,8 @@ pub fn reachable(space: &Space, choices: Option<&Choices>, job: &Job) -> Result<
         let mut served = vec![false; space.size()];
         for_each_marked(space, &mut wave, &mut cursor, job, |cursor, _| {
             let mut serve = |action: Action| {
-                for tap in space.serve(action.axis).row(action.local) {
-                    let after = space.index_after(cursor, action.axis, (action.local, tap.to), 1);
+                for entry in space.serve(action.axis).row(action.local) {
+                    let after = space.index_after(cursor, action.axis, (action.local, entry.to), 1);
                     served[after] |= !std::mem::replace(&mut seen[after], true);
                 }
             };
@@ -54,8 +54,8 @@ fn wait(
         return for_each_marked(space, marked, cursor, job, |cursor, marked| {
             let from = cursor.ranks[axis];
             marked[cursor.index] = false;
-            for tap in step.row(from) {
-                marked[space.index_after(cursor, axis, (from, tap.to), 1)] = true;
+            for entry in step.row(from) {
+                marked[space.index_after(cursor, axis, (from, entry.to), 1)] = true;
             }
         });
     }

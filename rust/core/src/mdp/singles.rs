@@ -11,7 +11,7 @@ use super::lanes::{Blend, KeepLeast, LANES, Merge, Replace, Vectors, mix, split_
 use super::residual::{Extremes, Range, Step};
 use super::space::Axis;
 use crate::Job;
-use crate::model::{Sparse, Tap};
+use crate::model::{Entry, Sparse};
 
 const LEAST_TILE: usize = 256;
 const FULL_TILE: usize = 4096;
@@ -26,7 +26,7 @@ struct Single {
     /// Times the discount.
     serve: Sparse,
     wait: Sparse,
-    loss: Vec<f64>,
+    cost: Vec<f64>,
 }
 
 /// Where the values after the best service come from.
@@ -62,7 +62,7 @@ impl Singles {
             stride: axis.stride,
             serve: axis.kernel.serve.scaled(discount),
             wait: axis.kernel.wait.clone(),
-            loss: axis.kernel.loss.clone(),
+            cost: axis.kernel.cost.clone(),
         };
         let mut outer: Vec<Single> = axes.iter().map(single).collect();
         let (mut tile, mut rows) = (1, Vec::new());
@@ -78,7 +78,7 @@ impl Singles {
         let by_diagonals = if (LANES..=FULL_TILE).contains(&period) { narrow } else { 0 };
         let lanes = rows.drain(..by_diagonals).map(|axis| {
             let serve = Diagonals::new(&axis.serve, None, axis.stride, period);
-            (serve, Diagonals::new(&axis.wait, Some(&axis.loss), axis.stride, period))
+            (serve, Diagonals::new(&axis.wait, Some(&axis.cost), axis.stride, period))
         });
         let lanes = lanes.collect();
         if outer.is_empty() {
@@ -126,7 +126,7 @@ impl Singles {
         service: Service,
         [padded, best, spare]: &mut [Vec<f64>; 3],
     ) {
-        const WHOLE: [Tap; 1] = [Tap { to: 0, weight: 1.0 }];
+        const WHOLE: [Entry; 1] = [Entry { to: 0, weight: 1.0 }];
         let inner = self.padding..self.padding + out.len();
         let least = &mut best[inner.clone()];
         let own = &values[start..][..out.len()];
@@ -209,13 +209,13 @@ impl Singles {
         let slab = rows.len() / axis.size;
         for local in (0..axis.size).take_while(|_| !job.is_cancelled()) {
             let (own, above) = rows[local * slab..].split_at_mut(slab);
-            let (weight, taps) = split_diagonal(local, axis.wait.row(local));
-            let blend = Blend { own: weight, bias: axis.loss[local] };
+            let (weight, entries) = split_diagonal(local, axis.wait.row(local));
+            let blend = Blend { own: weight, bias: axis.cost[local] };
             self.vectors.run(
                 #[inline(always)]
                 || {
                     for (nth, row) in own.iter_mut().enumerate() {
-                        mix(row, blend, taps, |to| &*above[(to - local - 1) * slab + nth]);
+                        mix(row, blend, entries, |to| &*above[(to - local - 1) * slab + nth]);
                         if let (Some(step), []) = (ending.step, within) {
                             ending.extremes.step(
                                 step,
@@ -256,9 +256,9 @@ impl Single {
         for line in values.chunks_mut(self.size * self.stride) {
             for local in 0..self.size {
                 let (row, above) = line[local * self.stride..].split_at_mut(self.stride);
-                let (own, taps) = split_diagonal(local, self.wait.row(local));
-                let blend = Blend { own, bias: self.loss[local] };
-                mix(row, blend, taps, |to| &above[(to - local - 1) * self.stride..]);
+                let (own, entries) = split_diagonal(local, self.wait.row(local));
+                let blend = Blend { own, bias: self.cost[local] };
+                mix(row, blend, entries, |to| &above[(to - local - 1) * self.stride..]);
             }
         }
     }

@@ -58,10 +58,16 @@ impl Space {
         let mut size = 1;
         let mut axes = Vec::new();
         for group in grouping.groups.into_iter().rev() {
-            let counting = Counting::new(group.node.states(), group.members.len());
+            let counting = Counting::new(group.node.shape.states(), group.members.len());
             let stride = size;
             size *= counting.size();
-            axes.push(Axis { kernel: Kernel::new(&group.node), group, counting, stride });
+            let kernel = Kernel::new(&group.node);
+            if !kernel.stages.iter().all(|stage| stage.moves.is_upper_triangular()) {
+                return Err(Error::Input(
+                    "the sweeps need states that waiting never lowers".into(),
+                ));
+            }
+            axes.push(Axis { kernel, group, counting, stride });
         }
         axes.reverse();
         Ok(Space {
@@ -159,9 +165,9 @@ impl Space {
     #[inline]
     pub(super) fn after_service(&self, cursor: &Cursor, action: Action, values: &[f64]) -> f64 {
         let mut sum = 0.0;
-        for tap in self.serve(action.axis).row(action.local) {
-            sum += tap.weight
-                * values[self.index_after(cursor, action.axis, (action.local, tap.to), 1)];
+        for entry in self.serve(action.axis).row(action.local) {
+            sum += entry.weight
+                * values[self.index_after(cursor, action.axis, (action.local, entry.to), 1)];
         }
         sum
     }

@@ -39,7 +39,7 @@ impl Sweep {
                 .iter()
                 .map(|axis| CountedService::new(axis, discount, vectors))
                 .collect(),
-            waits: counted.iter().flat_map(|axis| CountedWait::both(axis, vectors)).collect(),
+            waits: counted.iter().flat_map(|axis| CountedWait::stages(axis, vectors)).collect(),
             singles: (!singles.is_empty())
                 .then(|| Singles::new(singles, space.size(), discount, vectors)),
             space,
@@ -113,7 +113,7 @@ impl Sweep {
 mod tests {
     use super::*;
     use crate::mdp::{Distinctions, Grouping};
-    use crate::model::{Kernel, Network, Node, example};
+    use crate::model::{Kernel, Network, Node, Shape, example};
 
     /// The Bellman operator at one state of three listed nodes, term by term.
     fn by_definition(
@@ -121,7 +121,7 @@ mod tests {
         at: [usize; 3],
         value: impl Fn([usize; 3]) -> f64,
     ) -> f64 {
-        let mut sum: f64 = (0..3).map(|node| kernels[node].loss[at[node]]).sum();
+        let mut sum: f64 = (0..3).map(|node| kernels[node].cost[at[node]]).sum();
         let [first, second, third] = [0, 1, 2].map(|node| kernels[node].wait.row(at[node]));
         for a in first {
             for (b, c) in second.iter().flat_map(|b| third.iter().map(move |c| (b, c))) {
@@ -129,7 +129,7 @@ mod tests {
                 let served = |node: usize| {
                     let row = kernels[node].serve.row(next[node]).iter();
                     let after = |to| std::array::from_fn(|n| if n == node { to } else { next[n] });
-                    row.map(|tap| tap.weight * value(after(tap.to))).sum::<f64>()
+                    row.map(|entry| entry.weight * value(after(entry.to))).sum::<f64>()
                 };
                 let best = (0..3).map(served).fold(f64::INFINITY, f64::min);
                 sum += a.weight * b.weight * c.weight * 0.9 * best;
@@ -141,8 +141,7 @@ mod tests {
     #[test]
     fn a_sweep_is_the_bellman_operator_whether_nodes_are_listed_or_counted() {
         let small = Node {
-            queue_size: 2,
-            battery_levels: 2,
+            shape: Shape { battery_levels: 2, queue_size: 2 },
             initial_battery: 2,
             ..example(1.0, 1.5, 0.25)
         };
@@ -155,7 +154,7 @@ mod tests {
             let index = |locals: [usize; 3]| {
                 let mut cursor = space.cursor(0);
                 space.locate(
-                    &[0, 1, 2].map(|node| network.node(node).state(locals[node])),
+                    &[0, 1, 2].map(|node| network.node(node).shape.state(locals[node])),
                     &mut cursor,
                 );
                 cursor.index

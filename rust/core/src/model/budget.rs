@@ -26,6 +26,51 @@ pub struct Budget {
     pub top: f64,
     /// Whether an empty battery can ever pay for a packet.
     pub recovers: bool,
+    /// Whether service can raise an empty battery at all.
+    pub rises: bool,
+    /// The levels a slot that drain and its packets take, if it is served only to send them. 0 if
+    /// the battery can never block a packet or a sample.
+    pub use_per_slot: f64,
+}
+
+/// Why no schedule can keep a node delivering.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Silence {
+    CostAboveCapacity,
+    CostOutOfReach,
+    NoSuccess,
+    NoSamples,
+    NoHarvest,
+}
+
+impl Silence {
+    /// If that is plain from the rules. What rounding allows counts as possible.
+    pub fn of(node: &Node) -> Option<Self> {
+        let rules = Rules::new(node, Battery::Levels);
+        let needed = rules.links.iter().map(|link| link.needed).min().unwrap_or(0);
+        let charge = rules.links.iter().map(|link| link.charge.most()).max().unwrap_or(0);
+        let can_gain = charge > rules.drain.whole;
+        let highest = if can_gain { rules.capacity } else { node.start().energy() };
+        let needs_energy = needed > 0 || rules.drain.most() > 0 && !rules.sense_when_empty;
+        let reasons = [
+            (needed > rules.capacity, Silence::CostAboveCapacity),
+            (needed > Rules::spend(highest, rules.drain.whole), Silence::CostOutOfReach),
+            (rules.success == 0.0, Silence::NoSuccess),
+            (rules.capacity == 0 && !rules.sense_when_empty, Silence::NoSamples),
+            (charge == 0 && needs_energy, Silence::NoHarvest),
+        ];
+        reasons.into_iter().find_map(|(holds, reason)| holds.then_some(reason))
+    }
+}
+
+fn use_per_slot(node: &Node) -> f64 {
+    if Rules::safe_level(node).is_some() {
+        return 0.0;
+    }
+    let rules = Rules::new(node, Battery::Levels);
+    let net_cost = |link: &Link| link.probability * (-link.exchange.mean).max(0.0);
+    let per_packet: f64 = rules.links.iter().map(net_cost).sum();
+    rules.drain.mean + node.mean_arrivals().min(1.0) * per_packet
 }
 
 impl Budget {
@@ -69,6 +114,8 @@ impl Budget {
             least_cost: levels(least_cost),
             top: levels(top),
             recovers: least_cost <= if rises { top } else { 0 },
+            rises,
+            use_per_slot: use_per_slot(node),
         }
     }
 }

@@ -1,16 +1,20 @@
-//! A node's rules, stated once in [`rules`]. The simulator draws from them; [`kernel`] lists
-//! their outcomes for the solvers.
+//! A node's rules, stated once in [`rules`]. The simulator draws from them, [`kernel`] lists their
+//! outcomes for the solvers, and [`budget`] bounds what they allow in the long run.
 
 mod budget;
 mod kernel;
 mod node;
 mod rules;
+mod sparse;
+mod state;
 mod tables;
 
-pub use budget::{Balance, Budget};
-pub use kernel::{Kernel, Sparse, Tap};
+pub use budget::{Balance, Budget, Silence};
+pub use kernel::{Kernel, Stage};
 #[cfg(test)]
 pub(crate) use node::example;
-pub use node::{ChannelState, Network, Node, NodeState};
-pub use rules::{Amount, Battery, Link, Rules};
+pub use node::{ChannelState, Network, Node};
+pub use rules::{AFTER_SERVICE, Admission, Amount, Battery, Link, Rules, Step};
+pub use sparse::{Entry, Sparse};
+pub use state::{NodeState, Shape};
 pub use tables::Tables;

@@ -1,3 +1,5 @@
+use super::{NodeState, Shape};
+
 /// Energies, in battery levels, while the channel is in one state.
 #[derive(Clone, Debug, PartialEq)]
 pub struct ChannelState {
@@ -7,15 +9,13 @@ pub struct ChannelState {
     pub charge: f64,
 }
 
-/// One sensor. In the paper's symbols: `arrival` is λ, `success` is (1 − ε)^L, `queue_size` is Q
-/// and `battery_levels` is K.
+/// One sensor. In the paper's symbols: `arrival` is λ, and `success` is (1 − ε)^L.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Node {
     /// The probabilities of 0, 1, 2... new packets in a slot.
     pub arrival: Vec<f64>,
     pub success: f64,
-    pub queue_size: u32,
-    pub battery_levels: u32,
+    pub shape: Shape,
     pub channel: Vec<ChannelState>,
     pub drain: f64,
     pub sense_when_empty: bool,
@@ -23,36 +23,9 @@ pub struct Node {
     pub initial_battery: u32,
 }
 
-/// What a scheduler sees of a node.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct NodeState {
-    pub battery: u32,
-    pub queue: u32,
-}
-
 impl Node {
-    pub fn states(&self) -> usize {
-        (self.battery_levels as usize + 1) * (self.queue_size as usize + 1)
-    }
-
     pub fn start(&self) -> NodeState {
         NodeState { battery: self.initial_battery, queue: 0 }
-    }
-
-    /// Numbers the states from the full battery down, so that an unserved node's number never
-    /// falls. That lets the solvers take expectations in place.
-    #[inline]
-    pub fn number(&self, state: NodeState) -> usize {
-        (self.battery_levels - state.battery) as usize * (self.queue_size as usize + 1)
-            + state.queue as usize
-    }
-
-    pub fn state(&self, number: usize) -> NodeState {
-        let width = self.queue_size as usize + 1;
-        NodeState {
-            battery: self.battery_levels - (number / width) as u32,
-            queue: (number % width) as u32,
-        }
     }
 
     /// Packets generated in a slot, on average.
@@ -64,7 +37,7 @@ impl Node {
     pub fn with_free_energy(&self) -> Node {
         let free = ChannelState { probability: 1.0, tx_cost: 0.0, harvest: 0.0, charge: 0.0 };
         Node {
-            battery_levels: 0,
+            shape: Shape { battery_levels: 0, ..self.shape },
             initial_battery: 0,
             channel: vec![free],
             drain: 0.0,
@@ -74,7 +47,7 @@ impl Node {
     }
 }
 
-/// The nodes of one cell. Equal nodes share an entry of `kinds`.
+/// The nodes of one station. Equal nodes share an entry of `kinds`.
 #[derive(Clone, Debug)]
 pub struct Network {
     pub kinds: Vec<Node>,
@@ -116,8 +89,7 @@ pub(crate) fn example(tx_cost: f64, harvest: f64, drain: f64) -> Node {
     Node {
         arrival: vec![0.75, 0.25],
         success: 0.5,
-        queue_size: 6,
-        battery_levels: 5,
+        shape: Shape { battery_levels: 5, queue_size: 6 },
         channel: vec![ChannelState { probability: 1.0, tx_cost, harvest, charge: harvest }],
         drain,
         sense_when_empty: true,

@@ -1,9 +1,19 @@
-//! What happens to one node in a slot: service, then arrivals, then drain.
+//! What happens to one node in a slot: service, and then the steps of [`AFTER_SERVICE`].
 //!
 //! Energy is an integer count of units. With battery levels a unit is a level, and amounts are
 //! rounded at random. The continuous battery is the same set of rules with a tiny unit.
 
-use super::Node;
+use super::{Node, NodeState};
+
+/// A part of a slot that happens to every node, whatever the scheduler does.
+#[derive(Clone, Copy, Debug)]
+pub enum Step {
+    Arrivals,
+    Energy,
+}
+
+/// The order of a slot, for the solvers and the simulator alike.
+pub const AFTER_SERVICE: [Step; 2] = [Step::Arrivals, Step::Energy];
 
 /// How finely a battery is counted.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -27,6 +37,7 @@ impl Battery {
 pub struct Amount {
     pub whole: i64,
     pub fraction: f64,
+    pub mean: f64,
 }
 
 impl Amount {
@@ -43,7 +54,7 @@ impl Amount {
             Battery::Continuous => 0.0,
         };
         let fraction = if battery == Battery::Levels { units - whole } else { 0.0 };
-        Amount { whole: whole as i64, fraction }
+        Amount { whole: whole as i64, fraction, mean: units }
     }
 
     /// The values that it can take, with their probabilities.
@@ -53,7 +64,7 @@ impl Amount {
             .filter(|&(_, probability)| probability > 0.0)
     }
 
-    fn most(self) -> i64 {
+    pub fn most(self) -> i64 {
         self.whole + i64::from(self.fraction > 0.0)
     }
 }
@@ -90,8 +101,15 @@ pub struct Served {
     pub probability: f64,
     pub energy: i64,
     pub wasted: i64,
-    /// 0 or 1.
-    pub delivered: u32,
+    pub queue: u32,
+    pub delivered: bool,
+}
+
+impl Served {
+    /// For a battery with levels.
+    pub fn state(self) -> NodeState {
+        NodeState { battery: self.energy as u32, queue: self.queue }
+    }
 }
 
 /// Where a slot's new packets went.
@@ -124,8 +142,8 @@ impl Rules {
             cost: amount(state.tx_cost),
         });
         Rules {
-            capacity: i64::from(node.battery_levels) * battery.units_per_level(),
-            queue_size: node.queue_size,
+            capacity: i64::from(node.shape.battery_levels) * battery.units_per_level(),
+            queue_size: node.shape.queue_size,
             success: node.success,
             sense_when_empty: node.sense_when_empty,
             drain: amount(node.drain),
@@ -148,18 +166,24 @@ impl Rules {
             link.gain(sends).outcomes().flat_map(move |(change, chance)| {
                 let (energy, wasted) = self.recharge(energy, change);
                 let endings = if sends {
-                    [(1, self.success), (0, 1.0 - self.success)]
+                    [(true, self.success), (false, 1.0 - self.success)]
                 } else {
-                    [(0, 1.0), (0, 0.0)]
+                    [(false, 1.0), (false, 0.0)]
                 };
                 endings.map(|(delivered, ending)| Served {
                     probability: link.probability * chance * ending,
                     energy,
                     wasted,
+                    queue: self.queue_after(queue, delivered),
                     delivered,
                 })
             })
         })
+    }
+
+    #[inline]
+    pub fn queue_after(&self, queue: u32, delivered: bool) -> u32 {
+        queue - u32::from(delivered)
     }
 
     #[inline]

@@ -1,8 +1,8 @@
 //! Planning at any size: two lower bounds on every schedule's loss, and indices to schedule by.
 
 mod banded;
-mod lone;
 mod pooled;
+mod priced;
 mod relaxation;
 mod stale;
 

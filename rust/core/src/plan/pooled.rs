@@ -26,7 +26,7 @@ pub fn pooled_loss(network: &Network) -> f64 {
     if offered < FLOOD
         && let Some(arrivals) = nodes.clone().try_fold(vec![1.0], add)
     {
-        let room = nodes.map(|node| node.queue_size as usize).sum();
+        let room = nodes.map(|node| node.shape.queue_size as usize).sum();
         loss = loss.max(queue_loss(&arrivals, success, room) * (1.0 - 1e-9));
     }
     lightest * loss

@@ -6,8 +6,8 @@
 
 use rayon::prelude::*;
 
-use super::lone::{Lone, Offer};
-use crate::model::{Network, Tables};
+use super::priced::{Offer, PricedNode};
+use crate::model::{Network, Node};
 use crate::{Job, Result};
 
 /// On the loss rate.
@@ -26,7 +26,7 @@ pub struct Bound {
 
 pub struct Relaxation {
     network: Network,
-    kinds: Vec<Lone>,
+    kinds: Vec<PricedNode>,
 }
 
 /// A tangent to the bound, which is concave in the price.
@@ -39,7 +39,8 @@ struct Tangent {
 
 impl Relaxation {
     pub fn new(network: &Network, job: &Job) -> Result<Self> {
-        let kinds = network.kinds.par_iter().map(|node| job.check().and_then(|()| Lone::new(node)));
+        let kinds =
+            network.kinds.par_iter().map(|node| job.check().and_then(|()| PricedNode::new(node)));
         Ok(Relaxation { network: network.clone(), kinds: kinds.collect::<Result<_>>()? })
     }
 
@@ -96,10 +97,10 @@ impl Relaxation {
         }
     }
 
-    /// One table for each kind of node, one after the other, at discount 1 − `leak`.
-    pub fn index(&mut self, price: f64, leak: f64, job: &Job) -> Result<Vec<f64>> {
-        let table = |(kind, node): (&mut Lone, _)| {
-            Ok(Tables::reorder(node, &kind.index(price, leak, job)?))
+    /// One table for each kind of node, one after the other, at discount 1 − `discount_rate`.
+    pub fn index(&mut self, price: f64, discount_rate: f64, job: &Job) -> Result<Vec<f64>> {
+        let table = |(kind, node): (&mut PricedNode, &Node)| {
+            Ok(node.shape.reorder(&kind.index(price, discount_rate, job)?))
         };
         let tables: Vec<_> =
             self.kinds.par_iter_mut().zip(&self.network.kinds).map(table).collect::<Result<_>>()?;
@@ -110,7 +111,7 @@ impl Relaxation {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::model::{Node, example};
+    use crate::model::{Shape, example};
 
     #[test]
     fn in_overload_the_bound_is_what_the_slots_cannot_carry() {
@@ -123,7 +124,8 @@ mod tests {
 
     #[test]
     fn a_node_on_its_own_loses_what_its_queue_does() {
-        let node = Node { queue_size: 1, ..example(0.0, 0.0, 0.0) };
+        let node =
+            Node { shape: Shape { battery_levels: 5, queue_size: 1 }, ..example(0.0, 0.0, 0.0) };
         let network = Network { kinds: vec![node], kind_of: vec![0] };
         let job = Job::default();
         let bound = Relaxation::new(&network, &job).unwrap().bound(&job).unwrap();

@@ -6,7 +6,7 @@
 use rayon::prelude::*;
 
 use super::banded::{Band, Factors};
-use crate::model::{Kernel, Network, Node, Sparse, Tables};
+use crate::model::{Kernel, Network, Node, Sparse};
 use crate::{Job, Result};
 
 /// The waits to choose from: this many to each doubling of their length.
@@ -18,46 +18,46 @@ const MOST_ROUNDS: usize = 30;
 struct Wait {
     step: Sparse,
     /// Discounted, from each state.
-    loss: Vec<f64>,
+    cost: Vec<f64>,
     /// 1 less the discount over all of it.
-    leak: f64,
+    discount_rate: f64,
 }
 
 impl Wait {
     fn then(&self, next: &Wait) -> Wait {
         Wait {
             step: self.step.then(&next.step),
-            loss: (0..self.loss.len()).map(|state| self.value(state, &next.loss)).collect(),
-            leak: self.leak + (1.0 - self.leak) * next.leak,
+            cost: (0..self.cost.len()).map(|state| self.value(state, &next.cost)).collect(),
+            discount_rate: self.discount_rate + (1.0 - self.discount_rate) * next.discount_rate,
         }
     }
 
     fn value(&self, state: usize, at_end: &[f64]) -> f64 {
-        self.loss[state] + (1.0 - self.leak) * self.step.dot(state, at_end)
+        self.cost[state] + (1.0 - self.discount_rate) * self.step.dot(state, at_end)
     }
 }
 
-/// For each price, one table for each kind of node, at discount 1 − `leak`.
+/// For each price, one table for each kind of node, at discount 1 − `discount_rate`.
 pub fn stale_indices(
     network: &Network,
     prices: &[f64],
-    leak: f64,
+    discount_rate: f64,
     job: &Job,
 ) -> Result<Vec<Vec<f64>>> {
     job.expect(network.kinds.len() as u64);
-    let by_kind = network.kinds.par_iter().map(|node| indices(node, prices, leak, job));
+    let by_kind = network.kinds.par_iter().map(|node| indices(node, prices, discount_rate, job));
     let by_kind: Vec<_> = by_kind.collect::<Result<_>>()?;
     let at_price = |nth: usize| by_kind.iter().flat_map(|tables| &tables[nth]).copied().collect();
     Ok((0..prices.len()).map(at_price).collect())
 }
 
-fn indices(node: &Node, prices: &[f64], leak: f64, job: &Job) -> Result<Vec<Vec<f64>>> {
-    let Kernel { serve, wait, loss, .. } = Kernel::new(node);
-    let states = loss.len();
-    let mut stride = Wait { step: wait, loss, leak };
+fn indices(node: &Node, prices: &[f64], discount_rate: f64, job: &Job) -> Result<Vec<Vec<f64>>> {
+    let Kernel { serve, wait, cost, .. } = Kernel::new(node);
+    let states = cost.len();
+    let mut stride = Wait { step: wait, cost, discount_rate };
     let mut waits = vec![stride.clone()];
     // The longest wait is as good as never.
-    while let Some(longest) = waits.last().filter(|wait| wait.leak < 0.999) {
+    while let Some(longest) = waits.last().filter(|wait| wait.discount_rate < 0.999) {
         job.check()?;
         waits.push(longest.then(&stride));
         if waits.len() >= 2 * WAITS_PER_DOUBLING && waits.len() % WAITS_PER_DOUBLING == 0 {
@@ -72,13 +72,15 @@ fn indices(node: &Node, prices: &[f64], leak: f64, job: &Job) -> Result<Vec<Vec<
         for _ in 0..MOST_ROUNDS {
             job.check()?;
             let wait = |state: usize| &waits[chosen[state]];
-            let waited =
-                Sparse::from_rows(states, |state, taps| taps.extend(wait(state).step.row(state)));
+            let waited = Sparse::from_rows(states, |state, entries| {
+                entries.extend(wait(state).step.row(state))
+            });
             let cycle = waited.then(&serve);
-            let band = Band::narrowest([&cycle, &cycle], node.queue_size as usize + 1);
-            let factors = Factors::new(&band, |state| wait(state).leak, |state| cycle.row(state));
-            let values =
-                factors.solve(|state| wait(state).loss[state] + (1.0 - wait(state).leak) * price);
+            let band = Band::narrowest([&cycle, &cycle], node.shape);
+            let factors =
+                Factors::new(&band, |state| wait(state).discount_rate, |state| cycle.row(state));
+            let values = factors
+                .solve(|state| wait(state).cost[state] + (1.0 - wait(state).discount_rate) * price);
             served = serve.apply(&values).iter().map(|value| price + value).collect();
             let best = |state: usize| {
                 let costs = waits.iter().map(|wait| wait.value(state, &served)).enumerate();
@@ -92,7 +94,7 @@ fn indices(node: &Node, prices: &[f64], leak: f64, job: &Job) -> Result<Vec<Vec<
         }
         let delay: Vec<f64> =
             (0..states).map(|state| waits[0].value(state, &served) - served[state]).collect();
-        tables.push(Tables::reorder(node, &delay));
+        tables.push(node.shape.reorder(&delay));
     }
     job.advance(1);
     Ok(tables)

@@ -1,25 +1,24 @@
 //! The simulator. A slot costs what happens in it: nodes with no arrival, drain or service are
 //! not visited.
+//!
+//! [`run`] drives the loop in [`slot`] over a [`world`], with one of the [`schedulers`].
 
 mod alias;
-mod automaton;
-mod buckets;
 mod calendar;
-mod central;
-mod contention;
 mod episode;
-mod forecast;
 mod hits;
-mod polling;
 mod random;
-mod ranking;
 mod record;
 mod run;
+mod schedulers;
+mod setup;
+mod slot;
+mod tally;
 mod traffic;
 mod world;
 
-pub use contention::Protocol;
 pub use episode::{Episode, Snapshot};
 pub use record::{BATCH_COLUMNS, BATCHES, NODE_COLUMNS, NODE_COUNTS, Record};
 pub use run::{Callback, Policy, Runs, simulate};
-pub use world::Scenario;
+pub use schedulers::Protocol;
+pub use setup::Setup;

@@ -89,25 +89,16 @@ impl Stream {
         Vectors::widest().run(
             #[inline(always)]
             || {
-                let [mut a, mut b, mut c, mut d] = self.words;
-                for numbers in self.buffer.as_chunks_mut::<LANES>().0 {
-                    let (mut drawn, mut shifted) = ([0; LANES], [0; LANES]);
-                    for lane in 0..LANES {
-                        drawn[lane] =
-                            a[lane].wrapping_add(d[lane]).rotate_left(23).wrapping_add(a[lane]);
-                        shifted[lane] = b[lane] << 17;
-                        c[lane] ^= a[lane];
-                        d[lane] ^= b[lane];
-                        b[lane] ^= c[lane];
-                        a[lane] ^= d[lane];
-                        c[lane] ^= shifted[lane];
-                        d[lane] = d[lane].rotate_left(45);
+                // A count that it cannot see makes the compiler vectorise across the lanes.
+                let lanes = std::hint::black_box(LANES).min(LANES);
+                let steps = self.buffer.as_chunks_mut::<LANES>().0;
+                for steps in steps.as_chunks_mut::<8>().0 {
+                    for lane in 0..lanes {
+                        let mut state = self.words.each_ref().map(|word| word[lane]);
+                        steps.iter_mut().for_each(|numbers| numbers[lane] = xoshiro(&mut state));
+                        self.words.iter_mut().zip(state).for_each(|(word, new)| word[lane] = new);
                     }
-                    *numbers = drawn;
-                    // Through memory, or the compiler falls back to one lane at a time.
-                    std::hint::black_box((&mut a, &mut b, &mut c, &mut d));
                 }
-                self.words = [a, b, c, d];
             },
         );
     }
@@ -147,6 +138,19 @@ impl Stream {
     pub fn round(&mut self, amount: Amount) -> i64 {
         amount.whole + i64::from(self.chance(amount.fraction))
     }
+}
+
+#[inline(always)]
+fn xoshiro([a, b, c, d]: &mut [u64; 4]) -> u64 {
+    let number = a.wrapping_add(*d).rotate_left(23).wrapping_add(*a);
+    let shifted = *b << 17;
+    *c ^= *a;
+    *d ^= *b;
+    *b ^= *c;
+    *a ^= *d;
+    *c ^= shifted;
+    *d = d.rotate_left(45);
+    number
 }
 
 /// A number's place among `count` equal parts of its range, and its place within that part.

@@ -1,6 +1,7 @@
 //! What a run measures.
 
-use super::world::Cell;
+use super::tally::Packets;
+use super::world::World;
 
 /// The measured slots are cut into this many batches, for intervals and for signs of drift.
 pub const BATCHES: usize = 20;
@@ -35,35 +36,34 @@ pub struct Record {
 
 impl Record {
     /// Ends the warm-up: all counters start again.
-    pub(super) fn begin<const C: bool>(&mut self, cell: &mut Cell<C>) {
-        let world = &mut *cell.world;
-        world.collisions = 0;
-        world.services.fill(Default::default());
-        for sensor in &mut world.sensors {
-            (sensor.generated, sensor.overflow, sensor.starved) = (0, 0, 0);
-            sensor.waited = u64::from(sensor.queue).wrapping_mul(world.slot).wrapping_neg();
+    pub(super) fn begin<const C: bool>(&mut self, world: &mut World<C>) {
+        let run = &mut *world.run;
+        run.collisions = 0;
+        run.services.fill(Default::default());
+        for sensor in &mut run.sensors {
+            sensor.packets = Packets::starting(run.slot, sensor.queue);
             self.counts.push([0, 0, 0, 0, 0, 0, i64::from(sensor.queue), 0]);
         }
         self.columns = vec![[0.0; NODE_COLUMNS.len()]; self.counts.len()];
     }
 
-    pub(super) fn end_batch<const C: bool>(&mut self, cell: &Cell<C>) {
-        let (world, units) = (&*cell.world, Cell::<C>::UNITS as f64);
+    pub(super) fn end_batch<const C: bool>(&mut self, world: &World<C>) {
+        let (run, units) = (&*world.run, World::<C>::UNITS as f64);
         let mut totals = [0.0; BATCH_COLUMNS.len()];
-        for (node, (sensor, services)) in world.sensors.iter().zip(&world.services).enumerate() {
+        for (node, (sensor, services)) in run.sensors.iter().zip(&run.services).enumerate() {
             let [generated_before, _, overflow_before, starved_before, _, _, queued_start, _] =
                 self.counts[node];
             let [.., lost_lost, lost_generated, generated_generated] = self.columns[node];
-            let all_lost = (sensor.overflow + sensor.starved) as f64;
+            let all_lost = sensor.packets.lost() as f64;
             let lost = all_lost - (overflow_before + starved_before) as f64;
-            let generated = sensor.generated as f64 - generated_before as f64;
+            let generated = sensor.packets.generated() as f64 - generated_before as f64;
             let queue = u64::from(sensor.queue);
             let (served, collided) = (services.served, services.collided);
             self.counts[node] = [
-                sensor.generated,
+                sensor.packets.generated(),
                 services.delivered,
-                sensor.overflow,
-                sensor.starved,
+                sensor.packets.overflow,
+                sensor.packets.starved,
                 served,
                 collided,
                 queued_start as u64,
@@ -71,17 +71,17 @@ impl Record {
             ]
             .map(|count| count as i64);
             self.columns[node] = [
-                sensor.waited.wrapping_add(queue.wrapping_mul(world.slot)) as f64,
+                sensor.packets.queue_slots(services, run.slot, sensor.queue) as f64,
                 services.wasted_units / units,
                 lost_lost + lost * lost,
                 lost_generated + lost * generated,
                 generated_generated + generated * generated,
             ];
-            let weight = cell.scenario.network.node(node).weight;
-            let battery = cell.energy(node) as f64 / units;
+            let weight = world.setup.network.node(node).weight;
+            let battery = world.energy(node) as f64 / units;
             let parts = [
                 weight * all_lost,
-                weight * sensor.generated as f64,
+                weight * sensor.packets.generated() as f64,
                 services.delivered as f64,
                 queue as f64,
                 battery,
@@ -89,13 +89,16 @@ impl Record {
             totals.iter_mut().zip(parts).for_each(|(total, part)| *total += part);
         }
         self.batches.push(totals);
-        self.collisions = world.collisions;
+        self.collisions = run.collisions;
     }
 
-    pub(super) fn sample<const C: bool>(&mut self, cell: &Cell<C>) {
+    pub(super) fn sample<const C: bool>(&mut self, world: &World<C>) {
         let of = |node| {
-            [cell.energy(node) as f64 / Cell::<C>::UNITS as f64, f64::from(cell.state(node).queue)]
+            [
+                world.energy(node) as f64 / World::<C>::UNITS as f64,
+                f64::from(world.state(node).queue),
+            ]
         };
-        self.trace.extend((0..cell.size()).map(of));
+        self.trace.extend((0..world.size()).map(of));
     }
 }

@@ -4,15 +4,15 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use super::automaton::{Automaton, Running};
-use super::central::{RoundRobin, WholeState};
-use super::contention::{Contention, Protocol};
-use super::forecast::Forecasts;
-use super::polling::Polling;
-use super::ranking::{Ranking, Ranks};
 use super::record::{BATCHES, Record};
+use super::schedulers::{
+    Automaton, Contention, Forecasts, Polling, Protocol, Ranking, Ranks, RoundRobin, Running,
+    WholeState,
+};
+use super::setup::Setup;
+use super::slot::Engine;
 use super::traffic::Traffic;
-use super::world::{Cell, Engine, Scenario, World};
+use super::world::{RunState, World};
 use crate::mdp::{Chooser, Greedy};
 use crate::model::{Battery, NodeState, Tables};
 use crate::{Job, Result};
@@ -60,16 +60,16 @@ pub struct Runs {
 
 /// A record for each policy and replication, the same at any number of threads.
 pub fn simulate(
-    scenario: &Scenario,
+    setup: &Setup,
     policies: &[&Policy],
     runs: &Runs,
     job: &Job,
 ) -> Result<Vec<Vec<Record>>> {
     let replications = runs.replications.end - runs.replications.start;
     job.expect((runs.slots + runs.warmup).saturating_mul(replications * policies.len() as u64));
-    let each = |policy: &&Policy| match scenario.battery {
-        Battery::Levels => replicate::<false>(scenario, policy, runs, job),
-        Battery::Continuous => replicate::<true>(scenario, policy, runs, job),
+    let each = |policy: &&Policy| match setup.battery {
+        Battery::Levels => replicate::<false>(setup, policy, runs, job),
+        Battery::Continuous => replicate::<true>(setup, policy, runs, job),
     };
     if policies.iter().any(|policy| policy.is_callback()) {
         policies.iter().map(each).collect()
@@ -79,22 +79,22 @@ pub fn simulate(
 }
 
 fn replicate<const C: bool>(
-    scenario: &Scenario,
+    setup: &Setup,
     policy: &Policy,
     runs: &Runs,
     job: &Job,
 ) -> Result<Vec<Record>> {
     let numbers: Vec<u64> = runs.replications.clone().collect();
-    let world = |number| World::new(scenario, runs.seed, number);
+    let start = |number| RunState::new(setup, runs.seed, number);
     let traced = |number| if number == runs.replications.start { &runs.trace[..] } else { &[] };
     // A macro, since the scheduler's type borrows from each run's own world.
     macro_rules! all {
-        ($numbers:expr, |$cell:ident| $scheduler:expr) => {
+        ($numbers:expr, |$world:ident| $scheduler:expr) => {
             $numbers
                 .map(|&number| {
-                    let $cell = &mut Cell::<C> { scenario, world: &mut world(number) };
+                    let $world = &mut World::<C> { setup, run: &mut start(number) };
                     let scheduler = $scheduler;
-                    run($cell, scheduler, runs, traced(number), job)
+                    run($world, scheduler, runs, traced(number), job)
                 })
                 .collect()
         };
@@ -102,57 +102,56 @@ fn replicate<const C: bool>(
     let parallel = numbers.par_iter().with_max_len(1);
     match policy {
         Policy::Priority(tables) => {
-            let ranks = Ranks::new(&scenario.network, tables);
-            match (&Automaton::new(scenario, &ranks), ranks.count()) {
-                (Some(automaton), ..=64) => all!(parallel, |cell| Running::<0>::new(automaton)),
-                (Some(automaton), ..=4096) => all!(parallel, |cell| Running::<1>::new(automaton)),
-                (_, ..=4096) => all!(parallel, |cell| Ranking::<1>::new(&ranks, cell)),
-                _ => all!(parallel, |cell| Ranking::<4>::new(&ranks, cell)),
+            let ranks = Ranks::new(&setup.network, tables);
+            match (&Automaton::new(setup, &ranks), ranks.count()) {
+                (Some(automaton), ..=64) => all!(parallel, |world| Running::<0>::new(automaton)),
+                (Some(automaton), ..=4096) => all!(parallel, |world| Running::<1>::new(automaton)),
+                (_, ..=4096) => all!(parallel, |world| Ranking::<1>::new(&ranks, world)),
+                _ => all!(parallel, |world| Ranking::<4>::new(&ranks, world)),
             }
         }
         Policy::Polling(index) => {
-            let forecasts =
-                Forecasts::new(&scenario.network, index, runs.slots + runs.warmup, job)?;
-            all!(parallel, |cell| Polling::new(&forecasts, cell))
+            let forecasts = Forecasts::new(&setup.network, index, runs.slots + runs.warmup, job)?;
+            all!(parallel, |world| Polling::new(&forecasts, world))
         }
-        Policy::RoundRobin => all!(parallel, |cell| RoundRobin { next: 0 }),
-        Policy::Solved(greedy) => all!(parallel, |cell| WholeState::new(greedy.lookup(), job)),
-        Policy::Contention(protocol) => all!(parallel, |cell| Contention::new(protocol, cell)),
+        Policy::RoundRobin => all!(parallel, |world| RoundRobin { next: 0 }),
+        Policy::Solved(greedy) => all!(parallel, |world| WholeState::new(greedy.lookup(), job)),
+        Policy::Contention(protocol) => all!(parallel, |world| Contention::new(protocol, world)),
         Policy::Callback(callback) => {
-            all!(numbers.iter(), |cell| WholeState::new(callback.clone(), job))
+            all!(numbers.iter(), |world| WholeState::new(callback.clone(), job))
         }
     }
 }
 
 fn run<'a, const C: bool>(
-    cell: &mut Cell<'a, '_, C>,
+    world: &mut World<'a, '_, C>,
     mut engine: impl Engine<'a>,
     runs: &Runs,
     mut trace: &[u64],
     job: &Job,
 ) -> Result<Record> {
     if C {
-        (0..cell.size()).for_each(|node| cell.await_crossing(node));
+        (0..world.size()).for_each(|node| world.await_crossing(node));
     }
     // Fewer slots in a large network, to keep the buffers small and cancellation quick.
-    let mut traffic = Traffic::new((65_536 / cell.size()).clamp(1, 256));
+    let mut traffic = Traffic::new((65_536 / world.size()).clamp(1, 256));
     let mut record = Record::default();
     for batch in 0..=BATCHES as u64 {
         let end = runs.warmup + runs.slots * batch / BATCHES as u64;
-        while cell.world.slot < end {
-            if trace.first() == Some(&cell.world.slot) {
-                record.sample(cell);
+        while world.run.slot < end {
+            if trace.first() == Some(&world.run.slot) {
+                record.sample(world);
                 trace = &trace[1..];
             }
             let next_stop = trace.first().map_or(end, |&traced| traced.min(end));
-            let slots = (next_stop - cell.world.slot).clamp(1, 16_384.max(16 * cell.size() as u64));
-            engine.run_slots(cell, &mut traffic, slots, job)?;
+            let slots = (next_stop - world.run.slot).clamp(1, 16_384.max(16 * world.size() as u64));
+            engine.run(world, &mut traffic, slots, job)?;
             job.advance(slots);
         }
         if batch == 0 {
-            record.begin(cell);
+            record.begin(world);
         }
-        record.end_batch(cell);
+        record.end_batch(world);
     }
     Ok(record)
 }

@@ -3,7 +3,7 @@
 
 use super::hits::Drawn;
 use super::random::{Purpose, Stream};
-use super::world::Scenario;
+use super::setup::Setup;
 use crate::{Job, Result};
 
 pub struct Traffic {
@@ -28,23 +28,19 @@ impl Traffic {
     #[inline(always)]
     pub fn next<'t>(
         &'t mut self,
-        scenario: &Scenario,
+        setup: &Setup,
         streams: &mut [Stream; 4],
         most: u64,
         job: &Job,
     ) -> Result<impl Iterator<Item = (&'t [u32], &'t [u32])> + use<'t>> {
         if self.used == self.slots {
             job.check()?;
-            scenario.arrivals.draw(
+            setup.arrivals.draw(
                 self.slots,
                 &mut streams[Purpose::Arrivals as usize],
                 &mut self.arrivals,
             );
-            scenario.drains.draw(
-                self.slots,
-                &mut streams[Purpose::Drain as usize],
-                &mut self.drains,
-            );
+            setup.drains.draw(self.slots, &mut streams[Purpose::Drain as usize], &mut self.drains);
             self.used = 0;
         }
         let slots = self.used..(self.slots as u64).min(self.used as u64 + most) as usize;

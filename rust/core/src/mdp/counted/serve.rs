@@ -39,7 +39,7 @@ struct Path<'a> {
 impl CountedService {
     pub fn new(axis: &Axis, discount: f64, vectors: Vectors) -> Self {
         let (counting, serve) = (axis.counting.clone(), axis.kernel.serve.scaled(discount));
-        let settled_at = |local| serve.row(local).last().map_or(0, |tap| tap.to).max(local + 1);
+        let settled_at = |local| serve.row(local).last().map_or(0, |entry| entry.to).max(local + 1);
         let settled_at: Vec<usize> = (0..counting.locals).map(settled_at).collect();
         let settled_by = settled_at.iter().scan(0, |most: &mut usize, &depth| {
             *most = depth.max(*most);
@@ -205,14 +205,17 @@ impl CountedService {
         let after = |to: usize| {
             if to >= local { rank + up(to) - up(local) } else { rank + down[to] - down[local] }
         };
-        let taps = self.serve.row(local);
+        let entries = self.serve.row(local);
         if let [only] = out {
-            *only = lesser(taps.iter().map(|tap| tap.weight * values[after(tap.to)]).sum(), *only);
+            *only = lesser(
+                entries.iter().map(|entry| entry.weight * values[after(entry.to)]).sum(),
+                *only,
+            );
         } else {
             mix(
                 out,
                 KeepLeast,
-                taps,
+                entries,
                 #[inline(always)]
                 |to| &values[after(to) * self.stride..],
             );

@@ -1,6 +1,6 @@
-//! Arrivals and drain in a counted group, in place.
+//! The rest of a slot in a counted group, in place.
 //!
-//! Each is a series of *moves*: every node in one local state goes to a higher one with some
+//! Each of its stages is a series of *moves*: every node in one local state goes to a higher one with some
 //! probability, so that a binomial number of them do.
 
 use std::collections::HashMap;
@@ -14,7 +14,7 @@ use crate::Job;
 use crate::mdp::counting::Counting;
 use crate::mdp::lanes::{Blend, Vectors, mix, split_diagonal};
 use crate::mdp::space::Axis;
-use crate::model::{Sparse, Tap};
+use crate::model::{Entry, Sparse};
 
 const STRIP: usize = 512;
 /// Sharing recurses once for each local state, and must stay within the stack.
@@ -32,10 +32,10 @@ pub struct Move {
 pub fn moves(step: &Sparse) -> Vec<Move> {
     let mut moves = Vec::new();
     for from in (0..step.rows()).rev() {
-        let (stay, taps) = split_diagonal(from, step.row(from));
-        for (nth, tap) in taps.iter().enumerate() {
-            let open = stay + taps[nth..].iter().map(|tap| tap.weight).sum::<f64>();
-            moves.push(Move { from, to: tap.to, probability: tap.weight / open });
+        let (stay, entries) = split_diagonal(from, step.row(from));
+        for (nth, entry) in entries.iter().enumerate() {
+            let open = stay + entries[nth..].iter().map(|entry| entry.weight).sum::<f64>();
+            moves.push(Move { from, to: entry.to, probability: entry.weight / open });
         }
     }
     moves
@@ -44,10 +44,10 @@ pub fn moves(step: &Sparse) -> Vec<Move> {
 /// Row n holds the probabilities that 0..=n of n nodes move.
 fn binomials(members: usize, probability: f64) -> Sparse {
     let (mut fewest, mut row) = (0, vec![1.0]);
-    Sparse::from_rows(members + 1, |_, taps| {
+    Sparse::from_rows(members + 1, |_, entries| {
         // Weights below any rounding error are dropped. That also keeps out slow subnormal numbers.
         let kept = (fewest..).zip(&row).filter(|&(_, &weight)| weight > 1e-22);
-        taps.extend(kept.map(|(to, &weight)| Tap { to, weight }));
+        entries.extend(kept.map(|(to, &weight)| Entry { to, weight }));
         row.push(0.0);
         for moved in (1..row.len()).rev() {
             row[moved] += probability * (row[moved - 1] - row[moved]);
@@ -64,21 +64,24 @@ pub struct CountedWait {
     /// The moves from each local state, latest first: the order in which expectations take them.
     moves: Vec<Vec<(usize, Arc<Sparse>)>>,
     step: Sparse,
-    loss: Vec<f64>,
+    cost: Vec<f64>,
     triangle: Option<Triangle>,
     vectors: Vectors,
 }
 
 impl CountedWait {
-    /// Drain, then arrivals with their loss; a step that does nothing is left out.
-    pub fn both(axis: &Axis, vectors: Vectors) -> impl Iterator<Item = Self> {
-        let kernel = &axis.kernel;
-        let drain = Self::new(axis, &kernel.drain, vec![0.0; kernel.states()], vectors);
-        let drain = drain.moves.iter().any(|moves| !moves.is_empty()).then_some(drain);
-        drain.into_iter().chain([Self::new(axis, &kernel.arrive, kernel.loss.clone(), vectors)])
+    /// The kernel's stages, latest first. One that does nothing is left out.
+    pub fn stages(axis: &Axis, vectors: Vectors) -> impl Iterator<Item = Self> {
+        let stages = axis.kernel.stages.iter().rev();
+        stages.map(move |stage| Self::new(axis, &stage.moves, stage.cost.clone(), vectors)).filter(
+            |wait| {
+                wait.moves.iter().any(|moves| !moves.is_empty())
+                    || wait.cost.iter().any(|&cost| cost != 0.0)
+            },
+        )
     }
 
-    fn new(axis: &Axis, step: &Sparse, loss: Vec<f64>, vectors: Vectors) -> Self {
+    fn new(axis: &Axis, step: &Sparse, cost: Vec<f64>, vectors: Vectors) -> Self {
         let counting = axis.counting.clone();
         let mut tables = HashMap::new();
         let mut by_state = vec![Vec::new(); counting.locals];
@@ -87,11 +90,11 @@ impl CountedWait {
             let table = table.or_insert_with(|| Arc::new(binomials(counting.members, probability)));
             by_state[from].push((to, table.clone()));
         }
-        let triangle = match (&by_state[..], loss.last_chunk()) {
-            ([.., lower, upper, _], Some(&loss)) if axis.stride == 1 => {
+        let triangle = match (&by_state[..], cost.last_chunk()) {
+            ([.., lower, upper, _], Some(&cost)) if axis.stride == 1 => {
                 match (&lower[..], &upper[..]) {
                     ([(next, lower)], [(top, upper)]) if next < top => {
-                        Triangle::new(lower, upper, loss)
+                        Triangle::new(lower, upper, cost)
                     }
                     _ => None,
                 }
@@ -103,7 +106,7 @@ impl CountedWait {
             stride: axis.stride,
             moves: by_state,
             step: step.clone(),
-            loss,
+            cost,
             triangle,
             vectors,
         }
@@ -116,7 +119,7 @@ impl CountedWait {
     }
 
     /// [`Self::descend`] for a block that may be large enough for several threads.
-    fn share(&self, depth: usize, nodes: usize, loss: f64, block: &mut [f64], job: &Job) {
+    fn share(&self, depth: usize, nodes: usize, cost: f64, block: &mut [f64], job: &Job) {
         if job.is_cancelled() {
             return;
         }
@@ -125,7 +128,7 @@ impl CountedWait {
             || nodes == 0
             || depth + 1 == self.counting.locals
         {
-            return self.descend(depth, nodes, loss, block, &mut Vec::new());
+            return self.descend(depth, nodes, cost, block, &mut Vec::new());
         }
         for (to, binomials) in &self.moves[depth] {
             if *to == depth + 1 {
@@ -138,8 +141,8 @@ impl CountedWait {
             }
         }
         self.parts(depth, nodes, block).into_par_iter().enumerate().for_each(|(above, part)| {
-            let loss = loss + (nodes - above) as f64 * self.loss[depth];
-            self.share(depth + 1, above, loss, part, job);
+            let cost = cost + (nodes - above) as f64 * self.cost[depth];
+            self.share(depth + 1, above, cost, part, job);
         });
     }
 
@@ -166,8 +169,8 @@ impl CountedWait {
                 || {
                     let mut rows = &mut strip[..];
                     while let [row, above @ ..] = rows {
-                        let (own, taps) = split_diagonal(0, binomials.row(above.len()));
-                        mix(row, Blend { own, bias: 0.0 }, taps, |moved| &*above[moved - 1]);
+                        let (own, entries) = split_diagonal(0, binomials.row(above.len()));
+                        mix(row, Blend { own, bias: 0.0 }, entries, |moved| &*above[moved - 1]);
                         rows = above;
                     }
                 },
@@ -175,12 +178,12 @@ impl CountedWait {
         });
     }
 
-    /// Takes every move from `depth` up, and adds the loss. `loss` is that of the nodes below.
+    /// Takes every move from `depth` up, and adds the cost. `cost` is that of the nodes below.
     fn descend(
         &self,
         mut depth: usize,
         nodes: usize,
-        loss: f64,
+        cost: f64,
         mut block: &mut [f64],
         scratch: &mut Vec<f64>,
     ) {
@@ -190,12 +193,12 @@ impl CountedWait {
                 // The last part has all the nodes again. Looping on it keeps the recursion shallow.
                 while nodes > 0 && depth + 1 < self.counting.locals {
                     if nodes == 1 && self.stride == 1 {
-                        return self.move_last_node(depth, loss, block);
+                        return self.move_last_node(depth, cost, block);
                     }
                     if let Some(triangle) = &self.triangle
                         && depth + 3 == self.counting.locals
                     {
-                        return triangle.apply(nodes, loss, block, scratch);
+                        return triangle.apply(nodes, cost, block, scratch);
                     }
                     for (to, binomials) in &self.moves[depth] {
                         self.take_move(depth, *to, nodes, binomials, block);
@@ -203,27 +206,28 @@ impl CountedWait {
                     for above in 0..nodes {
                         let length = self.counting.block(depth + 1, above) * self.stride;
                         let part = block.split_off_mut(..length).expect("parts cover the block");
-                        let loss = loss + (nodes - above) as f64 * self.loss[depth];
+                        let cost = cost + (nodes - above) as f64 * self.cost[depth];
                         if above == 0 || depth + 2 == self.counting.locals {
-                            add(part, loss + above as f64 * self.loss[depth + 1]);
+                            add(part, cost + above as f64 * self.cost[depth + 1]);
                         } else {
-                            self.descend(depth + 1, above, loss, part, scratch);
+                            self.descend(depth + 1, above, cost, part, scratch);
                         }
                     }
                     depth += 1;
                 }
-                add(block, loss + nodes as f64 * self.loss[depth]);
+                add(block, cost + nodes as f64 * self.cost[depth]);
             },
         );
     }
 
     /// A block with one node lists that node's states, so its own matrix applies.
     #[inline(always)]
-    fn move_last_node(&self, depth: usize, loss: f64, block: &mut [f64]) {
+    fn move_last_node(&self, depth: usize, cost: f64, block: &mut [f64]) {
         for local in depth..self.counting.locals {
-            let taps = self.step.row(local).iter();
-            block[local - depth] = taps
-                .fold(loss + self.loss[local], |sum, tap| sum + tap.weight * block[tap.to - depth]);
+            let entries = self.step.row(local).iter();
+            block[local - depth] = entries.fold(cost + self.cost[local], |sum, entry| {
+                sum + entry.weight * block[entry.to - depth]
+            });
         }
     }
 
@@ -255,7 +259,7 @@ impl CountedWait {
         depth: usize,
         to: usize,
         nodes: usize,
-        row: &[Tap],
+        row: &[Entry],
         block: &mut [f64],
         start: &dyn Fn(usize) -> usize,
     ) {
@@ -291,21 +295,21 @@ impl CountedWait {
         &self,
         block: &mut [f64],
         length: usize,
-        row: &[Tap],
+        row: &[Entry],
         start: impl Fn(usize) -> usize,
     ) {
         let first = start(0);
         let (out, higher) = block[first * self.stride..].split_at_mut(length * self.stride);
-        let (own, taps) = split_diagonal(0, row);
-        mix(out, Blend { own, bias: 0.0 }, taps, |moved| {
+        let (own, entries) = split_diagonal(0, row);
+        mix(out, Blend { own, bias: 0.0 }, entries, |moved| {
             &higher[(start(moved) - first - length) * self.stride..]
         });
     }
 }
 
 #[inline(always)]
-fn add(values: &mut [f64], loss: f64) {
-    if loss != 0.0 {
-        values.iter_mut().for_each(|value| *value += loss);
+fn add(values: &mut [f64], cost: f64) {
+    if cost != 0.0 {
+        values.iter_mut().for_each(|value| *value += cost);
     }
 }

@@ -1,0 +1,1 @@
+"""What every room needs: errors, checks, the machine, progress and text."""

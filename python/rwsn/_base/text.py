@@ -1,0 +1,34 @@
+"""Text for people: aligned tables, and numbers at a sensible length."""
+
+from collections.abc import Iterable, Sequence
+
+
+def printable(text: str) -> str:
+    """A user's text must not move the cursor, or break a line or a page's markup."""
+    return (
+        text
+        if text.isprintable()
+        else "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
+    )
+
+
+def aligned(headings: Sequence[str], rows: Iterable[Sequence[str]], sides: str) -> str:
+    """`sides` has < or > for each column."""
+    lines = [[printable(cell) for cell in row] for row in (headings, *rows)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    return "\n".join(
+        "  ".join(
+            f"{cell:{side}{width}}" for cell, side, width in zip(line, sides, widths, strict=True)
+        ).rstrip()
+        for line in lines
+    )
+
+
+def percent(share: float) -> str:
+    if share < 1e-6:
+        return "0%" if share < 1e-12 else "<0.0001%"
+    return f"{share:.{1 if share >= 0.1 else 2 if share >= 1e-3 else 4}%}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"

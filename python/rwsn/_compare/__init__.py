@@ -1,0 +1,1 @@
+"""Judging policies: exactly, by simulation, and over a grid of networks."""

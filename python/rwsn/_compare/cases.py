@@ -1,0 +1,51 @@
+"""One case of a sweep: a policy on a network."""
+
+import copy
+import threading
+from dataclasses import dataclass
+from typing import Any
+
+from .._base.arrays import ratio
+from .._base.progress import in_background
+from .._model import energy
+from .._model.network import Network
+from .._policy.base import Policy, fit
+from .._sim import results, statistics
+from .._sim.runs import RunSettings
+from ..policies._central import Scheduler
+from . import simulation
+
+
+@dataclass(frozen=True)
+class Case:
+    network: Network
+    policy: Policy
+    settings: RunSettings
+
+
+def run_case(case: Case, threads: int, stop: threading.Event | None) -> dict[str, Any]:
+    """What a worker does. It returns plain values, which any executor can send back."""
+    # A scheduler with memory must not carry it from case to case.
+    policy = (
+        copy.deepcopy(case.policy)
+        if isinstance(case.policy, Scheduler) and case.policy.memory
+        else case.policy
+    )
+    with in_background(stop):
+        fitted = fit(policy, case.network, threads)
+        [counters] = simulation.run(case.network, [fitted], case.settings, threads)
+    lost, generated = (
+        statistics.samples(counters, name) for name in ("weighted_lost", "weighted_generated")
+    )
+    delivered = statistics.samples(counters, "delivered")
+    slots = results.batch_slots(counters, case.settings)
+    return results.summary_row(case.network, fitted, counters, case.settings) | {
+        # Over the mean, so that the samples average to the row's own figure.
+        "loss_rate_samples": ratio(lost, generated.mean()).tolist(),
+        "throughput_samples": (delivered / slots.mean()).tolist(),
+        "generated": int(counters["generated"].sum()),
+        "cautions": [
+            *energy.cautions(case.network),
+            *simulation.cautions(case.network, fitted, counters, case.settings),
+        ],
+    }

@@ -1,0 +1,76 @@
+"""The exact long-run loss rate of a given policy."""
+
+from .. import _core
+from .._base import checks, machine
+from .._base.errors import ConvergenceError, TooLargeError, warn
+from .._base.progress import Runner
+from .._model import energy
+from .._model.network import Network, native
+from .._policy.base import fit, has_memory
+from .._policy.function import FunctionPolicy
+from .._policy.solved import solver_layout
+from .._solve import exact
+from .._solve.solver import checked_cap
+from ..policies._central import Polling
+from ..policies._names import PolicyLike, resolve
+
+# A Python function is called once for each state.
+_MOST_CALLS = 10_000_000
+_WAY_OUT = "Use simulate, which works at any size."
+
+
+def evaluate(
+    network: Network,
+    policy: PolicyLike,
+    *,
+    tolerance: float = 1e-8,
+    threads: int | None = None,
+    max_iterations: int | None = None,
+    memory_limit: float | str | None = None,
+    reduce: bool = True,
+) -> float:
+    """The long-run loss rate, from the start state, of a policy that depends only on the state.
+
+    The result lies within `tolerance` of the true rate: by the solver's proof or, for a small chain
+    that sweeps do not settle, by a direct solve. The other arguments are as in `solve`; states are
+    reduced only as far as the policy allows.
+
+    Raises:
+        InputError: If the policy has memory: round-robin, polling or any contention.
+        TooLargeError: At once, if the states do not fit in memory.
+        ConvergenceError: If the bounds on the rate do not close.
+    """
+    checks.instance("network", network, Network)
+    settings = exact.Settings(
+        discount=1.0,
+        tolerance=checks.number("tolerance", tolerance, above=True),
+        max_iterations=checked_cap(max_iterations),
+        is_capped=max_iterations is not None,
+        memory_limit=machine.parse_limit(memory_limit),
+    )
+    reduce = checks.flag("reduce", reduce)
+    given = resolve(policy)
+    if isinstance(given, Polling):
+        raise has_memory(given)
+    fitted = fit(given, network, machine.threads(threads))
+    distinctions = fitted.distinctions()
+    layout = (
+        _core.Layout(native(network), *distinctions) if reduce else solver_layout(network, False)
+    )
+    if isinstance(fitted, FunctionPolicy) and (states := exact.count_states(layout)) > _MOST_CALLS:
+        raise TooLargeError(
+            f"a Python function would be called for {states:.3g} states; the limit is "
+            f"{_MOST_CALLS:,}. {_WAY_OUT}"
+        )
+    with Runner("evaluating", threads) as runner:
+        outcome = exact.iterate(
+            network, layout, fitted.for_core(network), settings, _WAY_OUT, runner
+        )
+    if not outcome.converged:
+        low, high = outcome.loss_rate - outcome.error_bound, outcome.loss_rate + outcome.error_bound
+        raise ConvergenceError(
+            f"{exact.why_unconverged(outcome, settings)}. The loss rate lies between {low:.6g} "
+            f"and {high:.6g}"
+        )
+    warn([*energy.cautions(network), *fitted.cautions])
+    return outcome.loss_rate

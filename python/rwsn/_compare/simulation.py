@@ -1,0 +1,99 @@
+"""Monte Carlo runs of any policy on any network."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Literal
+
+from .._base import checks, machine
+from .._base.errors import TooLargeError, warn
+from .._base.progress import Runner
+from .._model import energy
+from .._model.network import Network
+from .._policy.base import Fitted, fit
+from .._sim import results
+from .._sim.results import Result
+from .._sim.runs import Counters, RunSettings, run_policies
+from .._sim.settling import unsettled
+from ..policies._names import PolicyLike, resolve_all
+
+MOST_SLOTS = 10**12
+MOST_TRACE_ROWS = 10_000_000
+
+
+def simulate(
+    network: Network,
+    policies: PolicyLike | Iterable[PolicyLike],
+    *,
+    slots: int = 100_000,
+    warmup: int = 10_000,
+    replications: int = 8,
+    seed: int = 0,
+    threads: int | None = None,
+    battery: Literal["levels", "continuous"] = "levels",
+    trace: int = 0,
+) -> Result:
+    """Runs one policy or several. All meet the same arrivals.
+
+    Args:
+        network: The nodes.
+        policies: Names, policies from `rwsn.policies`, solved policies, or functions of
+            (battery, queue) that return the node to serve.
+        slots: Measured in each replication.
+        warmup: Slots run before measuring starts.
+        replications: Independent runs. With one, intervals come from its batches.
+        seed: From 0 to 2^64 − 1.
+        threads: All cores unless set. The result does not depend on it.
+        battery: "continuous" keeps energy as a real number and rounds nothing.
+        trace: Record every battery and queue at up to this many evenly spaced slots of the
+            first replication, warm-up included.
+
+    Warns:
+        ResultWarning: If a run has not settled, or a node can never send.
+    """
+    checks.instance("network", network, Network)
+    named = resolve_all(policies)
+    settings = checked_settings(slots, warmup, replications, seed, battery, trace)
+    if (rows := len(settings.trace) * len(network) * len(named)) > MOST_TRACE_ROWS:
+        raise TooLargeError(
+            f"trace={trace} would give {rows:,} rows; the limit is {MOST_TRACE_ROWS:,}"
+        )
+    threads = machine.threads(threads)
+    fitted = {name: fit(policy, network, threads) for name, policy in named.items()}
+    runs = run(network, list(fitted.values()), settings, threads)
+    warn(energy.cautions(network))
+    for (name, policy), counters in zip(fitted.items(), runs, strict=True):
+        warn(f"{name}: {caution}" for caution in cautions(network, policy, counters, settings))
+    return results.make_result(network, fitted, runs, settings)
+
+
+def checked_settings(
+    slots: int, warmup: int, replications: int, seed: int, battery: str, trace: int = 0
+) -> RunSettings:
+    slots = checks.integer("slots", slots, 1, MOST_SLOTS)
+    warmup = checks.integer("warmup", warmup, 0, MOST_SLOTS)
+    points = checks.integer("trace", trace, 0, MOST_TRACE_ROWS)
+    return RunSettings(
+        slots=slots,
+        warmup=warmup,
+        replications=checks.integer("replications", replications, 1, 1_000_000),
+        seed=checks.seed(seed),
+        continuous=checks.choice("battery", battery, ("levels", "continuous")) == "continuous",
+        trace=range(0, warmup + slots, -(-(warmup + slots) // points)) if points else (),
+    )
+
+
+def run(
+    network: Network, policies: Sequence[Fitted], settings: RunSettings, threads: int | None
+) -> list[Counters]:
+    with Runner("simulating", threads) as runner:
+        return run_policies(network, policies, settings, runner)
+
+
+def cautions(
+    network: Network, policy: Fitted, counters: Counters, settings: RunSettings
+) -> Iterator[str]:
+    yield from policy.cautions
+    if drift := unsettled(network, counters, settings):
+        yield (
+            f"the run has not settled: {drift}, and the warm-up was {settings.warmup:,} slots; "
+            "raise warmup"
+        )

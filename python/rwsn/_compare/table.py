@@ -1,0 +1,122 @@
+"""A sweep's table, and what is to be said beside it."""
+
+import contextlib
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from .._base import checks
+from .._sim import statistics
+from .._sim.display import SweepTable
+from .._sim.results import SUMMARY_SCHEMA
+from .._sim.runs import RunSettings
+from .batch import Entry
+
+_COMPARED = ("loss_rate", "throughput")
+_DIFFERENCES = {
+    f"{name}_diff{end}": pl.Float64 for name in _COMPARED for end in ("", "_low", "_high")
+}
+COLUMNS = (*SUMMARY_SCHEMA, *_DIFFERENCES, "error", "baseline")
+
+
+def to_table(entries: list[Entry], baseline: str | None, settings: RunSettings) -> pl.DataFrame:
+    names = dict.fromkeys(name for entry in entries for name in entry.point)
+    parameters = [_parameter(name, [entry.point.get(name) for entry in entries]) for name in names]
+    records = [
+        {"policy": entry.policy, "error": entry.error, **(entry.outcome or {})} for entry in entries
+    ]
+    schema: dict[str, Any] = dict(SUMMARY_SCHEMA)
+    if baseline is not None:
+        schema |= {"baseline": pl.String, **_DIFFERENCES}
+        base_at = {id(entry.point): entry.outcome for entry in entries if entry.policy == baseline}
+        for entry, record in zip(entries, records, strict=True):
+            record["baseline"] = baseline
+            if entry.outcome and (base := base_at[id(entry.point)]):
+                record |= _differences(entry.outcome, base, settings, entry.policy == baseline)
+    table = pl.DataFrame(records, schema=schema | {"error": pl.String})
+    return SweepTable([*parameters, *table.get_columns()])
+
+
+def _differences(
+    own: dict[str, Any], base: dict[str, Any], settings: RunSettings, is_base: bool
+) -> dict[str, float]:
+    differences: dict[str, float] = {}
+    for name, trials in zip(
+        _COMPARED, (own["generated"], settings.slots * settings.replications), strict=True
+    ):
+        samples = (np.array(outcome[f"{name}_samples"]) for outcome in (own, base))
+        # Equal runs rule out a difference only down to a few packets.
+        interval = statistics.paired_difference(
+            next(samples), next(samples), 0 if is_base else 3 / max(trials, 3)
+        )
+        differences |= dict(
+            zip((f"{name}_diff{end}" for end in ("", "_low", "_high")), interval, strict=True)
+        )
+    return differences
+
+
+def _parameter(name: str, values: list[Any]) -> pl.Series:
+    """Numbers, flags, text and lists of numbers keep their type; anything else becomes text."""
+    kinds = {type(value) for value in values if value is not None}
+    with contextlib.suppress(TypeError, OverflowError, pl.exceptions.PolarsError):
+        if kinds in ({int}, {bool}, {str}):
+            return pl.Series(name, values)
+        if kinds <= {int, float}:
+            return pl.Series(name, values, pl.Float64)
+        if kinds <= {list, tuple} and all(
+            isinstance(item, int | float) for value in values for item in value or ()
+        ):
+            return pl.Series(name, values, pl.List(pl.Float64))
+    return pl.Series(name, [None if value is None else str(value) for value in values], pl.String)
+
+
+def complaints(entries: list[Entry]) -> list[str]:
+    """The failed cases, then the cautions: a few of each."""
+
+    def place(entry: Entry) -> str:
+        return ", ".join(
+            [
+                *(f"{name}={checks.shown(value)}" for name, value in entry.point.items()),
+                entry.policy,
+            ]
+        )
+
+    failed = [f"case ({place(entry)}) failed: {entry.error}" for entry in entries if entry.error]
+    cautions = [
+        f"case ({place(entry)}): {text}"
+        for entry in entries
+        if entry.outcome
+        for text in entry.outcome["cautions"]
+    ]
+    messages = []
+    for found, where in (
+        (failed, "failed cases: see the column error"),
+        (cautions, "cautions: see the columns settled and converged"),
+    ):
+        messages += found[:5]
+        if len(found) > 5:
+            messages.append(f"and {len(found) - 5:,} more {where}")
+    return messages
+
+
+def ignored_parameters(entries: list[Entry]) -> Iterator[str]:
+    """Those that take several values, and never change the network."""
+    built = {id(entry.point): entry for entry in entries if entry.built is not None}.values()
+    points = [
+        ({name: repr(value) for name, value in entry.point.items()}, entry.built) for entry in built
+    ]
+    for name in dict.fromkeys(name for point, _ in points for name in point):
+        values, networks = defaultdict(set), defaultdict(set)
+        for point, network in points:
+            others = frozenset(item for item in point.items() if item[0] != name)
+            values[others].add(point.get(name))
+            networks[others].add(network)
+        if max(map(len, values.values())) > 1 and max(map(len, networks.values())) == 1:
+            yield (
+                f"the parameter {name!r} does not change the network that build returns, so its "
+                "rows are equal. Only build gets the grid: seed=, slots= and the like are "
+                "arguments of sweep"
+            )

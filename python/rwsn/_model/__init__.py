@@ -1,0 +1,1 @@
+"""Nodes and networks, their states, and what their rules allow."""

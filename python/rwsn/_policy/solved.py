@@ -1,0 +1,76 @@
+"""The exact solver's policy: an array with a value for each joint state."""
+
+import io
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from .. import _core
+from .._base import machine
+from .._base.errors import InputError
+from .._model import states
+from .._model.network import Network, native
+from .._store import container
+from .base import Fitted, shared_fields
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Exact(Fitted):
+    """The exact solver's policy."""
+
+    reduced: bool
+    layout: _core.Layout
+    greedy: _core.Greedy
+
+    def action(
+        self, battery: Sequence[int] | None = None, queue: Sequence[int] | None = None
+    ) -> int:
+        joint = states.checked(self.network.nodes, battery=battery, queue=queue)
+        return min(self.greedy.lookup(joint)[1])
+
+    def for_core(self, network: Network) -> _core.Policy:
+        return _core.Policy.solved(self.greedy)
+
+    def distinctions(self) -> tuple[list[int], list[bool]]:
+        group_of = {
+            node: group for group, (_, nodes) in enumerate(self.layout.groups()) for node in nodes
+        }
+        kept = [level is None for level in self.layout.dropped_from()]
+        return [group_of[node] for node in range(len(kept))], kept
+
+    def header(self) -> dict[str, Any]:
+        return super().header() | {
+            "rule": "exact",
+            "reduced": self.reduced,
+            "axes": self.layout.groups(),
+        }
+
+    def _write(self, write: container.Write) -> None:
+        self.greedy.write(write)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        payload = io.BytesIO()
+        self._write(payload.write)
+        return unpickle_exact, (self.header(), payload.getvalue())
+
+    @staticmethod
+    def restore(header: dict[str, Any], read: container.Read) -> "Exact":
+        fields = shared_fields(header)
+        layout = solver_layout(fields["network"], header["reduced"])
+        if layout.groups() != [tuple(axis) for axis in header["axes"]]:
+            raise InputError("its values do not belong to its network")
+        size = 8 * 10 ** min(layout.states_log10(), 300)
+        machine.require("the policy", size, "Load it on a larger machine.")
+        greedy = _core.Greedy(layout, read)
+        return Exact(**fields, reduced=header["reduced"], layout=layout, greedy=greedy)
+
+
+def solver_layout(network: Network, reduce: bool) -> _core.Layout:
+    count = len(network)
+    return _core.Layout(
+        native(network), [0] * count if reduce else list(range(count)), [not reduce] * count
+    )
+
+
+def unpickle_exact(header: dict[str, Any], payload: bytes) -> Exact:
+    return Exact.restore(header, io.BytesIO(payload).read)

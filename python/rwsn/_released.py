@@ -1,0 +1,57 @@
+"""The places in which earlier releases kept things. Programs import them, and pickles name them."""
+
+import importlib
+import pkgutil
+import sys
+from types import ModuleType
+from typing import Any
+
+_ERRORS = ("Error", "InputError", "TooLargeError", "ConvergenceError", "ResultWarning")
+#: Modules that are gone, with their names. All of these are in `rwsn` itself.
+_PUBLIC = {
+    "evaluation": ("evaluate",),
+    "experiments": ("sweep",),
+    "matrices": ("Matrices", "export"),
+    "network": ("ChannelState", "Network", "Node"),
+    "results": ("Result",),
+    "simulation": ("simulate",),
+    "solution": ("Solution", "load"),
+    "solver": ("solve",),
+    "_errors": _ERRORS,
+}
+#: Private names in pickles, by their old module.
+_PICKLED = {
+    "_errors": {"_MissingExtraError": "rwsn._base.errors:_MissingExtraError"},
+    "_policy": {
+        "Tabulated": "rwsn._policy.tables:Tabulated",
+        "_unpickle": "rwsn._policy.solved:unpickle_exact",
+    },
+    "policies": {"_Baseline": "rwsn.policies._names:_Baseline"},
+    "deployment._link": {"Budget": "rwsn.deployment._link_budget:Energies"},
+}
+
+
+def install() -> None:
+    for name in _PUBLIC | _PICKLED:
+        homes = {public: f"rwsn:{public}" for public in _PUBLIC.get(name, ())}
+        module = sys.modules.setdefault(f"rwsn.{name}", ModuleType(f"rwsn.{name}"))
+        vars(module).setdefault("__all__", list(homes))
+        vars(module)["__getattr__"] = _finder(module, homes | _PICKLED.get(name, {}))
+        if name in _PUBLIC:
+            setattr(importlib.import_module("rwsn"), name, module)
+
+
+def _finder(module: ModuleType, homes: dict[str, str]) -> Any:
+    def find(name: str) -> Any:
+        if name not in homes:
+            raise AttributeError(f"module {module.__name__!r} has no attribute {name!r}")
+        return pkgutil.resolve_name(homes[name])
+
+    return find
+
+
+def survey_fields(state: dict[str, Any]) -> dict[str, Any]:
+    """From the attributes of a `Deployment` that 0.1.0 pickled."""
+    fields = {name: state[f"_{name}"] for name in ("scenario", "names", "places", "links")}
+    renamed = {"station_of": state["_cell_of"], "energies": state["_budget"]}
+    return fields | renamed | {"cautions": tuple(state["_cautions"])}

@@ -1,0 +1,1 @@
+"""Runs of the core's simulator, their statistics and their tables."""

@@ -1,0 +1,187 @@
+"""What `simulate` returns: the core's counters as Polars tables."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from .._base.arrays import Floats, ratio
+from .._model.network import Network
+from .._policy.base import Fitted
+from . import display, statistics
+from .runs import Counters, RunSettings
+from .settling import unsettled
+
+_COUNTS = ("generated", "delivered", "overflow", "starved", "queued_start", "queued_end")
+SUMMARY_SCHEMA = pl.Schema(
+    {
+        "policy": pl.String,
+        "throughput": pl.Float64,
+        "loss_rate": pl.Float64,
+        "loss_rate_low": pl.Float64,
+        "loss_rate_high": pl.Float64,
+        "mean_delay": pl.Float64,
+        "collision_rate": pl.Float64,
+        "fairness": pl.Float64,
+        "wasted_energy": pl.Float64,
+        "throughput_low": pl.Float64,
+        "throughput_high": pl.Float64,
+        "settled": pl.Boolean,
+        "method": pl.String,
+        "converged": pl.Boolean,
+        "lower_bound": pl.Float64,
+    }
+)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """Tables of a simulation; docs/simulation.md lists their columns.
+
+    Attributes:
+        summary: A row for each policy, in the order given, with 95% intervals.
+        runs: A row for each policy and replication.
+        nodes: A row for each policy and node, over all replications.
+        trace: Batteries and queues over time in the first replication, if `trace` asked for it.
+    """
+
+    summary: pl.DataFrame
+    runs: pl.DataFrame
+    nodes: pl.DataFrame
+    trace: pl.DataFrame
+
+    def __repr__(self) -> str:
+        return display.as_text(self.summary)
+
+    def _repr_html_(self) -> str:
+        return display.as_html(self.summary)
+
+
+def make_result(
+    network: Network, policies: Mapping[str, Fitted], runs: list[Counters], settings: RunSettings
+) -> Result:
+    named = dict(zip(policies, runs, strict=True))
+    rows = [
+        {"policy": name, **summary_row(network, policies[name], run, settings)}
+        for name, run in named.items()
+    ]
+
+    def stacked(columns: Any) -> pl.DataFrame:
+        tables = [pl.DataFrame(columns(network, run, settings), nan_to_null=True) for run in runs]
+        return pl.concat(
+            table.insert_column(0, pl.Series("policy", [name]).new_from_index(0, len(table)))
+            for name, table in zip(named, tables, strict=True)
+        )
+
+    return Result(
+        pl.DataFrame(rows, schema=SUMMARY_SCHEMA), stacked(_runs), stacked(_nodes), stacked(_trace)
+    )
+
+
+def batch_slots(counters: Counters, settings: RunSettings) -> Floats:
+    """The slots in each of `statistics.samples`."""
+    if settings.replications > 1:
+        return np.full(settings.replications, float(settings.slots))
+    batches = counters["batch_delivered"].shape[1] - 1
+    return np.array(np.diff(settings.slots * np.arange(batches + 1) // batches), np.float64)
+
+
+def _measures(counters: Counters, slots: int, axis: int | None) -> dict[str, Any]:
+    """What every table reports, from counters summed along `axis`."""
+    delivered = counters["delivered"].sum(axis=axis)
+    return {
+        "throughput": delivered / slots,
+        "mean_delay": np.where(
+            delivered > 0, ratio(counters["queue_slots"].sum(axis=axis), delivered), np.nan
+        ),
+        "wasted_energy": counters["wasted_levels"].sum(axis=axis) / slots,
+    }
+
+
+def _fairness(delivered: Any, generated: Any) -> Floats:
+    """Jain's index of delivered ÷ generated, over the nodes that generated anything."""
+    shares = ratio(delivered, generated)
+    squares = (generated > 0).sum(axis=-1) * np.square(shares).sum(axis=-1)
+    return np.where(
+        squares > 0, np.minimum(ratio(np.square(shares.sum(axis=-1)), squares), 1.0), 1.0
+    )
+
+
+def summary_row(
+    network: Network, policy: Fitted, counters: Counters, settings: RunSettings
+) -> dict[str, Any]:
+    slots = settings.slots * settings.replications
+    _, low, high = statistics.sampled_share(
+        statistics.samples(counters, "delivered"), batch_slots(counters, settings), slots
+    )
+    numbers: dict[str, Any] = _measures(counters, slots, None) | {
+        **dict(
+            zip(
+                ("loss_rate", "loss_rate_low", "loss_rate_high"),
+                statistics.loss_rate(network, counters),
+                strict=True,
+            )
+        ),
+        "throughput_low": low,
+        "throughput_high": high,
+        "collision_rate": counters["collisions"].sum() / slots,
+        "fairness": _fairness(counters["delivered"].sum(axis=0), counters["generated"].sum(axis=0)),
+    }
+    return {name: None if np.isnan(value) else float(value) for name, value in numbers.items()} | {
+        "settled": unsettled(network, counters, settings) is None,
+        "method": policy.method,
+        "converged": policy.converged,
+        # Bounds hold for the model with levels only.
+        "lower_bound": None if settings.continuous else policy.lower_bound,
+    }
+
+
+def _runs(network: Network, counters: Counters, settings: RunSettings) -> dict[str, Any]:
+    return {
+        "replication": np.arange(settings.replications, dtype=np.int64),
+        **{name: counters[name].sum(axis=1) for name in _COUNTS},
+        "collisions": counters["collisions"],
+        "loss_rate": ratio(
+            counters["batch_weighted_lost"][:, -1], counters["batch_weighted_generated"][:, -1]
+        ),
+        **_measures(counters, settings.slots, 1),
+        "collision_rate": counters["collisions"] / settings.slots,
+        "fairness": _fairness(counters["delivered"], counters["generated"]),
+    }
+
+
+def _nodes(network: Network, counters: Counters, settings: RunSettings) -> dict[str, Any]:
+    lost = (counters["overflow"] + counters["starved"]).astype(float)
+    generated = counters["generated"].astype(float)
+    if settings.replications > 1:
+        share, low, high = statistics.sampled_share(lost, generated, generated.sum(axis=0))
+    else:
+        share = ratio(lost[0], generated[0])
+        products = [
+            counters[name][0] for name in ("lost_lost", "lost_generated", "generated_generated")
+        ]
+        squares = products[0] - 2 * share * products[1] + share**2 * products[2]
+        batches = len(batch_slots(counters, settings))
+        share, low, high = statistics.share_interval(
+            lost[0], generated[0], squares, batches, generated[0]
+        )
+    return {
+        "node": np.arange(len(network), dtype=np.int64),
+        "id": network.ids,
+        "loss_rate": share,
+        "loss_rate_low": low,
+        "loss_rate_high": high,
+        **_measures(counters, settings.slots * settings.replications, 0),
+        **{name: counters[name].sum(axis=0) for name in (*_COUNTS, "served", "collided")},
+    }
+
+
+def _trace(network: Network, counters: Counters, settings: RunSettings) -> dict[str, Any]:
+    return {
+        "slot": np.repeat(np.array(settings.trace, np.int64), len(network)),
+        "node": np.tile(np.arange(len(network), dtype=np.int64), len(settings.trace)),
+        "battery": counters["trace_battery"][0],
+        "queue": counters["trace_queue"][0].astype(np.int64),
+    }

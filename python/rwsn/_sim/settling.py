@@ -1,0 +1,68 @@
+"""The tests for a run that still depends on its start. See docs/simulation.md."""
+
+import numpy as np
+
+from .._base.arrays import Floats, ratio
+from .._model import energy, pace
+from .._model.network import Network
+from .runs import Counters, RunSettings
+
+# A start this many standard errors from the later level is no chance.
+_DRIFT_ERRORS = 4.0
+# Drift matters from this share of the packets generated, or of the batteries' room.
+_QUEUE_DRIFT = 0.001
+_BATTERY_DRIFT = 0.02
+# A node's start is forgotten after this many times its pace, which may reach slightly into the run.
+_PACES_TO_SETTLE = 3
+_SLIGHT_SHARE = 0.05
+# A battery stays full if it turns away this share of what it uses.
+_SURPLUS = 0.1
+
+
+def unsettled(network: Network, counters: Counters, settings: RunSettings) -> str | None:
+    """Why the run may still depend on its start, if there is a sign of that."""
+    return _drifting(network, counters) or _too_slow(network, counters, settings)
+
+
+def _too_slow(network: Network, counters: Counters, settings: RunSettings) -> str | None:
+    """One node can move too slowly to show as a drift, and yet decide what happens to the others.
+
+    A queue that is emptied, or a battery that is filled, forgets its start sooner than its pace.
+    """
+    use = pace.battery_use(network)
+    delivered, queue_slots, wasted = (
+        counters[name].sum(axis=0) for name in ("delivered", "queue_slots", "wasted_levels")
+    )
+    waits = np.where(energy.is_silent(network), np.inf, queue_slots / np.maximum(delivered, 1))
+    is_refilled = wasted > _SURPLUS * use * settings.slots * settings.replications
+    first_charge = np.array([node.initial_battery for node in network])
+    slots = {
+        "queue takes {:,.0f} slots to fill": np.minimum(pace.slots_to_fill(network), waits),
+        "battery takes {:,.0f} slots to run down": np.where(
+            is_refilled, 0, ratio(first_charge, use)
+        ),
+    }
+    for text, paces in slots.items():
+        if _PACES_TO_SETTLE * paces.max() > settings.warmup + _SLIGHT_SHARE * settings.slots:
+            return f"node {network.ids[paces.argmax()]}'s {text.format(paces.max())}"
+    return None
+
+
+def _drifting(network: Network, counters: Counters) -> str | None:
+    """What was still changing when measuring began, if it is both beyond chance and of any size."""
+
+    def drift(totals: Floats, early: int) -> float:
+        late = totals[:, totals.shape[1] // 2 :]
+        changes = late.mean(axis=1) - totals[:, :early].mean(axis=1)
+        noise = max(np.sqrt(late.var(axis=1).mean()), changes.std()) / len(totals) ** 0.5
+        return float(changes.mean()) if abs(changes.mean()) > _DRIFT_ERRORS * noise else 0.0
+
+    generated = counters["generated"].sum(axis=1).mean()
+    queues = drift(counters["batch_queued"], early=1)
+    if abs(queues) > max(_QUEUE_DRIFT * generated, 1.0):
+        return f"queues were still {'filling' if queues > 0 else 'emptying'}"
+    room = sum(node.battery_levels for node in network)
+    batteries = drift(counters["batch_battery_levels"], early=3)
+    if abs(batteries) > _BATTERY_DRIFT * room and energy.batteries_matter(network):
+        return f"batteries were still {'charging' if batteries > 0 else 'running down'}"
+    return None

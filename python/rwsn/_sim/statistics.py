@@ -1,0 +1,70 @@
+"""Intervals at 95%. See docs/simulation.md."""
+
+from typing import Any
+
+import numpy as np
+
+from .._base.arrays import Floats, ratio
+from .._model.network import Network
+from .runs import Counters
+
+_TAIL = 0.025
+
+
+def _student(samples: int) -> float:
+    from scipy.special import stdtrit
+
+    return float(stdtrit(samples - 1, 1 - _TAIL))
+
+
+def samples(counters: Counters, name: str) -> Floats:
+    """A network total in each replication or, if there is only one, in each of its batches."""
+    totals = counters[f"batch_{name}"]
+    return totals[:, -1] if len(totals) > 1 else np.diff(totals[0])
+
+
+def share_interval(
+    part: Any, whole: Any, squares: Any, count: int, trials: Any
+) -> tuple[Floats, Floats, Floats]:
+    """A share and its Korn-Graubard interval.
+
+    That is Clopper and Pearson's interval for as many independent trials as would give the
+    variance seen among `count` samples, but no more than the `trials` that there were. `squares`
+    is the sum over the samples of (part − share · whole)².
+    """
+    from scipy.special import betaincinv, ndtri
+
+    share = np.clip(ratio(part, whole), 0, 1)
+    variance = ratio(np.maximum(squares, 0) * count / (count - 1), np.square(whole))
+    effective = ratio(share * (1 - share), variance) * (ndtri(1 - _TAIL) / _student(count)) ** 2
+    effective = np.where(effective > 0, np.minimum(effective, trials), trials)
+    hits, misses = share * effective, (1 - share) * effective
+    low = np.where(hits > 0, betaincinv(hits, misses + 1, _TAIL), 0.0)
+    high = np.where(misses > 0, betaincinv(hits + 1, misses, 1 - _TAIL), 1.0)
+    return share, np.fmin(low, share), np.fmax(high, share)
+
+
+def sampled_share(part: Floats, whole: Floats, trials: Any) -> tuple[Floats, Floats, Floats]:
+    """`share_interval` from samples along the first axis."""
+    total, of = part.sum(axis=0), whole.sum(axis=0)
+    squares = np.square(part - ratio(total, of) * whole).sum(axis=0)
+    return share_interval(total, of, squares, len(part), trials)
+
+
+def loss_rate(network: Network, counters: Counters) -> tuple[float, float, float]:
+    weights = np.array([node.weight for node in network])
+    generated = counters["generated"].sum(axis=0)
+    # Unequal weights make the packets count as fewer (Kish).
+    trials = ratio(np.dot(weights, generated) ** 2, np.dot(weights**2, generated))
+    lost, whole = samples(counters, "weighted_lost"), samples(counters, "weighted_generated")
+    share, low, high = sampled_share(lost, whole, trials)
+    return float(share), float(low), float(high)
+
+
+def paired_difference(own: Floats, other: Floats, resolution: float) -> tuple[float, float, float]:
+    """The mean difference and its Student interval, which is never narrower than ±`resolution`."""
+    differences = own - other
+    mean = float(differences.mean())
+    error = float(differences.std(ddof=1)) / len(differences) ** 0.5
+    half = max(_student(len(differences)) * error, resolution)
+    return mean, mean - half, mean + half

@@ -1,0 +1,1 @@
+"""From a network to a schedule: exact, or planned with a bound."""

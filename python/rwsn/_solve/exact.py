@@ -1,0 +1,200 @@
+"""Drives the exact solver: sizes the problem, fits the accelerator to memory, keeps checkpoints."""
+
+import math
+import os
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from .. import _core
+from .._base import machine
+from .._base.progress import Runner
+from .._model.network import Network
+from .checkpoint import Checkpoint
+
+# The values and the next sweep's.
+_PLAIN_BYTES = 16
+# For each sweep that the accelerator remembers.
+_HISTORY_BYTES = 8
+_MOST_BYTES = 24
+_MOST_DEPTH = 8
+# A longer history may take this much beyond the bytes a state; more for counted nodes, whose
+# sweeps cost most.
+_ALLOWANCE_BYTES = 16_000_000
+_COUNTED_ALLOWANCE_BYTES = 80_000_000
+# A chain up to this size is solved directly if so many sweeps have not settled it.
+_MOST_DIRECT_STATES = 40_000
+_SWEEPS_BEFORE_DIRECT = 2000
+_MOST_DIRECT_BYTES = 2_000_000_000
+_BYTES_PER_DIRECT_ENTRY = 16
+# A direct solve's rounding is taken to be below this. A lower tolerance needs the sweeps' proof.
+_DIRECT_ERROR = 1e-12
+
+
+@dataclass(frozen=True)
+class Settings:
+    discount: float
+    tolerance: float
+    max_iterations: int
+    #: Whether the user set `max_iterations`. It then also holds for a second attempt.
+    is_capped: bool = False
+    accelerate: bool = True
+    memory_limit: int | None = None
+    checkpoint: Path | None = None
+    checkpoint_every_s: float = math.inf
+
+
+@dataclass(frozen=True)
+class Outcome:
+    states: int
+    #: The error bound after each sweep.
+    history: tuple[float, ...]
+    converged: bool
+    is_at_floor: bool
+    error_bound: float
+    loss_rate: float
+    values: _core.Greedy
+
+
+def count_states(layout: _core.Layout) -> float:
+    """Exact where it can matter; beyond 1e300 it says 1e300."""
+    if layout.states_log10() > 30:
+        return 10 ** min(layout.states_log10(), 300)
+    return math.prod(
+        math.comb(local + len(nodes) - 1, len(nodes)) for local, nodes in layout.groups()
+    )
+
+
+def least_bytes(layout: _core.Layout, extra_per_state: int = 0) -> float:
+    """Without an accelerator. Large groups and large nodes have tables of their own."""
+    groups = [(local, len(nodes)) for local, nodes in layout.groups()]
+    tables = sum(
+        local * (300 + 8 * count * min(count, 20 * math.isqrt(count))) for local, count in groups
+    )
+    return count_states(layout) * (_PLAIN_BYTES + extra_per_state) + tables
+
+
+def sweep_cost(layout: _core.Layout) -> float:
+    """Roughly nanoseconds on two cores. A formula, so that what `auto` picks never varies."""
+    groups = layout.groups()
+    local, nodes = groups[-1]
+    innermost = 0 if len(nodes) == 1 else 30 + len(nodes) // 2 + 3 * max(0, local - 8)
+    return 20_000 + count_states(layout) * (
+        innermost + sum(3 * min(len(nodes), 8) for _, nodes in groups)
+    )
+
+
+def iterate(
+    network: Network,
+    layout: _core.Layout,
+    policy: _core.Policy | None,
+    settings: Settings,
+    way_out: str,
+    runner: Runner,
+) -> Outcome:
+    """Value iteration for `policy` or, without one, for the best."""
+
+    def attempt(settings: Settings, depth: int, directly: bool = False) -> Outcome:
+        return _attempt(network, layout, policy, settings, depth, directly, runner)
+
+    depth = _depth(network, layout, policy, settings, way_out)
+    if policy and count_states(layout) <= _MOST_DIRECT_STATES and not settings.is_capped:
+        brief = replace(settings, max_iterations=_SWEEPS_BEFORE_DIRECT)
+        if (outcome := attempt(brief, depth, directly=True)).converged:
+            return outcome
+    outcome = attempt(settings, depth)
+    used = len(outcome.history) if settings.is_capped else 0
+    if outcome.converged or depth == 0 or used >= settings.max_iterations:
+        return outcome
+    if len(outcome.history) >= settings.max_iterations and _is_narrowing(outcome.history):
+        return outcome
+    # The accelerator can throw values so far off that no sweep brings them back.
+    anew = replace(settings, max_iterations=settings.max_iterations - used, checkpoint=None)
+    plain = attempt(anew, depth=0)
+    if plain.error_bound >= outcome.error_bound:
+        return outcome
+    return replace(plain, history=outcome.history + plain.history)
+
+
+def _is_narrowing(history: tuple[float, ...]) -> bool:
+    """Whether the second half of the sweeps still halved the error."""
+    return min(history) < min(history[: len(history) // 2 + 1]) / 2
+
+
+def _depth(
+    network: Network,
+    layout: _core.Layout,
+    policy: _core.Policy | None,
+    settings: Settings,
+    way_out: str,
+) -> int:
+    """The sweeps that the accelerator may remember. Refuses what does not fit even without."""
+    states = count_states(layout)
+    log10 = layout.states_log10()
+    # A policy's choices take 4 bytes a state.
+    extra = 0 if policy is None else 4
+    least = least_bytes(layout, extra)
+    size = f"{states:,}" if log10 <= 30 else f"about 10^{log10:.0f}"
+    machine.require(f"an exact solve over {size} states", least, way_out, settings.memory_limit)
+    allowance = (
+        _COUNTED_ALLOWANCE_BYTES if len(layout.groups()) < len(network) else _ALLOWANCE_BYTES
+    )
+    wanted = min(
+        states * (_MOST_BYTES - _PLAIN_BYTES - extra) + allowance,
+        states * _HISTORY_BYTES * _MOST_DEPTH,
+    )
+    spare = machine.room_bytes(least + wanted, settings.memory_limit) - least
+    return max(0, int(spare // (states * _HISTORY_BYTES))) if settings.accelerate else 0
+
+
+def _attempt(
+    network: Network,
+    layout: _core.Layout,
+    policy: _core.Policy | None,
+    settings: Settings,
+    depth: int,
+    directly: bool,
+    runner: Runner,
+) -> Outcome:
+    portable = os.environ.get("RWSN_VECTORS") == "portable"
+    limits = (settings.tolerance, settings.max_iterations, depth)
+    iteration = _core.Iteration(layout, settings.discount, policy, limits, portable, runner)
+    checkpoint = settings.checkpoint and Checkpoint(
+        settings.checkpoint, network, layout, settings.discount, depth
+    )
+    if checkpoint:
+        checkpoint.resume(iteration)
+    while (result := iteration.run(settings.checkpoint_every_s, runner)) is None:
+        if checkpoint:
+            checkpoint.keep(iteration)
+    converged, is_at_floor, error_bound, loss_rate = result
+    history = tuple(iteration.error_bounds())
+    if checkpoint and not converged:
+        checkpoint.keep(iteration, len(history) - 1)
+    if directly and not converged and settings.tolerance >= _DIRECT_ERROR:
+        room = machine.room_bytes(_MOST_DIRECT_BYTES, settings.memory_limit)
+        rate = iteration.solve_directly(int(room // _BYTES_PER_DIRECT_ENTRY), runner)
+        if rate is not None:
+            converged, error_bound, loss_rate = True, _DIRECT_ERROR, rate
+    states = int(count_states(layout))
+    return Outcome(
+        states, history, converged, is_at_floor, error_bound, loss_rate, iteration.finish()
+    )
+
+
+def why_unconverged(outcome: Outcome, settings: Settings) -> str:
+    sweeps = len(outcome.history)
+    if sweeps >= settings.max_iterations:
+        cause = "raise max_iterations"
+    elif outcome.is_at_floor:
+        cause = "rounding allows no less: raise tolerance"
+    elif settings.discount < 1:
+        cause = "the bounds narrow too slowly at a discount so near 1"
+    else:
+        cause = (
+            "the bounds stopped narrowing: the long-run loss may depend on very rare events, or "
+            "on early chance"
+        )
+    return (
+        f"value iteration did not converge: after {sweeps:,} sweeps the error bound is "
+        f"{outcome.error_bound:.3g}, above the tolerance {settings.tolerance:g}; {cause}"
+    )

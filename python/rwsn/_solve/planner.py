@@ -1,0 +1,244 @@
+"""Plans for a network of any size: lower bounds, and an index policy chosen by simulation.
+
+No single price and discount gives a good index everywhere, and the good prices lie in a narrow
+range. So many are tried on the same traffic, in rounds of fewer candidates and longer runs.
+"""
+
+import itertools
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import _core
+from .._base import machine
+from .._base.arrays import Floats, ratio
+from .._base.progress import Runner
+from .._model import pace, states
+from .._model.network import Network, kind_of, kinds, native, weighted_arrivals
+from .._policy import baselines
+from .._policy.tables import Tabulated, check_table_room
+from .._sim import statistics
+from .._sim.runs import Counters, RunSettings, run_policies
+from .._sim.settling import unsettled
+
+# By the discount's horizon, in the network's time scales: shares of the dual price, near which
+# the best index usually lies, and shares of a packet's weight, for light load with no dual price.
+_PRICES = {
+    1: ((0.8, 0.9), (0.003, 0.2)),
+    6: ((0.85, 0.95, 0.99, 1.05), (0.003, 0.03, 0.1, 0.3)),
+    200: ((0.7, 0.9, 0.97, 0.995, 1.01, 1.05, 1.4), (0.03,)),
+}
+_STALE_PRICES = {40: ((0.6, 0.75, 0.85, 0.92, 0.97, 1.05, 1.3), (0.01, 0.05, 0.15, 0.3, 0.5, 0.7))}
+# Planning for stale reports takes the cube of a node's states, for each distinct node.
+_MOST_STALE_WORK = 3e8
+_RIVALS = ("lqf", "fq", "round-robin")
+# Far from the replications that `simulate` uses, so that no later run repeats the planner's.
+_FIRST_REPLICATION = 1 << 62
+_BYTES_PER_STATE = 1200
+# Each candidate's run has counters for every node.
+_BYTES_PER_NODE = 7000
+
+
+class _Candidate(NamedTuple):
+    is_stale: bool
+    horizon: int
+    price: float
+
+
+class _Round(NamedTuple):
+    replications: int
+    least_slots: int
+    #: Its part of the progress bar.
+    span: tuple[float, float]
+
+
+_HEATS = _Round(1, 130_000, (0.2, 0.4))
+_SEMIFINAL = _Round(2, 150_000, (0.4, 0.65))
+_FINAL = _Round(4, 200_000, (0.65, 0.85))
+_MEASURE = _Round(8, 250_000, (0.85, 1.0))
+
+
+@dataclass(frozen=True)
+class Plan:
+    policy: Tabulated
+    loss_rate: tuple[float, float, float]
+    prices_tried: int
+
+
+class Planner:
+    def __init__(
+        self,
+        network: Network,
+        seed: int,
+        runner: Runner,
+        memory_limit: int | None = None,
+        effort: float = 1.0,
+    ) -> None:
+        check_table_room(network)
+        sizes = [states.count(node) for node in kinds(network)]
+        machine.require(
+            f"planning for {len(network):,} nodes, {len(sizes):,} of them distinct,",
+            _BYTES_PER_STATE * sum(sizes) + _BYTES_PER_NODE * len(network),
+            "Use fewer levels, shorter queues or fewer nodes.",
+            memory_limit,
+        )
+        self._network = network
+        self._seed = seed
+        self._runner = runner
+        self._starts = np.cumsum([0, *sizes[:-1]], dtype=np.int64)[kind_of(network)]
+        self._relaxation = _core.Relaxation(native(network), runner.stage(0, 0.02))
+        loss, self._price, self._prices_tried, self._is_tight = self._relaxation.bound(
+            runner.stage(0.02, 0.15)
+        )
+        loss = max(loss, native(network).pooled_loss())
+        self.lower_bound = min(1.0, float(ratio(loss, weighted_arrivals(network))))
+        self._events = pace.events_per_slot(network)
+        # A run may be cut short of the slowest node's pace, so that planning always ends.
+        affordable = effort * 200 * max(len(network), 1000) / self._events
+        self._time_scale = min(pace.time_scale(network), max(affordable, 100))
+        self._effort = effort
+        self._replications_used = 0
+
+    def choose(self, needs_table: bool = False) -> Tabulated:
+        """The best index, or a baseline if that is better. Round-robin is not a table."""
+        rivals = [baselines.baseline(name, self._network) for name in _RIVALS]
+        rivals = [rival for rival in rivals if rival.rule == "priority" or not needs_table]
+        return self._choose("priority", self._candidates(is_stale=False), rivals)
+
+    def plan(self, needs_table: bool = False) -> Plan:
+        """The index policy, and its loss on random numbers that had no part in choosing it."""
+        winner = self.choose(needs_table)
+        cautions = []
+        for stretch in (1, 4):
+            settings = self._settings_for(_MEASURE, stretch)
+            [counters] = self._run([winner], _MEASURE, settings)
+            if not (drift := unsettled(self._network, counters, settings)):
+                break
+        else:
+            cautions.append(
+                f"the planner's simulation has not settled ({drift}), so its loss_rate may be off"
+            )
+        if not self._is_tight:
+            cautions.append(
+                "the search for a price did not converge; lower_bound holds, but may be low"
+            )
+        policy = replace(
+            winner,
+            name="ehmdp",
+            method="index",
+            lower_bound=self.lower_bound,
+            converged=not cautions,
+            cautions=tuple(cautions),
+        )
+        return Plan(policy, statistics.loss_rate(self._network, counters), self._prices_tried)
+
+    def plan_polling(self) -> Tabulated:
+        """The index that does best when the station only knows old reports."""
+        candidates = self._candidates(is_stale=False)
+        if sum(states.count(node) ** 3 for node in kinds(self._network)) <= _MOST_STALE_WORK:
+            candidates = self._candidates(is_stale=True) + candidates[::3]
+        return replace(self._choose("polling", candidates, []), name="polling")
+
+    def _candidates(self, is_stale: bool) -> list[_Candidate]:
+        arrivals = sum(node.mean_arrivals for node in self._network)
+        weight = float(ratio(weighted_arrivals(self._network), arrivals))
+        candidates = set()
+        for horizon, (of_dual, of_weight) in (_STALE_PRICES if is_stale else _PRICES).items():
+            prices = [share * self._price for share in of_dual] + [
+                share * weight for share in of_weight
+            ]
+            candidates |= {_Candidate(is_stale, horizon, price) for price in prices}
+        return sorted(candidates)
+
+    def _indices(
+        self, rule: str, candidates: Iterable[_Candidate], progress: float
+    ) -> dict[Tabulated, _Candidate]:
+        indices = {}
+        for (is_stale, horizon), family in itertools.groupby(
+            sorted(candidates), key=lambda candidate: candidate[:2]
+        ):
+            prices = [candidate.price for candidate in family]
+            discount_rate = 1 / (1 + horizon * self._time_scale)
+            if is_stale:
+                tables = _core.stale_indices(
+                    native(self._network),
+                    prices,
+                    discount_rate,
+                    self._runner.stage(progress, progress),
+                )
+            else:
+                tables = [
+                    self._relaxation.index(
+                        price, discount_rate, self._runner.stage(progress, progress)
+                    )
+                    for price in prices
+                ]
+            for price, values in zip(prices, tables, strict=True):
+                index = Tabulated(
+                    name="", network=self._network, rule=rule, values=values, starts=self._starts
+                )
+                indices[index] = _Candidate(is_stale, horizon, price)
+        return indices
+
+    def _choose(
+        self, rule: str, candidates: list[_Candidate], rivals: list[Tabulated]
+    ) -> Tabulated:
+        """The best index, unless a rival beats it beyond noise."""
+        indices = self._indices(rule, candidates, _HEATS.span[0])
+        leaders = list(self._rank(list(indices), _HEATS))[:5]
+        closer = {near for leader in leaders[:2] for near in _halfway(indices[leader], candidates)}
+        leaders += self._indices(rule, closer, _SEMIFINAL.span[0])
+        losses = self._rank(leaders + rivals, _SEMIFINAL)
+        leaders = [policy for policy in losses if policy not in rivals][:2]
+        rivals = [rival for rival in rivals if losses[rival].sum() < 1.1 * losses[leaders[0]].sum()]
+        losses = self._rank(leaders + rivals, _FINAL)
+        best = next(iter(losses))
+        index = next(policy for policy in losses if policy in leaders)
+        gain = losses[index] - losses[best]
+        return best if gain.mean() > gain.std(ddof=1) / len(gain) ** 0.5 else index
+
+    def _rank(self, policies: list[Tabulated], heat: _Round) -> dict[Tabulated, Floats]:
+        """Samples of each one's loss, best first. If none is lost, shorter queues win."""
+        runs = dict(zip(policies, self._run(policies, heat, self._settings_for(heat)), strict=True))
+        losses = {policy: statistics.samples(run, "weighted_lost") for policy, run in runs.items()}
+        order = sorted(
+            runs, key=lambda policy: (losses[policy].sum(), runs[policy]["queue_slots"].sum())
+        )
+        return {policy: losses[policy] for policy in order}
+
+    def _run(
+        self, policies: Sequence[Tabulated], heat: _Round, settings: RunSettings
+    ) -> list[Counters]:
+        return run_policies(self._network, policies, settings, self._runner.stage(*heat.span))
+
+    def _settings_for(self, heat: _Round, stretch: int = 1) -> RunSettings:
+        """Each call takes replications of its own."""
+        least_slots = self._effort * heat.least_slots * min(1.0, 8 / self._events)
+        slots = max(least_slots, self._effort * 20 * self._time_scale)
+        # Runs that the network's pace makes long need fewer replications to be as precise.
+        replications = min(
+            heat.replications, math.ceil(2 * heat.replications * least_slots / slots)
+        )
+        self._replications_used += replications
+        return RunSettings(
+            slots=int(stretch * slots),
+            warmup=int(stretch * max(least_slots / 10, 15 * self._time_scale)),
+            replications=replications,
+            seed=self._seed,
+            first_replication=_FIRST_REPLICATION - self._replications_used,
+        )
+
+
+def _halfway(candidate: _Candidate, candidates: list[_Candidate]) -> list[_Candidate]:
+    """The candidates halfway to the next lower and the next higher price."""
+    prices = [other.price for other in candidates if other[:2] == candidate[:2]]
+    lower = max(
+        (price for price in prices if price < candidate.price), default=0.8 * candidate.price
+    )
+    higher = min(
+        (price for price in prices if price > candidate.price), default=1.2 * candidate.price
+    )
+    return [candidate._replace(price=(candidate.price + price) / 2) for price in (lower, higher)]

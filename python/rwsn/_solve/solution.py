@@ -1,0 +1,166 @@
+"""What `solve` returns, and `load`."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from .._base.errors import InputError
+from .._base.text import counted
+from .._model import states
+from .._model.network import Network
+from .._policy.base import Fitted
+from .._policy.solved import Exact
+from .._policy.tables import Tabulated
+from .._store import container
+from .._store.files import PathLike
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Solution:
+    """A schedule, and what is known of how good it is.
+
+    Attributes:
+        policy: The schedule, for `simulate`, `evaluate` and `sweep`.
+        discount: 1 stands for the long-run loss rate.
+        iterations: Sweeps for "exact"; prices tried for "index".
+        states: The states really stored: joint ones for "exact", single nodes' for "index".
+        error_bound: For "exact", a proven bound on the error of every value, or of `loss_rate`.
+            The policy is within twice that of optimal. For "index", how far above the optimum
+            the policy can be: `loss_rate_high` − `lower_bound`, as sure as that interval.
+        history: For "exact", the error bound after each sweep.
+    """
+
+    policy: Fitted
+    discount: float
+    iterations: int
+    states: int
+    error_bound: float
+    history: tuple[float, ...]
+    _loss_rate: tuple[float, float, float] | None
+
+    @property
+    def network(self) -> Network:
+        return self.policy.network
+
+    @property
+    def method(self) -> str:
+        """Which method made it: "exact" or "index"."""
+        return str(self.policy.method)
+
+    @property
+    def converged(self) -> bool:
+        """Whether the tolerance was met or, for "index", the bound and the simulation settled."""
+        return bool(self.policy.converged)
+
+    @property
+    def loss_rate(self) -> float:
+        """The policy's long-run loss rate: computed for "exact", simulated for "index"."""
+        return self._long_run("loss_rate")[0]
+
+    @property
+    def loss_rate_low(self) -> float:
+        """The interval's lower end: proven for "exact", at 95% for "index"."""
+        return self._long_run("loss_rate_low")[1]
+
+    @property
+    def loss_rate_high(self) -> float:
+        """The interval's upper end: proven for "exact", at 95% for "index"."""
+        return self._long_run("loss_rate_high")[2]
+
+    @property
+    def lower_bound(self) -> float:
+        """Proven: no schedule has a lower long-run loss rate."""
+        self._long_run("lower_bound")
+        return self.policy.lower_bound or 0.0
+
+    def _long_run(self, name: str) -> tuple[float, float, float]:
+        if self._loss_rate is None:
+            raise InputError(
+                f"{name} belongs to the long run, and this solution is for "
+                f"discount={self.discount!r}: "
+                "use value(), or evaluate(network, solution.policy), or solve with discount=1"
+            )
+        return self._loss_rate
+
+    def value(
+        self, battery: Sequence[int] | None = None, queue: Sequence[int] | None = None
+    ) -> float:
+        """The least expected discounted loss from a state. What is left out is as at the start."""
+        if self._loss_rate is not None or not isinstance(self.policy, Exact):
+            raise InputError(
+                "value needs a discount below 1; this solution is for the long run: use loss_rate"
+            )
+        return max(0.0, self.policy.greedy.lookup(self._solved_state(battery, queue))[0])
+
+    def action(
+        self, battery: Sequence[int] | None = None, queue: Sequence[int] | None = None
+    ) -> int:
+        """The node to serve; the lowest, if several tie. What is left out is as at the start."""
+        self._solved_state(battery, queue)
+        return self.policy.action(battery, queue)
+
+    def _solved_state(
+        self, battery: Sequence[int] | None, queue: Sequence[int] | None
+    ) -> list[list[int]]:
+        joint = states.checked(self.network.nodes, battery=battery, queue=queue)
+        if isinstance(self.policy, Exact):
+            for node, least in enumerate(self.policy.layout.dropped_from()):
+                level = joint[node][0]
+                if least is not None and level < least:
+                    raise InputError(
+                        f"battery[{node}] = {level} cannot be reached from the start, so that "
+                        "state was left out; solve with reduce=False to include it"
+                    )
+            if self.policy.greedy.lookup(joint)[0] == math.inf:
+                raise InputError(
+                    "this state cannot be reached from the start, and its long-run loss may "
+                    "differ, so it was not solved; start there with initial_battery, or use a "
+                    "discount"
+                )
+        return joint
+
+    def save(self, path: PathLike) -> None:
+        """Writes the solution for `rwsn.load`, atomically."""
+        fields = {name.lstrip("_"): value for name, value in vars(self).items() if name != "policy"}
+        self.policy.store(path, {"content": "solution", "solution": fields})
+
+    def __repr__(self) -> str:
+        nodes = counted(len(self.network), "node")
+        if self.method == "index":
+            lines = [
+                f"Index policy for {nodes}, not proven optimal",
+                f"  loss rate    {self.loss_rate:.3%} (95% interval {self.loss_rate_low:.3%} to "
+                f"{self.loss_rate_high:.3%})",
+                f"  lower bound  {self.lower_bound:.3%} for any schedule: at most "
+                f"{100 * self.error_bound:.2g} points to gain",
+            ]
+        else:
+            criterion = "the long run" if self.discount == 1 else f"discount {self.discount!r}"
+            answer = (
+                f"loss rate {self.loss_rate:.6g}"
+                if self.discount == 1
+                else f"value at the start {self.value():.6g}"
+            )
+            lines = [
+                f"Exact solution for {nodes}, {criterion}",
+                f"  {answer} ± {self.error_bound:.1e} (proven)",
+                f"  {self.states:,} states, {self.iterations:,} sweeps",
+            ]
+        return "\n".join(lines + [f"  caution: {caution}" for caution in self.policy.cautions])
+
+
+def load(path: PathLike) -> Solution | Fitted:
+    """Reads what `Solution.save` or a policy's `save` wrote. It runs no code from the file."""
+    with container.open_checked(path) as (header, read):
+        if header["content"] == "checkpoint":
+            raise InputError("it is a checkpoint; pass it to solve as checkpoint=")
+        form = Exact if header["policy"]["rule"] == "exact" else Tabulated
+        policy = form.restore(header["policy"], read)
+        if header["content"] == "policy":
+            return policy
+        stored = header["solution"]
+        scalars = {
+            name: stored[name] for name in ("discount", "iterations", "states", "error_bound")
+        }
+        loss_rate = stored["loss_rate"] and tuple(stored["loss_rate"])
+        return Solution(policy, **scalars, history=tuple(stored["history"]), _loss_rate=loss_rate)

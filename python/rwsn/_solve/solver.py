@@ -1,0 +1,182 @@
+"""EHMDP: the schedule that loses fewest packets. docs/solver.md has the mathematics."""
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+from .. import _core
+from .._base import checks, machine
+from .._base.errors import InputError, warn
+from .._base.progress import Runner
+from .._model import energy, states
+from .._model.network import Network, kinds
+from .._policy.solved import Exact, solver_layout
+from .._store import files
+from . import exact
+from .planner import Planner
+from .solution import Solution
+
+DEFAULT_MAX_ITERATIONS = 1_000_000
+# In the units of `sweep_cost`: "auto" starts on a sweep of 20 ms, and gives up after 20 s.
+_AUTO_SWEEP_COST = 2e7
+_AUTO_TOTAL_COST = 2e10
+
+
+def solve(
+    network: Network,
+    method: Literal["auto", "exact", "index"] = "auto",
+    *,
+    discount: float = 1.0,
+    tolerance: float = 1e-6,
+    threads: int | None = None,
+    seed: int = 0,
+    max_iterations: int | None = None,
+    memory_limit: float | str | None = None,
+    reduce: bool = True,
+    accelerate: bool = True,
+    checkpoint: files.PathLike | None = None,
+    checkpoint_every_s: float = 60.0,
+) -> Solution:
+    """Finds a schedule, and says how far from optimal it can be.
+
+    Args:
+        network: The nodes.
+        method: "exact" is value iteration over the joint state. "index" plans for any size, and
+            comes with a lower bound. "auto" is exact where that takes seconds.
+        discount: 1 minimises the long-run loss rate; less, the discounted loss (exact only).
+        tolerance: The `error_bound` that an exact solve stops at.
+        threads: All cores unless set. The result does not depend on it.
+        seed: For the simulations that choose and measure an index policy.
+        max_iterations: The most sweeps of an exact solve; a million unless set.
+        memory_limit: Bytes, or text like "400MB", that the solver's arrays may take.
+        reduce: Count equal nodes, and leave out batteries that cannot matter.
+        accelerate: False gives the paper's plain value iteration.
+        checkpoint: A file in which an exact solve keeps its progress, and from which it resumes.
+        checkpoint_every_s: Seconds between checkpoints.
+
+    Raises:
+        TooLargeError: At once, if the problem does not fit in memory.
+
+    Warns:
+        ResultWarning: If it did not converge, or a node can never send.
+    """
+    checks.instance("network", network, Network)
+    options = SolveOptions.checked(
+        method, discount, tolerance, seed, max_iterations, memory_limit, reduce, accelerate
+    )
+    if checkpoint is not None:
+        if method == "index":
+            raise InputError("checkpoint is for method='exact', not 'index'")
+        every_s = checks.number("checkpoint_every_s", checkpoint_every_s)
+        settings = replace(
+            options.settings, checkpoint=files.as_path(checkpoint), checkpoint_every_s=every_s
+        )
+        options = replace(options, method="exact", settings=settings)
+    solution = options.solve(network, threads)
+    warn([*energy.cautions(network), *solution.policy.cautions])
+    return solution
+
+
+def checked_cap(max_iterations: int | None) -> int:
+    if max_iterations is None:
+        return DEFAULT_MAX_ITERATIONS
+    return checks.integer("max_iterations", max_iterations, 1, 10**12)
+
+
+@dataclass(frozen=True)
+class SolveOptions:
+    method: str
+    settings: exact.Settings
+    seed: int
+    reduce: bool
+
+    @staticmethod
+    def checked(
+        method: str,
+        discount: float,
+        tolerance: float,
+        seed: int,
+        max_iterations: int | None,
+        memory_limit: float | str | None,
+        reduce: bool,
+        accelerate: bool,
+    ) -> "SolveOptions":
+        settings = exact.Settings(
+            discount=checks.number("discount", discount, 0, 1),
+            tolerance=checks.number("tolerance", tolerance, above=True),
+            max_iterations=checked_cap(max_iterations),
+            is_capped=max_iterations is not None,
+            accelerate=checks.flag("accelerate", accelerate),
+            memory_limit=machine.parse_limit(memory_limit),
+        )
+        method = checks.choice("method", method, ("auto", "exact", "index"))
+        if method == "index" and settings.discount < 1:
+            raise InputError(
+                f"method='index' plans for the long run, so discount must be 1, not {discount}; "
+                "use method='exact' for a discount"
+            )
+        return SolveOptions(
+            method,
+            settings,
+            checks.seed(seed),
+            checks.flag("reduce", reduce),
+        )
+
+    def solve(self, network: Network, threads: int | None) -> Solution:
+        """As `solve`, but cautions stay in the policy."""
+        if self.method != "index":
+            layout = solver_layout(network, self.reduce)
+            if self.method == "exact" or self.settings.discount < 1:
+                return self._solve_exactly(network, layout, self.settings, threads)
+            cost = exact.sweep_cost(layout)
+            least = exact.least_bytes(layout)
+            if (
+                cost <= _AUTO_SWEEP_COST
+                and machine.room_bytes(least, self.settings.memory_limit) >= least
+            ):
+                cap = (
+                    self.settings.max_iterations
+                    if self.settings.is_capped
+                    else int(_AUTO_TOTAL_COST / cost)
+                )
+                solution = self._solve_exactly(
+                    network, layout, replace(self.settings, max_iterations=cap), threads
+                )
+                if solution.converged or self.settings.is_capped or solution.iterations < cap:
+                    return solution
+        with Runner("planning", threads) as runner:
+            planner = Planner(network, self.seed, runner, self.settings.memory_limit)
+            plan = planner.plan()
+        gap = max(0.0, plan.loss_rate[2] - planner.lower_bound)
+        stored = sum(states.count(node) for node in kinds(network))
+        return Solution(plan.policy, 1.0, plan.prices_tried, stored, gap, (), plan.loss_rate)
+
+    def _solve_exactly(
+        self, network: Network, layout: _core.Layout, settings: exact.Settings, threads: int | None
+    ) -> Solution:
+        is_long_run = settings.discount == 1
+        way_out = (
+            f"Use method='index'{'' if is_long_run else ' with discount=1 (the long run)'}, "
+            "which plans "
+            "for any size and gives a lower bound; or use "
+            f"{'' if self.reduce else 'reduce=True, or '}"
+            "fewer nodes, battery levels or queue places."
+        )
+        with Runner("solving", threads) as runner:
+            outcome = exact.iterate(network, layout, None, settings, way_out, runner)
+        history = outcome.history
+        rate, error = outcome.loss_rate, outcome.error_bound
+        loss_rate = (rate, max(0.0, rate - error), min(1.0, rate + error)) if is_long_run else None
+        policy = Exact(
+            name="ehmdp",
+            network=network,
+            method="exact",
+            lower_bound=loss_rate[1] if loss_rate else None,
+            converged=outcome.converged,
+            cautions=() if outcome.converged else (exact.why_unconverged(outcome, settings),),
+            reduced=self.reduce,
+            layout=layout,
+            greedy=outcome.values,
+        )
+        return Solution(
+            policy, settings.discount, len(history), outcome.states, error, history, loss_rate
+        )

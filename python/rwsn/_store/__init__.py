@@ -1,0 +1,1 @@
+"""Files that are whole or absent, and the container in which results are saved."""

@@ -1,0 +1,11 @@
+"""Policies with settings, and the ways to write your own. docs/protocols.md describes each.
+
+Wherever a policy is asked for, a name will do too: "ehmdp", "fq", "rs", "lqf", "round-robin",
+"polling", "eqat", "dfq" or "rc".
+"""
+
+from .._policy.base import Policy
+from ._central import EHMDP, Polling, Priority, Scheduler
+from ._contention import DFQ, EQAT, RC, Contention
+
+__all__ = ["DFQ", "EHMDP", "EQAT", "RC", "Contention", "Policy", "Polling", "Priority", "Scheduler"]

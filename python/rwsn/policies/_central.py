@@ -1,0 +1,115 @@
+"""Policies by which the station chooses."""
+
+import dataclasses
+import math
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass
+from typing import Literal
+
+from .._base import checks
+from .._base.arrays import Integers
+from .._base.progress import Runner
+from .._model.network import Network
+from .._policy.base import Fitted
+from .._policy.function import FunctionPolicy
+from .._policy.tables import Tabulated, tabulate
+from .._solve.planner import Planner
+from .._solve.solver import SolveOptions
+from ._configured import Configured, NodeFunction, check_callable, function_table
+
+
+@checks.named_fields
+@dataclass(frozen=True)
+class EHMDP(Configured):
+    """What `solve` finds for whichever network it meets. The fields are `solve`'s."""
+
+    _title = "ehmdp"
+    method: Literal["auto", "exact", "index"] = "auto"
+    _: KW_ONLY
+    discount: float = 1.0
+    tolerance: float = 1e-6
+    seed: int = 0
+    max_iterations: int | None = None
+    memory_limit: float | str | None = None
+    reduce: bool = True
+    accelerate: bool = True
+
+    def _options(self) -> SolveOptions:
+        return SolveOptions.checked(
+            **{
+                name: value
+                for name, value in vars(self).items()
+                if name not in ("name", "cache_key")
+            }
+        )
+
+    def _check(self) -> None:
+        self._options()
+
+    def _fit(self, network: Network, threads: int | None) -> Fitted:
+        return dataclasses.replace(self._options().solve(network, threads).policy, name=self.name)
+
+
+@checks.named_fields
+@dataclass(frozen=True, kw_only=True)
+class Polling(Configured):
+    """Serves the highest expected index, from one report a slot. `seed` is the planner's."""
+
+    _title = "polling"
+    seed: int = 0
+
+    def _check(self) -> None:
+        checks.settle(self, seed=checks.seed(self.seed))
+
+    def _fit(self, network: Network, threads: int | None) -> Fitted:
+        with Runner("planning", threads) as runner:
+            return dataclasses.replace(
+                Planner(network, self.seed, runner).plan_polling(), name=self.name
+            )
+
+
+@checks.named_fields
+@dataclass(frozen=True)
+class Priority(Configured):
+    """Serves the node with the highest `function(node, battery, queue)`; ties are split evenly.
+
+    The function is called once for each state of each distinct node, before the run.
+    """
+
+    _title = "priority"
+    function: NodeFunction
+
+    def _check(self) -> None:
+        check_callable(self.function, "node, battery, queue")
+
+    def _fit(self, network: Network, threads: int | None) -> Fitted:
+        values, starts = tabulate(
+            network, lambda node: function_table(self, node, self.function, -math.inf, math.inf)
+        )
+        return Tabulated(
+            name=self.name, network=network, rule="priority", values=values, starts=starts
+        )
+
+
+@checks.named_fields
+@dataclass(frozen=True)
+class Scheduler(Configured):
+    """Serves node `function(battery, queue)`, where both are arrays with an entry for each node.
+
+    It is called in every slot, on one thread, one replication after another. Set `memory` if it
+    keeps state between calls or draws random numbers: `evaluate` then refuses it.
+    """
+
+    _title = "scheduler"
+    function: Callable[[Integers, Integers], int]
+    _: KW_ONLY
+    memory: bool = False
+
+    def _check(self) -> None:
+        check_callable(self.function, "battery, queue")
+        checks.flag("memory", self.memory)
+
+    def _fit(self, network: Network, threads: int | None) -> Fitted:
+        return FunctionPolicy(
+            name=self.name, network=network, function=self.function, memory=self.memory
+        )

@@ -1,0 +1,93 @@
+"""What the policies with settings share: checks, names, and tables from a function."""
+
+import dataclasses
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, ClassVar, TypeAlias
+
+import numpy as np
+
+from .._base import checks
+from .._base.arrays import Floats
+from .._base.errors import InputError
+from .._model import states
+from .._model.node import Node
+from .._policy.base import Policy
+
+NodeFunction: TypeAlias = Callable[[Node, int, int], float]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Configured(Policy):
+    """A policy that its fields define. Unless named, it is called after those that were set."""
+
+    _title: ClassVar[str]
+    name: str = ""
+    #: Stands for the policy's Python function in a sweep's cache. Change it with the function.
+    cache_key: str | None = None
+
+    def __post_init__(self) -> None:
+        self._check()
+        if self.cache_key is not None:
+            checks.instance("cache_key", self.cache_key, str)
+        checks.settle(self, name=checks.instance("name", self.name, str) or self._default_name())
+
+    def _check(self) -> None:
+        raise NotImplementedError
+
+    def _settings(self) -> dict[str, Any]:
+        """The fields that differ from their defaults."""
+        fields = [
+            field for field in dataclasses.fields(self) if field.name not in ("name", "cache_key")
+        ]
+        return {
+            field.name: getattr(self, field.name)
+            for field in fields
+            if getattr(self, field.name) != field.default
+        }
+
+    def _default_name(self) -> str:
+        settings = self._settings()
+        if "function" in settings:
+            return _title_of(settings["function"], self._title)
+        parts = [
+            f"{name}={_title_of(value, 'own') if callable(value) else value}"
+            for name, value in settings.items()
+        ]
+        return f"{self._title}({', '.join(parts)})" if parts else self._title
+
+    def _fingerprint(self) -> object:
+        settings = self._settings()
+        if self.cache_key is None and any(map(callable, settings.values())):
+            return None
+        plain = {
+            name: "function" if callable(value) else repr(value) for name, value in settings.items()
+        }
+        # Two functions may share a key, as in "v1": their names tell them apart.
+        return [self._title, plain, self.cache_key and [self.cache_key, self.name]]
+
+
+def _title_of(function: object, otherwise: str) -> str:
+    name = getattr(function, "__name__", type(function).__name__)
+    return otherwise if name == "<lambda>" else name
+
+
+def check_callable(function: object, arguments: str) -> None:
+    if not callable(function):
+        raise InputError(
+            f"function must be a function of ({arguments}), not {checks.shown(function)}"
+        )
+
+
+def function_table(
+    policy: Policy, node: Node, function: NodeFunction, low: float, high: float
+) -> Floats:
+    def entry(battery: int, queue: int) -> float:
+        value: Any = function(node, battery, queue)
+        if isinstance(value, np.ndarray | np.generic) and value.ndim == 0:
+            value = value.item()
+        where = f"policy {policy.name!r} at battery {battery}, queue {queue}"
+        return checks.number(where, int(value) if isinstance(value, bool) else value, low, high)
+
+    shape = states.shape(node)
+    return np.reshape([entry(*state) for state in np.ndindex(shape)], shape)

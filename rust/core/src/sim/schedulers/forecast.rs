@@ -1,0 +1,163 @@
+//! A node's expected index, given its last reported state and the age of that report.
+//!
+//! Young ages are tabulated slot by slot. Each doubling of the age after that has the same number
+//! of points, and is interpolated linearly between them.
+
+use std::collections::HashMap;
+
+use rayon::prelude::*;
+
+use crate::model::{Kernel, Network, Node, Sparse, Tables};
+use crate::{Job, Result};
+
+/// With 2^7 points to a doubling, ages up to 256 are exact.
+const FINEST: u32 = 7;
+/// The number of values that the tables are meant to stay under.
+const BUDGET: usize = 32_000_000;
+/// A product of matrices cannot be interrupted, so none may take more steps.
+const MOST_SQUARING: usize = 200_000_000;
+const USUAL_DOUBLINGS: usize = 16;
+
+pub struct Forecasts {
+    /// The base 2 logarithm of the points to a doubling.
+    fineness: u32,
+    /// For each distinct node and table: the points of each state in turn, and how many each has.
+    curves: Vec<(Vec<f64>, usize)>,
+    curves_of: Vec<usize>,
+}
+
+/// The expected index after one report.
+#[derive(Clone, Copy)]
+pub struct Curve<'a> {
+    fineness: u32,
+    points: &'a [f64],
+}
+
+impl Forecasts {
+    pub fn new(network: &Network, index: &Tables, oldest: u64, job: &Job) -> Result<Self> {
+        let (mut known, mut firsts) = (HashMap::new(), Vec::new());
+        let curves_of = (0..network.size()).map(|node| {
+            *known.entry((network.kind_of[node], index.start(node))).or_insert_with(|| {
+                firsts.push(node);
+                firsts.len() - 1
+            })
+        });
+        let curves_of = curves_of.collect();
+        let states: usize = firsts.iter().map(|&node| network.node(node).shape.states()).sum();
+        let fineness = (BUDGET / (states * USUAL_DOUBLINGS)).max(2).ilog2().min(FINEST);
+        let tabulate = |&node: &usize| {
+            tabulate(network.node(node), index.of(network, node), fineness, oldest, job)
+        };
+        Ok(Forecasts {
+            fineness,
+            curves: firsts.par_iter().map(tabulate).collect::<Result<_>>()?,
+            curves_of,
+        })
+    }
+
+    /// `number` is the reported state's [`crate::model::Shape::number`].
+    #[inline]
+    pub fn curve(&self, node: usize, number: usize) -> Curve<'_> {
+        let (points, length) = &self.curves[self.curves_of[node]];
+        Curve { fineness: self.fineness, points: &points[number * length..][..*length] }
+    }
+}
+
+fn tabulate(
+    node: &Node,
+    index: &[f64],
+    fineness: u32,
+    oldest: u64,
+    job: &Job,
+) -> Result<(Vec<f64>, usize)> {
+    let points = 1usize << fineness;
+    let scale = index.iter().fold(0.0, |most: f64, value| most.max(value.abs()));
+    let mut by_age = vec![node.shape.reorder(index)];
+    // One point lies `repeats` applications of `step` after the last.
+    let (mut step, mut repeats): (Sparse, usize) = (Kernel::new(node).wait, 1);
+    for doubling in 0..63 - fineness {
+        let before = by_age.len() - 1;
+        for point in before..before + points {
+            let mut next = step.apply(&by_age[point]);
+            for _ in 1..repeats {
+                job.check()?;
+                next = step.apply(&next);
+            }
+            by_age.push(next);
+        }
+        job.check()?;
+        let moved = by_age[before]
+            .iter()
+            .zip(&by_age[before + points])
+            .any(|(a, b)| (a - b).abs() > 1e-14 * scale);
+        if !moved || (points as u64) << doubling >= oldest {
+            break;
+        }
+        if doubling > 0 {
+            repeats *= 2;
+            if step.steps_then(&step) < MOST_SQUARING.min(step.stored() * points * repeats) {
+                (step, repeats) = (step.then(&step), repeats / 2);
+            }
+        }
+    }
+    let by_state =
+        (0..node.shape.states()).flat_map(|state| by_age.iter().map(move |values| values[state]));
+    Ok((by_state.collect(), by_age.len()))
+}
+
+impl Curve<'_> {
+    /// The last point at or before `age`, and the share of the way to the next.
+    #[inline(always)]
+    fn place(&self, age: u64) -> (usize, f64) {
+        let coarseness = (age >> self.fineness | 1).ilog2();
+        let point = ((coarseness as usize) << self.fineness) + (age >> coarseness) as usize;
+        let step = f64::from_bits(u64::from(1023 - coarseness) << 52);
+        (point, (age & ((1 << coarseness) - 1)) as i64 as f64 * step)
+    }
+
+    #[inline(always)]
+    pub fn at(&self, age: u64) -> f64 {
+        let (point, share) = self.place(age);
+        match self.points.get(point..point + 2) {
+            Some(&[before, after]) => before + share * (after - before),
+            _ => self.points[self.points.len() - 1],
+        }
+    }
+
+    /// The least and the greatest value from `age` to `slots` later.
+    pub fn extremes(&self, age: u64, slots: u64) -> (f64, f64) {
+        let inside = self.place(age).0 + 1..self.points.len().min(self.place(age + slots).0 + 1);
+        let (first, last) = (self.at(age), self.at(age + slots));
+        let inside = self.points.get(inside).unwrap_or_default().iter();
+        inside.fold((first.min(last), first.max(last)), |(low, high), &value| {
+            (low.min(value), high.max(value))
+        })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::model::{Shape, example};
+
+    #[test]
+    fn an_empty_queue_fills_as_the_closed_form_says() {
+        let arrival = 0.001;
+        let node = Node {
+            arrival: vec![1.0 - arrival, arrival],
+            shape: Shape { battery_levels: 0, queue_size: 1 },
+            ..example(0.0, 0.0, 0.0).with_free_energy()
+        };
+        let network = Network { kinds: vec![node], kind_of: vec![0] };
+        let is_full = Tables::new(&network, vec![0.0, 1.0], vec![0]).unwrap();
+        let forecasts = Forecasts::new(&network, &is_full, 1 << 40, &Job::default()).unwrap();
+        for age in [0, 1, 127, 128, 255, 256, 257, 511, 1000, 5001, 1 << 30] {
+            let tolerance = if age <= 256 { 1e-13 } else { 1e-5 };
+            let expected = 1.0 - (1.0 - arrival).powi(age);
+            assert!(
+                (forecasts.curve(0, 0).at(age as u64) - expected).abs() < tolerance,
+                "age {age}"
+            );
+        }
+    }
+}
