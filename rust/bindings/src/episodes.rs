@@ -1,3 +1,5 @@
+use std::collections::BTreeSet;
+
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
 use rwsn_core::model::{Battery, NodeState};
@@ -17,7 +19,7 @@ pub struct Episodes {
 impl Episodes {
     #[new]
     fn new(network: &Network, count: usize) -> Self {
-        let setup = Setup::new(&network.0, Battery::Levels);
+        let setup = Setup::new(&network.0, Battery::Levels, false);
         Episodes { episodes: (0..count).map(|_| Episode::new(&setup, 0, 0)).collect(), setup }
     }
 
@@ -30,14 +32,19 @@ impl Episodes {
         py: Python<'py>,
         actions: PyReadonlyArray1<i64>,
     ) -> (Floats<'py>, Floats<'py>) {
-        let actions = actions.as_array().to_vec();
-        let step = |(episode, action): (&mut Episode, i64)| match usize::try_from(action) {
-            Ok(node) => episode.step(&self.setup, node),
-            Err(_) => (0.0, 0.0),
+        let (actions, nodes) = (actions.as_array().to_vec(), self.setup.network.size() as i64);
+        let step = |(episode, beams): (&mut Episode, &[i64])| {
+            if beams[0] < 0 {
+                return (0.0, 0.0);
+            }
+            let served: BTreeSet<_> = beams.iter().filter(|&&node| node < nodes).collect();
+            episode
+                .step(&self.setup, &served.iter().map(|&&node| node as usize).collect::<Vec<_>>())
         };
-        let (lost, generated): (Vec<f64>, Vec<f64>) =
-            py.detach(|| self.episodes.iter_mut().zip(actions).map(step).unzip());
-        (lost.into_pyarray(py), generated.into_pyarray(py))
+        let beams = actions.chunks(self.setup.network.beams);
+        let (cost, generated): (Vec<f64>, Vec<f64>) =
+            py.detach(|| self.episodes.iter_mut().zip(beams).map(step).unzip());
+        (cost.into_pyarray(py), generated.into_pyarray(py))
     }
 
     fn observe<'py>(&mut self, py: Python<'py>) -> Bound<'py, PyArray1<i64>> {

@@ -2,7 +2,8 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use pyo3::prelude::*;
-use rwsn_core::mdp::{self, Buffer, Choices, HighestPriority, Settings, Step, Sweep, Vectors};
+use rwsn_core::mdp::{self, Buffer, Choices, Settings, Step, Sweep, Vectors};
+use rwsn_core::model::HighestPriority;
 use rwsn_core::{Job, sim};
 
 use crate::bytes::{read_in, write_out};
@@ -66,7 +67,7 @@ impl Iteration {
         let limit = Duration::try_from_secs_f64(seconds).unwrap_or(Duration::MAX);
         let outcome = runner.run(|job| self.inner().run(limit, job))?;
         Ok(outcome.map(|outcome| {
-            (outcome.converged, outcome.is_at_floor, outcome.error_bound, outcome.loss_rate)
+            (outcome.converged, outcome.is_at_floor, outcome.error_bound, outcome.objective)
         }))
     }
 

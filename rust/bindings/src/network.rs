@@ -3,7 +3,9 @@ use std::sync::Arc;
 use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
-use rwsn_core::model::{self, Balance, Budget, ChannelState, Kernel, Node, Shape, Silence, Sparse};
+use rwsn_core::model::{
+    self, Balance, Budget, ChannelState, Kernel, Mode, Node, Shape, Silence, Sparse,
+};
 
 /// Rows, columns and values.
 type Entries = (Vec<usize>, Vec<usize>, Vec<f64>);
@@ -42,16 +44,29 @@ fn channel_state(fields: &Fields) -> PyResult<ChannelState> {
     })
 }
 
-fn node(fields: &Fields) -> PyResult<Node> {
-    Ok(Node {
+fn mode(fields: &Fields) -> PyResult<Mode> {
+    Ok(Mode {
+        share: fields.take("share")?,
+        next: fields.take("next")?,
         arrival: fields.take("arrival")?,
         success: fields.take("success")?,
-        shape: Shape {
-            battery_levels: fields.take("battery_levels")?,
-            queue_size: fields.take("queue_size")?,
-        },
         channel: fields.take_list("channel", channel_state)?,
         drain: fields.take("drain")?,
+        ambient: fields.take("ambient")?,
+    })
+}
+
+fn node(fields: &Fields) -> PyResult<Node> {
+    let modes = fields.take_list("modes", mode)?;
+    let max_age: Option<u32> = fields.take("max_age")?;
+    Ok(Node {
+        shape: Shape {
+            battery_levels: fields.take("battery_levels")?,
+            queue_size: max_age.unwrap_or(fields.take("queue_size")?),
+            modes: modes.len() as u32,
+            has_age: max_age.is_some(),
+        },
+        modes,
         sense_when_empty: fields.take("sense_when_empty")?,
         weight: fields.take("weight")?,
         initial_battery: fields.take("initial_battery")?,
@@ -77,9 +92,15 @@ pub struct Network(pub Arc<model::Network>);
 #[pymethods]
 impl Network {
     #[new]
-    fn new(kinds: Vec<Bound<PyDict>>, kind_of: Vec<usize>) -> PyResult<Self> {
+    fn new(
+        kinds: Vec<Bound<PyDict>>,
+        kind_of: Vec<usize>,
+        beams: usize,
+        may_idle: bool,
+    ) -> PyResult<Self> {
         let kinds = kinds.into_iter().map(|dict| Fields::read(dict, node));
-        Ok(Network(Arc::new(model::Network { kinds: kinds.collect::<PyResult<_>>()?, kind_of })))
+        let kinds = kinds.collect::<PyResult<_>>()?;
+        Ok(Network(Arc::new(model::Network { kinds, kind_of, beams, may_idle })))
     }
 
     fn kernel(&self, node: usize) -> (Entries, Entries, Vec<f64>) {
@@ -112,6 +133,10 @@ impl Network {
             }
         };
         self.0.kinds.iter().map(named).collect()
+    }
+
+    fn objective_range(&self) -> (f64, f64) {
+        self.0.objective_range()
     }
 
     fn pooled_loss(&self, py: Python) -> f64 {

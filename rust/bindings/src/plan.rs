@@ -17,7 +17,7 @@ impl Relaxation {
 
     fn bound(&mut self, runner: Runner) -> PyResult<(f64, f64, u64, bool)> {
         let bound = runner.run(|job| self.0.bound(job))?;
-        Ok((bound.loss, bound.price, bound.prices_tried, bound.converged))
+        Ok((bound.cost, bound.price, bound.prices_tried, bound.converged))
     }
 
     fn index<'py>(

@@ -4,7 +4,7 @@ use numpy::{PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
 use pyo3::types::PyTuple;
 use rwsn_core::Error;
-use rwsn_core::model::{NodeState, Tables};
+use rwsn_core::model::{Choice, NodeState, Tables};
 use rwsn_core::sim::{self, Callback, Protocol};
 
 use crate::job::to_python;
@@ -66,20 +66,24 @@ impl Policy {
     }
 
     #[staticmethod]
-    fn callback(function: Py<PyAny>) -> Self {
-        let call = move |states: &[NodeState]| {
-            let chosen = Python::attach(|py| {
+    fn callback(network: &Network, function: Py<PyAny>, parts: usize) -> Self {
+        let beams = network.0.beams;
+        let call = move |states: &[NodeState], choice: &mut Choice| {
+            let called = Python::attach(|py| {
                 let column = |part: usize| {
                     PyArray1::from_iter(
                         py,
                         states.iter().map(|state| i64::from(state.parts()[part])),
                     )
                 };
-                function
-                    .call1(py, PyTuple::new(py, (0..NodeState::PARTS.len()).map(column))?)?
-                    .extract(py)
+                let action = function.bind(py).call1(PyTuple::new(py, (0..parts).map(column))?)?;
+                match action.cast::<PyTuple>() {
+                    Ok(nodes) => choice.set(nodes.extract::<Vec<usize>>()?.into_iter(), beams),
+                    Err(_) => choice.set(std::iter::once(action.extract()?), beams),
+                }
+                Ok(())
             });
-            chosen.map_err(|raised: PyErr| Error::Callback(Box::new(raised)))
+            called.map_err(|raised: PyErr| Error::Callback(Box::new(raised)))
         };
         Policy(sim::Policy::Callback(Callback(Arc::new(call))))
     }

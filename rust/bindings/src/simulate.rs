@@ -1,7 +1,7 @@
 use numpy::{IntoPyArray, PyArrayMethods};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
-use rwsn_core::model::Battery;
+use rwsn_core::model::{Battery, NodeState};
 use rwsn_core::sim::{self, BATCH_COLUMNS, NODE_COLUMNS, NODE_COUNTS, Record, Runs, Setup};
 
 use crate::job::Runner;
@@ -17,6 +17,7 @@ pub struct RunSettings {
     replications: u64,
     trace: Vec<u64>,
     continuous: bool,
+    periodic: bool,
 }
 
 #[pyfunction]
@@ -27,8 +28,16 @@ pub fn simulate<'py>(
     settings: RunSettings,
     runner: Runner,
 ) -> PyResult<Vec<Bound<'py, PyDict>>> {
-    let RunSettings { slots, warmup, seed, first_replication, replications, trace, continuous } =
-        settings;
+    let RunSettings {
+        slots,
+        warmup,
+        seed,
+        first_replication,
+        replications,
+        trace,
+        continuous,
+        periodic,
+    } = settings;
     let runs = Runs {
         slots,
         warmup,
@@ -38,7 +47,8 @@ pub fn simulate<'py>(
     };
     let battery = if continuous { Battery::Continuous } else { Battery::Levels };
     let policies: Vec<_> = policies.iter().map(|policy| &policy.0).collect();
-    let work = |job: &_| sim::simulate(&Setup::new(&network.0, battery), &policies, &runs, job);
+    let work =
+        |job: &_| sim::simulate(&Setup::new(&network.0, battery, periodic), &policies, &runs, job);
     let calls_python = policies.iter().all(|policy| policy.is_callback());
     let records = if calls_python { runner.run_here(work) } else { runner.run(work) }?;
     records.into_iter().map(|records| to_arrays(py, &records)).collect()
@@ -49,7 +59,7 @@ fn to_arrays<'py>(py: Python<'py>, records: &[Record]) -> PyResult<Bound<'py, Py
     add_columns(&arrays, "", NODE_COUNTS, records, |record| &record.counts)?;
     add_columns(&arrays, "", NODE_COLUMNS, records, |record| &record.columns)?;
     add_columns(&arrays, "batch_", BATCH_COLUMNS, records, |record| &record.batches)?;
-    add_columns(&arrays, "trace_", ["battery", "queue"], &records[..1], |record| &record.trace)?;
+    add_columns(&arrays, "trace_", NodeState::PARTS, &records[..1], |record| &record.trace)?;
     let collisions: Vec<_> = records.iter().map(|record| record.collisions as i64).collect();
     arrays.set_item("collisions", collisions.into_pyarray(py))?;
     Ok(arrays)

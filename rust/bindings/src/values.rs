@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use pyo3::prelude::*;
 use rwsn_core::mdp::{self, Buffer, Distinctions, Grouping, Space};
-use rwsn_core::model::{self, NodeState};
+use rwsn_core::model::{self, Choice, NodeState};
 
 use crate::bytes::{read_in, write_out};
 use crate::job::{InputError, to_python};
@@ -68,9 +68,9 @@ impl Greedy {
         write_out(self.0.values.bytes(), &write)
     }
 
-    fn lookup(&self, states: Vec<[u32; NodeState::PARTS.len()]>) -> (f64, Vec<usize>) {
+    fn lookup(&self, states: Vec<[u32; NodeState::PARTS.len()]>) -> (f64, Vec<usize>, Vec<usize>) {
         let states: Vec<_> = states.into_iter().map(NodeState::from_parts).collect();
-        let mut best = Vec::new();
-        (self.0.lookup().value(&states, &mut best), best)
+        let mut best = Choice::default();
+        (self.0.lookup().value(&states, &mut best), best.sure, best.tied)
     }
 }

@@ -6,7 +6,7 @@ use std::collections::{BTreeMap, HashMap};
 use super::choices::Choices;
 use super::counting::{Occupancy, occupy};
 use super::elimination::long_run_cost;
-use super::space::{Action, Axis, Cursor, Space};
+use super::space::{Axis, Cursor, Space};
 use crate::model::{Entry, Sparse};
 use crate::{Job, Result};
 
@@ -50,24 +50,27 @@ pub fn solve_chain(
 
 /// The states after one slot, some of them repeated, and its expected cost.
 fn slot(space: &Space, choices: &Choices, cursor: &Cursor) -> (Vec<Entry>, f64) {
-    let tied: usize = choices.at(cursor).map(|action| action.count).sum();
+    let (mut served, mut weights) = (Vec::new(), 0.0);
+    choices.for_each_set(space, cursor, |set, weight| {
+        weights += weight;
+        space.for_each_outcome(cursor, set, &mut |index, chance| {
+            served.push((index, weight * chance))
+        });
+    });
     let (mut row, mut cost) = (Vec::new(), 0.0);
-    for Action { axis, local, count } in choices.at(cursor) {
-        for served in space.serve(axis).row(local) {
-            let chance = served.weight * count as f64 / tied as f64;
-            let after = space.cursor(space.index_after(cursor, axis, (local, served.to), 1));
-            let mut joint = vec![Entry { to: 0, weight: chance }];
-            for (axis, occupancy) in space.axes.iter().zip(&after.occupancies) {
-                let own = wait(axis, occupancy);
-                let combine =
-                    |a: &Entry, b: &Entry| Entry { to: a.to + b.to, weight: a.weight * b.weight };
-                joint = joint.iter().flat_map(|a| own.iter().map(move |b| combine(a, b))).collect();
-                for &(local, count) in occupancy {
-                    cost += chance * count as f64 * axis.kernel.cost[local];
-                }
+    for (index, weight) in served {
+        let chance = weight / weights;
+        let mut joint = vec![Entry { to: 0, weight: chance }];
+        for (axis, occupancy) in space.axes.iter().zip(&space.cursor(index).occupancies) {
+            let own = wait(axis, occupancy);
+            let combine =
+                |a: &Entry, b: &Entry| Entry { to: a.to + b.to, weight: a.weight * b.weight };
+            joint = joint.iter().flat_map(|a| own.iter().map(move |b| combine(a, b))).collect();
+            for &(local, count) in occupancy {
+                cost += chance * count as f64 * axis.kernel.cost[local];
             }
-            row.extend(joint.into_iter().filter(|entry| entry.weight > 0.0));
         }
+        row.extend(joint.into_iter().filter(|entry| entry.weight > 0.0));
     }
     (row, cost)
 }

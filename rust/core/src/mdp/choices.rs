@@ -2,33 +2,24 @@
 
 use rayon::prelude::*;
 
+use super::actions::for_each_pick;
 use super::space::{Action, Axis, Cursor, Space};
-use crate::model::{Network, NodeState, Tables};
+use crate::model::{Choice, Chooser, NodeState};
 use crate::{Error, Job, Result};
 
 const TASK: usize = 4096;
 
-/// A central policy that depends only on the state.
-pub trait Chooser {
-    /// Lists the nodes among which the station picks evenly: at least one.
-    fn choose(&mut self, states: &[NodeState], chosen: &mut Vec<usize>) -> Result<()>;
-}
-
-/// Chooses the nodes whose state has the highest entry in their table.
-pub struct HighestPriority<'a>(pub &'a Network, pub &'a Tables);
-
-impl Chooser for HighestPriority<'_> {
-    fn choose(&mut self, states: &[NodeState], chosen: &mut Vec<usize>) -> Result<()> {
-        let priority = |node: usize| self.1.get(self.0, node, states[node]);
-        let highest = (0..states.len()).map(priority).fold(f64::NEG_INFINITY, f64::max);
-        chosen.clear();
-        chosen.extend((0..states.len()).filter(|&node| priority(node) == highest));
-        Ok(())
-    }
-}
-
-/// For each state, one bit for each of its [`Cursor::actions`].
+/// For each state, its [`Choice`] as one bit for each of its [`Cursor::actions`]: a word for the
+/// tied ones and, with several beams, a second for the sure ones.
 pub struct Choices(Vec<u32>);
+
+fn words(space: &Space) -> usize {
+    space.network.beams.min(2)
+}
+
+fn marked(cursor: &Cursor, bits: u32) -> impl Iterator<Item = Action> {
+    cursor.actions().enumerate().filter(move |(nth, _)| bits >> nth & 1 == 1).map(|entry| entry.1)
+}
 
 impl Choices {
     pub fn tabulate<C: Chooser>(
@@ -37,7 +28,7 @@ impl Choices {
         job: &Job,
     ) -> Result<Self> {
         let mut choices = Self::empty(space)?;
-        let tasks = choices.0.par_chunks_mut(TASK).enumerate();
+        let tasks = choices.0.par_chunks_mut(TASK * words(space)).enumerate();
         tasks.try_for_each(|(task, bits)| fill(space, task * TASK, bits, chooser(), job))?;
         Ok(choices)
     }
@@ -56,17 +47,30 @@ impl Choices {
                 "evaluate takes at most 32 nodes that differ in kind or state; use simulate".into(),
             ));
         }
-        Ok(Choices(vec![0; space.size()]))
+        Ok(Choices(vec![0; space.size() * words(space)]))
     }
 
-    #[inline]
-    pub(super) fn at(&self, cursor: &Cursor) -> impl Iterator<Item = Action> {
-        let bits = self.0[cursor.index];
-        cursor
-            .actions()
-            .enumerate()
-            .filter(move |(nth, _)| bits >> nth & 1 == 1)
-            .map(|(_, action)| action)
+    /// Calls `visit(set, weight)` for each set that the policy may serve. Its chance is its share
+    /// of all the weights.
+    #[inline(always)]
+    pub(super) fn for_each_set(
+        &self,
+        space: &Space,
+        cursor: &Cursor,
+        mut visit: impl FnMut(&[Action], f64),
+    ) {
+        match self.0[cursor.index * words(space)..][..words(space)] {
+            [tied, sure] => {
+                let pool: Vec<_> = marked(cursor, tied).collect();
+                let mut chosen: Vec<_> = marked(cursor, sure).collect();
+                let picks = pool.len().min(space.network.beams - chosen.len());
+                for_each_pick(&pool, picks, &mut chosen, &mut |set| visit(set, 1.0));
+            }
+            [tied] if tied != 0 => {
+                marked(cursor, tied).for_each(|action| visit(&[action], action.count as f64));
+            }
+            _ => visit(&[], 1.0),
+        }
     }
 
     /// Writes the discounted expectation of `values` after the policy's service.
@@ -84,12 +88,17 @@ impl Choices {
             }
             let mut cursor = space.cursor(task * TASK);
             for out in out {
-                let (mut sum, mut nodes) = (0.0, 0);
-                self.at(&cursor).for_each(|action| {
-                    sum += action.count as f64 * space.after_service(&cursor, action, values);
-                    nodes += action.count;
-                });
-                *out = discount * sum / nodes as f64;
+                let (mut sum, mut weights) = (0.0, 0.0);
+                self.for_each_set(
+                    space,
+                    &cursor,
+                    #[inline(always)]
+                    |set, weight| {
+                        sum += weight * space.after_set(&cursor, set, values);
+                        weights += weight;
+                    },
+                );
+                *out = discount * sum / weights;
                 space.advance(&mut cursor);
             }
         });
@@ -107,12 +116,17 @@ fn fill(
     let mut cursor = space.cursor(first);
     let mut states: Vec<_> = space.network.nodes().map(|node| node.start()).collect();
     let mut bit_of = vec![0; states.len()];
-    let mut chosen = Vec::new();
-    for bits in bits {
+    let mut choice = Choice::default();
+    for bits in bits.chunks_mut(words(space)) {
         job.check()?;
         place_members(space, &cursor, &mut states, &mut bit_of);
-        chooser.choose(&states, &mut chosen)?;
-        *bits = chosen.iter().fold(0, |bits, &node| bits | bit_of[node]);
+        // No slot starts at age 0, so a policy need not know of it.
+        let least = u32::from(space.network.has_ages());
+        states.iter_mut().for_each(|state| state.queue = state.queue.max(least));
+        chooser.choose(&states, &mut choice)?;
+        for (word, nodes) in bits.iter_mut().zip([&choice.tied, &choice.sure]) {
+            *word = nodes.iter().fold(0, |bits, &node| bits | bit_of[node]);
+        }
         space.advance(&mut cursor);
     }
     Ok(())

@@ -3,17 +3,16 @@
 use std::sync::Arc;
 
 use super::buffer::Buffer;
-use super::choices::Chooser;
-use super::space::{Cursor, Space};
+use super::space::{Action, Cursor, Space};
 use crate::Result;
-use crate::model::NodeState;
+use crate::model::{Choice, Chooser, NodeState};
 
 /// Stands for the value of a state that the start cannot reach, if the solver left those out.
 pub const UNSOLVED: f64 = 1e300;
 
 pub struct Greedy {
     pub space: Arc<Space>,
-    /// The loss to come from just after service.
+    /// The cost to come from just after service.
     pub values: Buffer<f64>,
 }
 
@@ -34,33 +33,43 @@ pub struct Lookup<'a> {
 }
 
 impl Lookup<'_> {
-    /// The state's value, or infinity if it was not solved. `best` gets the nodes that attain it.
-    pub fn value(&mut self, states: &[NodeState], best: &mut Vec<usize>) -> f64 {
+    /// The state's value, or infinity if it was not solved. `best` gets the choice that attains it.
+    /// Single nodes tie; of equally good sets the first is taken, and service before idling.
+    pub fn value(&mut self, states: &[NodeState], best: &mut Choice) -> f64 {
         let Greedy { space, values } = self.policy;
         space.locate(states, &mut self.cursor);
-        let (mut least, mut is_solved) = (f64::INFINITY, true);
-        best.clear();
-        for action in self.cursor.actions() {
-            let value = space.after_service(&self.cursor, action, values);
-            is_solved &= value < UNSOLVED.sqrt();
-            if value < least || best.is_empty() {
-                least = value;
-                best.clear();
-            } else if value != least {
-                continue;
-            }
+        let (cursor, beams) = (&self.cursor, space.network.beams);
+        let nodes = |action: Action| {
             let group = &space.axes[action.axis].group;
-            best.extend(
-                group.members.iter().filter(|&&node| group.local(states[node]) == action.local),
-            );
+            group
+                .members
+                .iter()
+                .copied()
+                .filter(move |&node| group.local(states[node]) == action.local)
+        };
+        let (mut least, mut is_solved) = (f64::INFINITY, true);
+        let mut consider = |set: &[Action]| {
+            let value = space.after_set(cursor, set, values);
+            is_solved &= value < UNSOLVED.sqrt();
+            if value < least {
+                least = value;
+                best.set(set.iter().copied().flat_map(nodes), beams);
+            } else if value == least && beams == 1 {
+                best.tied.extend(set.iter().copied().flat_map(nodes));
+            }
+        };
+        if space.network.serves_one() {
+            cursor.actions().for_each(|action| consider(&[action]));
+        } else {
+            space.for_each_set(cursor, consider);
         }
         if is_solved { least } else { f64::INFINITY }
     }
 }
 
 impl Chooser for Lookup<'_> {
-    fn choose(&mut self, states: &[NodeState], chosen: &mut Vec<usize>) -> Result<()> {
-        self.value(states, chosen);
+    fn choose(&mut self, states: &[NodeState], choice: &mut Choice) -> Result<()> {
+        self.value(states, choice);
         Ok(())
     }
 }

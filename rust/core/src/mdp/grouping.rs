@@ -14,7 +14,7 @@ pub struct Distinctions {
     pub battery: Vec<bool>,
 }
 
-/// Interchangeable nodes.
+/// Interchangeable nodes. They are counted only under one beam, and if their states never fall.
 #[derive(Clone, Debug)]
 pub struct Group {
     /// A member as the solver sees it: without a battery, if that was left out.
@@ -41,6 +41,7 @@ pub struct Grouping {
 impl Grouping {
     pub fn new(network: &Network, keep: &Distinctions) -> Self {
         let safe_from: Vec<_> = network.kinds.iter().map(Rules::safe_level).collect();
+        let never_falls: Vec<_> = network.kinds.iter().map(Rules::never_falls_unserved).collect();
         let mut groups: Vec<Group> = Vec::new();
         let mut by_rules = HashMap::new();
         let mut by_kind = HashMap::new();
@@ -48,12 +49,14 @@ impl Grouping {
         for (index, &kind) in network.kind_of.iter().enumerate() {
             let dropped = safe_from[kind].filter(|_| !keep.battery[index]);
             dropped_from.push(dropped);
-            let class = keep.class[index];
+            let own = &network.kinds[kind];
+            let can_count = network.beams == 1
+                && if dropped.is_some() { own.modes.len() == 1 } else { never_falls[kind] };
+            let class = (keep.class[index], if can_count { None } else { Some(index) });
             let group = *by_kind.entry((kind, class, dropped)).or_insert_with(|| {
-                let node = &network.kinds[kind];
                 let node = match dropped {
-                    Some(_) => node.with_free_energy(),
-                    None => Node { initial_battery: 0, ..node.clone() },
+                    Some(_) => own.with_free_energy(),
+                    None => Node { initial_battery: 0, ..own.clone() },
                 };
                 // Floats do not hash, but their shortest decimal form names them exactly.
                 *by_rules.entry((format!("{node:?}"), class)).or_insert_with(|| {

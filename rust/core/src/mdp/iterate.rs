@@ -1,7 +1,7 @@
 //! Value iteration to a proven tolerance.
 //!
 //! If a sweep changes every value by between `low` and `high`, then the true values lie between
-//! `low / (1 − ω)` and `high / (1 − ω)` above the current ones and, at ω = 1, the loss per slot
+//! `low / (1 − ω)` and `high / (1 − ω)` above the current ones and, at ω = 1, the cost a slot
 //! lies between `low` and `high`. That holds for any values, however they were found.
 
 use std::time::{Duration, Instant};
@@ -29,7 +29,7 @@ const SUSPECT_AFTER: u64 = 300;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Settings {
-    /// On the values or, at discount 1, on the loss rate.
+    /// On the values or, at discount 1, on the objective: the loss rate or the mean age.
     pub tolerance: f64,
     pub max_iterations: u64,
     /// How many sweeps the accelerator remembers, at 8 bytes a state each. 0 is plain iteration.
@@ -43,7 +43,7 @@ pub struct Outcome {
     pub is_at_floor: bool,
     pub error_bound: f64,
     /// At discount 1, the middle of the bracket.
-    pub loss_rate: f64,
+    pub objective: f64,
 }
 
 /// All that the iteration remembers between sweeps, but for arrays.
@@ -167,12 +167,12 @@ impl Iteration {
         }
     }
 
-    /// The loss rate of the policy that is being evaluated, found without sweeps, if that takes
+    /// The objective of the policy that is being evaluated, found without sweeps, if that takes
     /// no more than `most_entries`.
     pub fn solve_directly(&self, most_entries: usize, job: &Job) -> Result<Option<f64>> {
         let Some(choices) = &self.sweep.choices else { return Ok(None) };
         let cost = solve_chain(&self.sweep.space, choices, most_entries, job)?;
-        Ok(cost.map(|cost| (cost * self.scale()).min(1.0)))
+        Ok(cost.map(|cost| (cost * self.scale()).min(self.sweep.space.objective_range.1)))
     }
 
     pub fn into_policy(mut self) -> Greedy {
@@ -190,22 +190,23 @@ impl Iteration {
         self.sweep.discount == 1.0
     }
 
-    /// Turns a change in one sweep into an error in the values, or in the loss rate.
+    /// Turns a change in one sweep into an error in the values, or in the objective.
     fn scale(&self) -> f64 {
-        let arrivals = self.sweep.space.weighted_arrivals;
+        let scale = self.sweep.space.cost_scale;
         match self.is_long_run() {
-            true if arrivals > 0.0 => 1.0 / arrivals,
+            true if scale > 0.0 => 1.0 / scale,
             true => 0.0,
             false => 1.0 / (1.0 - self.sweep.discount),
         }
     }
 
-    /// Where a sweep's changes put the values' error, or the loss rate, which lies from 0 to 1.
+    /// Where a sweep's changes put the values' error, or the objective within its range.
     fn bracket(&self, range: Range, rounding: f64) -> Range {
         let (low, high) =
             (range.low * self.scale() - rounding, range.high * self.scale() + rounding);
         if self.is_long_run() {
-            Range { low: low.clamp(0.0, 1.0), high: high.clamp(0.0, 1.0) }
+            let (least, most) = self.sweep.space.objective_range;
+            Range { low: low.clamp(least, most), high: high.clamp(least, most) }
         } else {
             Range { low, high }
         }
@@ -259,7 +260,7 @@ impl Iteration {
             self.offset = range.middle() * scale;
         }
         let error_bound = proven.half_width();
-        Some(Outcome { converged, is_at_floor, error_bound, loss_rate: proven.middle() })
+        Some(Outcome { converged, is_at_floor, error_bound, objective: proven.middle() })
     }
 
     /// Chooses the next values. Plain sweeps always converge, so the accelerator pauses for ever

@@ -5,6 +5,9 @@
 use crate::model::Entry;
 pub use crate::vectors::{LANES, Vectors};
 
+/// The sum of one row as it is.
+pub const WHOLE: [Entry; 1] = [Entry { to: 0, weight: 1.0 }];
+
 #[inline(always)]
 pub fn load<const L: usize>(row: &[f64], at: usize) -> [f64; L] {
     let mut lanes = [0.0; L];
@@ -166,6 +169,8 @@ pub fn mix<'a>(
         [a, b] => few!(a, b),
         [a, b, c] => few!(a, b, c),
         [a, b, c, d] => few!(a, b, c, d),
+        [a, b, c, d, e, f] => few!(a, b, c, d, e, f),
+        [a, b, c, d, e, f, g, h] => few!(a, b, c, d, e, f, g, h),
         _ => fill(out, merge, &Many(entries, row)),
     }
 }

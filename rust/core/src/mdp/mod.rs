@@ -1,7 +1,8 @@
 //! The exact solver (EHMDP).
 //!
-//! The unknown is W, the loss to come from the moment just after service. With S_k the service
-//! of node k, E everyone's arrivals and drain, c their expected loss and ω the discount,
+//! The unknown is W, the cost to come from the moment just after service. With S_k the service
+//! of a node k (or of a set of them, with several beams), E the rest of the slot at every node, c its
+//! expected cost and ω the discount,
 //!
 //! ```text
 //! W = c + ω E min_k S_k W
@@ -11,7 +12,9 @@
 //! array holds both values and policy. E is a product of one small matrix for each node, and no
 //! joint matrix is ever built.
 
+mod actions;
 mod anderson;
+mod beams;
 mod buffer;
 mod chain;
 mod choices;
@@ -25,12 +28,13 @@ mod iterate;
 mod lanes;
 mod reach;
 mod residual;
+mod single;
 mod singles;
 mod space;
 mod sweep;
 
 pub use buffer::Buffer;
-pub use choices::{Choices, Chooser, HighestPriority};
+pub use choices::Choices;
 pub use greedy::Greedy;
 pub use grouping::{Distinctions, Grouping};
 pub use iterate::{Iteration, Outcome, Settings};

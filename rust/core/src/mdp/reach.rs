@@ -18,15 +18,14 @@ pub fn reachable(space: &Space, choices: Option<&Choices>, job: &Job) -> Result<
     for _ in 0..LEAST_WAVES.max(MOST_VISITS / space.size()) {
         let mut served = vec![false; space.size()];
         for_each_marked(space, &mut wave, &mut cursor, job, |cursor, _| {
-            let mut serve = |action: Action| {
-                for entry in space.serve(action.axis).row(action.local) {
-                    let after = space.index_after(cursor, action.axis, (action.local, entry.to), 1);
+            let mut serve = |set: &[Action]| {
+                space.for_each_outcome(cursor, set, &mut |after, _| {
                     served[after] |= !std::mem::replace(&mut seen[after], true);
-                }
+                });
             };
             match choices {
-                Some(choices) => choices.at(cursor).for_each(&mut serve),
-                None => cursor.actions().for_each(&mut serve),
+                Some(choices) => choices.for_each_set(space, cursor, |set, _| serve(set)),
+                None => space.for_each_set(cursor, serve),
             }
         })?;
         if !served.contains(&true) {
@@ -41,7 +40,7 @@ pub fn reachable(space: &Space, choices: Option<&Choices>, job: &Job) -> Result<
     Ok(seen)
 }
 
-/// Replaces the marked states by those that one axis' arrivals and drain can lead to.
+/// Replaces the marked states by those that the rest of the slot on one axis can lead to.
 fn wait(
     space: &Space,
     axis: usize,
@@ -51,13 +50,15 @@ fn wait(
 ) -> Result<()> {
     let step = &space.axes[axis].kernel.wait;
     if space.axes[axis].counting.members == 1 {
-        return for_each_marked(space, marked, cursor, job, |cursor, marked| {
+        let mut reached = vec![false; marked.len()];
+        for_each_marked(space, marked, cursor, job, |cursor, _| {
             let from = cursor.ranks[axis];
-            marked[cursor.index] = false;
             for entry in step.row(from) {
-                marked[space.index_after(cursor, axis, (from, entry.to), 1)] = true;
+                reached[space.index_after(cursor, axis, (from, entry.to), 1)] = true;
             }
-        });
+        })?;
+        marked.copy_from_slice(&reached);
+        return Ok(());
     }
     moves(step).into_iter().try_for_each(|Move { from, to, probability }| {
         for_each_marked(space, marked, cursor, job, |cursor, marked| {

@@ -1,17 +1,19 @@
 //! A sweep along the axes of single nodes, in two passes over memory.
 //!
 //! The innermost axes make up a *tile* that fits the cache. The first pass takes a tile at a time:
-//! the best service of any single node, then arrivals and drain within the tile. The second takes
-//! *strips* across the tiles: arrivals and drain along the outer axes, then the step.
+//! the best service, then the rest of the slot within the tile. The second takes
+//! *strips* across the tiles: the rest of the slot along the outer axes, then the step.
 
 use rayon::prelude::*;
 
+use super::beams::Beams;
 use super::diagonals::Diagonals;
-use super::lanes::{Blend, KeepLeast, LANES, Merge, Replace, Vectors, mix, split_diagonal};
+use super::lanes::{Blend, KeepLeast, LANES, Replace, Vectors, WHOLE, mix, split_diagonal};
 use super::residual::{Extremes, Range, Step};
-use super::space::Axis;
+use super::single::Single;
+use super::space::{Axis, Space};
 use crate::Job;
-use crate::model::{Entry, Sparse};
+use crate::model::{Entry, Network};
 
 const LEAST_TILE: usize = 256;
 const FULL_TILE: usize = 4096;
@@ -19,15 +21,6 @@ const FULL_SLAB: usize = 100_000;
 const WIDEST_STRIP: usize = 1024;
 /// Less work than this is not worth handing to another thread.
 const LEAST_TASK: usize = 16_384;
-
-struct Single {
-    size: usize,
-    stride: usize,
-    /// Times the discount.
-    serve: Sparse,
-    wait: Sparse,
-    cost: Vec<f64>,
-}
 
 /// Where the values after the best service come from.
 #[derive(Clone, Copy, PartialEq)]
@@ -52,19 +45,26 @@ pub struct Singles {
     /// Along how many of the outer axes the second pass goes, and the values that lie within them.
     across: usize,
     slab: usize,
+    beams: usize,
+    may_idle: bool,
+    discount: f64,
     vectors: Vectors,
 }
 
+/// A thread's room for one tile. `best` and `copies` are padded.
+struct Scratch {
+    best: Vec<f64>,
+    copies: Vec<Vec<f64>>,
+    rows: Vec<f64>,
+}
+
 impl Singles {
-    pub fn new(axes: &[Axis], states: usize, discount: f64, vectors: Vectors) -> Self {
-        let single = |axis: &Axis| Single {
-            size: axis.kernel.states(),
-            stride: axis.stride,
-            serve: axis.kernel.serve.scaled(discount),
-            wait: axis.kernel.wait.clone(),
-            cost: axis.kernel.cost.clone(),
-        };
-        let mut outer: Vec<Single> = axes.iter().map(single).collect();
+    pub fn new(axes: &[Axis], space: &Space, discount: f64, vectors: Vectors) -> Self {
+        let Network { beams, may_idle, .. } = space.network;
+        let states = space.size();
+        // With one beam, service can carry the discount.
+        let factor = if beams == 1 { discount } else { 1.0 };
+        let mut outer: Vec<Single> = axes.iter().map(|axis| Single::new(axis, factor)).collect();
         let (mut tile, mut rows) = (1, Vec::new());
         while let Some(axis) = outer.pop_if(|axis| {
             tile < 2 * LANES
@@ -89,13 +89,27 @@ impl Singles {
             [_, .., last] if tile * last.size <= FULL_SLAB => (outer.len() - 1, tile * last.size),
             _ => (outer.len(), tile),
         };
-        Singles { outer, rows, lanes, padding: period, tile, across, slab, vectors }
+        Singles {
+            outer,
+            rows,
+            lanes,
+            padding: period,
+            tile,
+            across,
+            slab,
+            beams,
+            may_idle,
+            discount,
+            vectors,
+        }
     }
 
     /// The first pass.
     pub fn sweep_tiles(&self, values: &[f64], out: &mut [f64], service: Service, job: &Job) {
         let tiles = (LEAST_TASK / self.slab).max(1) * (self.slab / self.tile);
-        let scratch = || [(); 3].map(|()| vec![0.0; self.tile + 2 * self.padding]);
+        let padded = || vec![0.0; self.tile + 2 * self.padding];
+        let scratch =
+            || Scratch { best: padded(), copies: vec![padded(); self.beams + 1], rows: Vec::new() };
         let tasks = out.par_chunks_mut(tiles * self.tile).enumerate();
         tasks.for_each_init(scratch, |scratch, (task, out)| {
             if job.is_cancelled() {
@@ -111,10 +125,41 @@ impl Singles {
             if let Some(axis) = self.outer.get(self.across) {
                 self.vectors.run(
                     #[inline(always)]
-                    || axis.wait_rows(out),
+                    || axis.wait_rows(out, &mut scratch.rows),
                 );
             }
         });
+    }
+
+    /// The best service of one node, or of none if the station may idle.
+    #[inline(always)]
+    fn serve_one(&self, values: &[f64], start: usize, least: &mut [f64], copies: &mut [Vec<f64>]) {
+        let [padded, spare] = copies else { unreachable!("one copy more than the beams") };
+        let inner = self.padding..self.padding + least.len();
+        let own = &values[start..][..least.len()];
+        if let Some(((first, _), others)) = self.lanes.split_first() {
+            padded[inner.clone()].copy_from_slice(own);
+            first.apply(padded, least);
+            for (serve, _) in others {
+                serve.apply(padded, &mut spare[inner.clone()]);
+                mix(least, KeepLeast, &WHOLE, |_| &spare[inner.clone()]);
+            }
+        }
+        for (nth, axis) in self.rows.iter().enumerate() {
+            if nth == 0 && self.lanes.is_empty() {
+                axis.serve_rows(own, least, Replace);
+            } else {
+                axis.serve_rows(own, least, KeepLeast);
+            }
+        }
+        for axis in &self.outer {
+            let local = start / axis.stride % axis.size;
+            let line = &values[start - local * axis.stride..];
+            mix(least, KeepLeast, axis.serve.row(local), |to| &line[to * axis.stride..]);
+        }
+        if self.may_idle {
+            mix(least, KeepLeast, &[Entry { to: 0, weight: self.discount }], |_| own);
+        }
     }
 
     #[inline(always)]
@@ -124,42 +169,26 @@ impl Singles {
         start: usize,
         out: &mut [f64],
         service: Service,
-        [padded, best, spare]: &mut [Vec<f64>; 3],
+        Scratch { best, copies, rows: row_copies }: &mut Scratch,
     ) {
-        const WHOLE: [Entry; 1] = [Entry { to: 0, weight: 1.0 }];
         let inner = self.padding..self.padding + out.len();
         let least = &mut best[inner.clone()];
-        let own = &values[start..][..out.len()];
         if service == Service::Done {
             least.copy_from_slice(out);
+        } else if self.beams == 1 {
+            self.serve_one(values, start, least, copies);
         } else {
-            if let Some(((first, _), others)) = self.lanes.split_first() {
-                padded[inner.clone()].copy_from_slice(own);
-                first.apply(padded, least);
-                for (serve, _) in others {
-                    serve.apply(padded, &mut spare[inner.clone()]);
-                    mix(least, KeepLeast, &WHOLE, |_| &spare[inner.clone()]);
-                }
-            }
-            for (nth, axis) in self.rows.iter().enumerate() {
-                if nth == 0 && self.lanes.is_empty() {
-                    axis.serve_rows(own, least, Replace);
-                } else {
-                    axis.serve_rows(own, least, KeepLeast);
-                }
-            }
-            for axis in &self.outer {
-                let local = start / axis.stride % axis.size;
-                let line = &values[start - local * axis.stride..];
-                mix(least, KeepLeast, axis.serve.row(local), |to| &line[to * axis.stride..]);
-            }
-            if service == Service::Compete {
-                mix(least, KeepLeast, &WHOLE, |_| out);
-            }
+            let Singles { ref outer, ref rows, ref lanes, may_idle, vectors, padding, .. } = *self;
+            let beams = Beams { outer, rows, lanes, may_idle, vectors, values, start, padding };
+            beams.serve(self.discount, least, copies);
+        }
+        if service == Service::Compete {
+            mix(least, KeepLeast, &WHOLE, |_| out);
         }
         for axis in &self.rows {
-            axis.wait_rows(least);
+            axis.wait_rows(least, row_copies);
         }
+        let spare = &mut copies[0];
         let Some(((_, last), others)) = self.lanes.split_last() else {
             return out.copy_from_slice(least);
         };
@@ -193,8 +222,13 @@ impl Singles {
         }
         let per_block = self.outer[0].size * self.outer[0].stride / self.slab;
         let ranges = strips.into_par_iter().enumerate().map(|(strip, mut rows)| {
-            let mut ending =
-                Ending { values, step, next: strip * width, extremes: Extremes::EMPTY };
+            let mut ending = Ending {
+                values,
+                step,
+                next: strip * width,
+                extremes: Extremes::EMPTY,
+                copies: Vec::new(),
+            };
             for block in rows.chunks_mut(per_block) {
                 self.wait_outer(&self.outer[..self.across], block, &mut ending, job);
             }
@@ -207,6 +241,24 @@ impl Singles {
     fn wait_outer(&self, axes: &[Single], rows: &mut [&mut [f64]], ending: &mut Ending, job: &Job) {
         let Some((axis, within)) = axes.split_first() else { return };
         let slab = rows.len() / axis.size;
+        if !axis.is_triangular {
+            for nth in (0..slab).take_while(|_| !job.is_cancelled()) {
+                self.vectors.run(
+                    #[inline(always)]
+                    || axis.wait_from_copies(&mut rows[nth..], slab, &mut ending.copies),
+                );
+            }
+            for own in rows.chunks_mut(slab) {
+                if within.is_empty() {
+                    self.vectors.run(
+                        #[inline(always)]
+                        || ending.finish(own[0], self.slab),
+                    );
+                }
+                self.wait_outer(within, own, ending, job);
+            }
+            return;
+        }
         for local in (0..axis.size).take_while(|_| !job.is_cancelled()) {
             let (own, above) = rows[local * slab..].split_at_mut(slab);
             let (weight, entries) = split_diagonal(local, axis.wait.row(local));
@@ -216,13 +268,8 @@ impl Singles {
                 || {
                     for (nth, row) in own.iter_mut().enumerate() {
                         mix(row, blend, entries, |to| &*above[(to - local - 1) * slab + nth]);
-                        if let (Some(step), []) = (ending.step, within) {
-                            ending.extremes.step(
-                                step,
-                                &ending.values[ending.next..][..row.len()],
-                                row,
-                            );
-                            ending.next += self.slab;
+                        if within.is_empty() {
+                            ending.finish(row, self.slab);
                         }
                     }
                 },
@@ -238,28 +285,16 @@ struct Ending<'a> {
     step: Option<Step>,
     next: usize,
     extremes: Extremes,
+    copies: Vec<f64>,
 }
 
-impl Single {
+impl Ending<'_> {
+    /// The next row lies `distance` further on.
     #[inline(always)]
-    fn serve_rows(&self, values: &[f64], out: &mut [f64], merge: impl Merge) {
-        let line = self.size * self.stride;
-        for (values, out) in values.chunks(line).zip(out.chunks_mut(line)) {
-            for (local, row) in out.chunks_mut(self.stride).enumerate() {
-                mix(row, merge, self.serve.row(local), |to| &values[to * self.stride..]);
-            }
-        }
-    }
-
-    #[inline(always)]
-    fn wait_rows(&self, values: &mut [f64]) {
-        for line in values.chunks_mut(self.size * self.stride) {
-            for local in 0..self.size {
-                let (row, above) = line[local * self.stride..].split_at_mut(self.stride);
-                let (own, entries) = split_diagonal(local, self.wait.row(local));
-                let blend = Blend { own, bias: self.cost[local] };
-                mix(row, blend, entries, |to| &above[(to - local - 1) * self.stride..]);
-            }
+    fn finish(&mut self, row: &mut [f64], distance: usize) {
+        if let Some(step) = self.step {
+            self.extremes.step(step, &self.values[self.next..][..row.len()], row);
+            self.next += distance;
         }
     }
 }

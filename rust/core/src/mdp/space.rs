@@ -20,7 +20,8 @@ pub struct Axis {
 pub struct Space {
     pub network: Network,
     pub dropped_from: Vec<Option<u32>>,
-    pub(super) weighted_arrivals: f64,
+    pub(super) cost_scale: f64,
+    pub(super) objective_range: (f64, f64),
     pub(super) axes: Vec<Axis>,
     size: usize,
 }
@@ -62,10 +63,9 @@ impl Space {
             let stride = size;
             size *= counting.size();
             let kernel = Kernel::new(&group.node);
-            if !kernel.stages.iter().all(|stage| stage.moves.is_upper_triangular()) {
-                return Err(Error::Input(
-                    "the sweeps need states that waiting never lowers".into(),
-                ));
+            let rises = kernel.stages.iter().all(|stage| stage.moves.is_upper_triangular());
+            if counting.members > 1 && !rises {
+                return Err(Error::Input("counting needs states that waiting never lowers".into()));
             }
             axes.push(Axis { kernel, group, counting, stride });
         }
@@ -73,7 +73,8 @@ impl Space {
         Ok(Space {
             network: network.clone(),
             dropped_from: grouping.dropped_from,
-            weighted_arrivals: network.weighted_arrivals(),
+            cost_scale: network.cost_scale(),
+            objective_range: network.objective_range(),
             axes,
             size,
         })

@@ -41,7 +41,7 @@ impl Sweep {
                 .collect(),
             waits: counted.iter().flat_map(|axis| CountedWait::stages(axis, vectors)).collect(),
             singles: (!singles.is_empty())
-                .then(|| Singles::new(singles, space.size(), discount, vectors)),
+                .then(|| Singles::new(singles, &space, discount, vectors)),
             space,
             discount,
             choices,
@@ -63,8 +63,13 @@ impl Sweep {
             choices.serve(&self.space, self.discount, values, out, job);
             Service::Done
         } else {
+            let starts_idle = self.space.network.may_idle && self.singles.is_none();
+            if starts_idle {
+                let pairs = out.par_iter_mut().zip(values).with_min_len(TASK);
+                pairs.for_each(|(out, value)| *out = self.discount * value);
+            }
             for (nth, service) in self.services.iter().enumerate() {
-                service.apply(values, out, nth == 0, job);
+                service.apply(values, out, nth == 0 && !starts_idle, job);
             }
             if self.services.is_empty() { Service::Only } else { Service::Compete }
         };
@@ -141,12 +146,11 @@ mod tests {
     #[test]
     fn a_sweep_is_the_bellman_operator_whether_nodes_are_listed_or_counted() {
         let small = Node {
-            shape: Shape { battery_levels: 2, queue_size: 2 },
+            shape: Shape { battery_levels: 2, queue_size: 2, modes: 1, has_age: false },
             initial_battery: 2,
             ..example(1.0, 1.5, 0.25)
         };
-        let network =
-            Network { kinds: vec![small, example(2.0, 0.5, 0.1)], kind_of: vec![0, 0, 1] };
+        let network = Network::of(vec![small, example(2.0, 0.5, 0.1)], vec![0, 0, 1]);
         let kernels = [0, 1, 2].map(|node| Kernel::new(network.node(node)));
         for class in [vec![0, 1, 2], vec![0, 0, 0]] {
             let grouping = Grouping::new(&network, &Distinctions { class, battery: vec![true; 3] });

@@ -19,7 +19,7 @@ pub struct Kernel {
     /// The rest of the slot, in which the scheduler has no say: step by step, and all in one.
     pub stages: Vec<Stage>,
     pub wait: Sparse,
-    /// The expected cost of `wait`: the weighted packets that are lost.
+    /// The expected cost of `wait`: the weighted packets that are lost, or the weighted age.
     pub cost: Vec<f64>,
 }
 
@@ -39,27 +39,35 @@ impl Stage {
         Stage { moves, cost }
     }
 
-    fn service(node: &Node, rules: &Rules) -> Self {
+    fn service(node: &Node, rules: &[Rules]) -> Self {
         Stage::listing(node.shape, |state, add| {
-            for served in rules.services(state.energy(), state.queue) {
-                add(served.state(), served.probability, 0.0);
+            for served in rules[state.mode as usize].services(state.energy(), state.queue) {
+                add(served.state(state.mode), served.probability, 0.0);
             }
         })
     }
 
-    fn of(step: Step, node: &Node, rules: &Rules) -> Self {
-        Stage::listing(node.shape, |state, add| match step {
-            Step::Arrivals => {
-                for (packets, &probability) in node.arrival.iter().enumerate() {
-                    let went = rules.admit(state.energy(), state.queue, packets as u32);
-                    let lost = node.weight * probability * f64::from(went.overflow + went.starved);
-                    add(NodeState { queue: state.queue + went.joined, ..state }, probability, lost);
+    fn of(step: Step, node: &Node, rules: &[Rules]) -> Self {
+        Stage::listing(node.shape, |state, add| {
+            let (mode, rules) = (&node.modes[state.mode as usize], &rules[state.mode as usize]);
+            match step {
+                Step::Arrivals => {
+                    for (packets, &chance) in mode.arrival.iter().enumerate() {
+                        let went = rules.admit(state.energy(), state.queue, packets as u32);
+                        let cost = node.weight * chance * f64::from(rules.cost(state.queue, went));
+                        add(NodeState { queue: state.queue + went.joined, ..state }, chance, cost);
+                    }
                 }
-            }
-            Step::Energy => {
-                for (units, probability) in rules.drain.outcomes() {
-                    let battery = Rules::spend(state.energy(), units) as u32;
-                    add(NodeState { battery, ..state }, probability, 0.0);
+                Step::Energy => {
+                    for (change, chance) in rules.drift.outcomes() {
+                        let battery = rules.recharge(state.energy(), change).0 as u32;
+                        add(NodeState { battery, ..state }, chance, 0.0);
+                    }
+                }
+                Step::Mode => {
+                    for (mode, &chance) in (0..).zip(&mode.next) {
+                        add(NodeState { mode, ..state }, chance, 0.0);
+                    }
                 }
             }
         })
@@ -74,7 +82,7 @@ impl Stage {
 
 impl Kernel {
     pub fn new(node: &Node) -> Self {
-        let rules = Rules::new(node, Battery::Levels);
+        let rules = Rules::of(node, Battery::Levels);
         let stages = AFTER_SERVICE.map(|step| Stage::of(step, node, &rules)).to_vec();
         let whole = stages.iter().cloned().reduce(Stage::then).expect("a slot has steps");
         let serve = Stage::service(node, &rules).moves;
@@ -109,7 +117,7 @@ mod tests {
     use crate::model::example;
 
     fn outcomes(node: &Node, step: &Sparse, battery: u32, queue: u32) -> Vec<(u32, u32, f64)> {
-        let row = step.row(node.shape.number(NodeState { battery, queue })).iter();
+        let row = step.row(node.shape.number(NodeState { battery, queue, mode: 0 })).iter();
         row.map(|entry| {
             (node.shape.state(entry.to).battery, node.shape.state(entry.to).queue, entry.weight)
         })
@@ -130,7 +138,8 @@ mod tests {
     fn packets_are_lost_at_a_full_queue_or_an_empty_battery() {
         let node = Node { sense_when_empty: false, weight: 2.0, ..example(1.0, 2.0, 0.5) };
         let kernel = Kernel::new(&node);
-        let loss = |battery, queue| kernel.cost[node.shape.number(NodeState { battery, queue })];
+        let loss =
+            |battery, queue| kernel.cost[node.shape.number(NodeState { battery, queue, mode: 0 })];
         assert_eq!([loss(1, 5), loss(1, 6), loss(0, 0)], [0.0, 0.5, 0.5]);
         let waited = [(1, 5, 0.375), (1, 6, 0.125), (0, 5, 0.375), (0, 6, 0.125)];
         assert_eq!(outcomes(&node, &kernel.wait, 1, 5), waited);

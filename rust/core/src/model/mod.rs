@@ -2,6 +2,7 @@
 //! outcomes for the solvers, and [`budget`] bounds what they allow in the long run.
 
 mod budget;
+mod choice;
 mod kernel;
 mod node;
 mod rules;
@@ -10,11 +11,12 @@ mod state;
 mod tables;
 
 pub use budget::{Balance, Budget, Silence};
+pub use choice::{Choice, Chooser, HighestPriority};
 pub use kernel::{Kernel, Stage};
 #[cfg(test)]
 pub(crate) use node::example;
-pub use node::{ChannelState, Network, Node};
-pub use rules::{AFTER_SERVICE, Admission, Amount, Battery, Link, Rules, Step};
+pub use node::{ChannelState, Mode, Network, Node};
+pub use rules::{AFTER_SERVICE, Admission, Amount, Battery, Drift, Link, Rules, Step};
 pub use sparse::{Entry, Sparse};
 pub use state::{NodeState, Shape};
 pub use tables::Tables;

@@ -9,49 +9,76 @@ pub struct ChannelState {
     pub charge: f64,
 }
 
-/// One sensor. In the paper's symbols: `arrival` is λ, and `success` is (1 − ε)^L.
+/// How a node behaves for a while. In the paper's symbols `arrival` is λ, and `success` is
+/// (1 − ε)^L.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Node {
-    /// The probabilities of 0, 1, 2... new packets in a slot.
+pub struct Mode {
+    /// Of all slots, in the long run.
+    pub share: f64,
+    /// The chances of each mode in the next slot.
+    pub next: Vec<f64>,
+    /// The chances of 0, 1, 2... new packets in a slot. An age rises as if by one in every slot.
     pub arrival: Vec<f64>,
     pub success: f64,
-    pub shape: Shape,
     pub channel: Vec<ChannelState>,
     pub drain: f64,
+    pub ambient: f64,
+}
+
+/// One sensor.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Node {
+    pub shape: Shape,
+    /// At least one.
+    pub modes: Vec<Mode>,
     pub sense_when_empty: bool,
     pub weight: f64,
     pub initial_battery: u32,
 }
 
+impl Mode {
+    pub fn mean_arrivals(&self) -> f64 {
+        self.arrival.iter().enumerate().map(|(count, p)| count as f64 * p).sum()
+    }
+}
+
 impl Node {
     pub fn start(&self) -> NodeState {
-        NodeState { battery: self.initial_battery, queue: 0 }
+        NodeState { battery: self.initial_battery, queue: u32::from(self.shape.has_age), mode: 0 }
     }
 
     /// Packets generated in a slot, on average.
     pub fn mean_arrivals(&self) -> f64 {
-        self.arrival.iter().enumerate().map(|(count, p)| count as f64 * p).sum()
+        self.modes.iter().map(|mode| mode.share * mode.mean_arrivals()).sum()
     }
 
     /// The same node with no battery to run down.
     pub fn with_free_energy(&self) -> Node {
         let free = ChannelState { probability: 1.0, tx_cost: 0.0, harvest: 0.0, charge: 0.0 };
+        let mode = |mode: &Mode| Mode {
+            channel: vec![free.clone()],
+            drain: 0.0,
+            ambient: 0.0,
+            ..mode.clone()
+        };
         Node {
             shape: Shape { battery_levels: 0, ..self.shape },
-            initial_battery: 0,
-            channel: vec![free],
-            drain: 0.0,
+            modes: self.modes.iter().map(mode).collect(),
             sense_when_empty: true,
-            ..self.clone()
+            weight: self.weight,
+            initial_battery: 0,
         }
     }
 }
 
-/// The nodes of one station. Equal nodes share an entry of `kinds`.
+/// The nodes of one station. Equal nodes share an entry of `kinds`. All have queues, or all ages.
 #[derive(Clone, Debug)]
 pub struct Network {
     pub kinds: Vec<Node>,
     pub kind_of: Vec<usize>,
+    /// How many different nodes are served in a slot; with `may_idle`, at most.
+    pub beams: usize,
+    pub may_idle: bool,
 }
 
 impl Network {
@@ -77,23 +104,61 @@ impl Network {
         counts
     }
 
-    /// Weighted packets generated in a slot: the denominator of the loss rate.
-    pub fn weighted_arrivals(&self) -> f64 {
+    pub fn has_ages(&self) -> bool {
+        self.kinds[0].shape.has_age
+    }
+
+    /// Whether exactly one node is served in every slot.
+    #[inline]
+    pub fn serves_one(&self) -> bool {
+        self.beams == 1 && !self.may_idle
+    }
+
+    /// The least priority that is served.
+    pub fn least_priority(&self) -> f64 {
+        if self.may_idle { 0.0 } else { f64::NEG_INFINITY }
+    }
+
+    /// What the cost a slot is divided by: the weighted packets for a loss rate, or the weights
+    /// for a mean age.
+    pub fn cost_scale(&self) -> f64 {
         self.nodes().map(|node| node.weight * node.mean_arrivals()).sum()
+    }
+
+    /// The least and the most that the loss rate, or the mean age, can be.
+    pub fn objective_range(&self) -> (f64, f64) {
+        if !self.has_ages() {
+            return (0.0, 1.0);
+        }
+        let oldest = self.nodes().map(|node| node.weight * f64::from(node.shape.queue_size));
+        (1.0, (oldest.sum::<f64>() / self.cost_scale()).max(1.0))
     }
 }
 
 /// A node of the paper's shape, for tests.
 #[cfg(test)]
 pub(crate) fn example(tx_cost: f64, harvest: f64, drain: f64) -> Node {
-    Node {
+    let mode = Mode {
+        share: 1.0,
+        next: vec![1.0],
         arrival: vec![0.75, 0.25],
         success: 0.5,
-        shape: Shape { battery_levels: 5, queue_size: 6 },
         channel: vec![ChannelState { probability: 1.0, tx_cost, harvest, charge: harvest }],
         drain,
+        ambient: 0.0,
+    };
+    Node {
+        shape: Shape { battery_levels: 5, queue_size: 6, modes: 1, has_age: false },
+        modes: vec![mode],
         sense_when_empty: true,
         weight: 1.0,
         initial_battery: 5,
+    }
+}
+
+#[cfg(test)]
+impl Network {
+    pub(crate) fn of(kinds: Vec<Node>, kind_of: Vec<usize>) -> Self {
+        Network { kinds, kind_of, beams: 1, may_idle: false }
     }
 }

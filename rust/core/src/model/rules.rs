@@ -3,17 +3,18 @@
 //! Energy is an integer count of units. With battery levels a unit is a level, and amounts are
 //! rounded at random. The continuous battery is the same set of rules with a tiny unit.
 
-use super::{Node, NodeState};
+use super::{Mode, Node, NodeState};
 
 /// A part of a slot that happens to every node, whatever the scheduler does.
 #[derive(Clone, Copy, Debug)]
 pub enum Step {
     Arrivals,
     Energy,
+    Mode,
 }
 
 /// The order of a slot, for the solvers and the simulator alike.
-pub const AFTER_SERVICE: [Step; 2] = [Step::Arrivals, Step::Energy];
+pub const AFTER_SERVICE: [Step; 3] = [Step::Arrivals, Step::Energy, Step::Mode];
 
 /// How finely a battery is counted.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -69,6 +70,29 @@ impl Amount {
     }
 }
 
+/// What every slot does to a battery: ambient energy less drain.
+#[derive(Clone, Copy, Debug)]
+pub struct Drift {
+    pub size: Amount,
+    /// 1 or −1.
+    pub direction: i64,
+}
+
+impl Drift {
+    /// The changes that it can make, with their probabilities.
+    pub fn outcomes(self) -> impl Iterator<Item = (i64, f64)> {
+        self.size.outcomes().map(move |(units, chance)| (self.direction * units, chance))
+    }
+
+    pub fn least(self) -> i64 {
+        if self.direction > 0 { self.size.whole } else { -self.size.most() }
+    }
+
+    pub fn most(self) -> i64 {
+        if self.direction > 0 { self.size.most() } else { -self.size.whole }
+    }
+}
+
 /// One channel state, in units.
 #[derive(Clone, Debug)]
 pub struct Link {
@@ -107,8 +131,8 @@ pub struct Served {
 
 impl Served {
     /// For a battery with levels.
-    pub fn state(self) -> NodeState {
-        NodeState { battery: self.energy as u32, queue: self.queue }
+    pub fn state(self, mode: u32) -> NodeState {
+        NodeState { battery: self.energy as u32, queue: self.queue, mode }
     }
 }
 
@@ -120,21 +144,28 @@ pub struct Admission {
     pub starved: u32,
 }
 
+/// Of one node in one mode.
 #[derive(Clone, Debug)]
 pub struct Rules {
     pub capacity: i64,
     pub queue_size: u32,
     pub success: f64,
     pub sense_when_empty: bool,
-    pub drain: Amount,
+    pub has_age: bool,
+    pub drift: Drift,
     /// The channel states that can occur.
     pub links: Vec<Link>,
 }
 
 impl Rules {
-    pub fn new(node: &Node, battery: Battery) -> Self {
+    /// For each of its modes.
+    pub fn of(node: &Node, battery: Battery) -> Vec<Self> {
+        node.modes.iter().map(|mode| Rules::new(node, mode, battery)).collect()
+    }
+
+    fn new(node: &Node, mode: &Mode, battery: Battery) -> Self {
         let amount = |levels| Amount::new(levels, battery);
-        let links = node.channel.iter().filter(|state| state.probability > 0.0).map(|state| Link {
+        let links = mode.channel.iter().filter(|state| state.probability > 0.0).map(|state| Link {
             probability: state.probability,
             needed: amount(state.tx_cost).most(),
             exchange: amount(state.harvest - state.tx_cost),
@@ -144,9 +175,13 @@ impl Rules {
         Rules {
             capacity: i64::from(node.shape.battery_levels) * battery.units_per_level(),
             queue_size: node.shape.queue_size,
-            success: node.success,
-            sense_when_empty: node.sense_when_empty,
-            drain: amount(node.drain),
+            success: mode.success,
+            sense_when_empty: node.sense_when_empty || node.shape.has_age,
+            has_age: node.shape.has_age,
+            drift: Drift {
+                size: amount((mode.ambient - mode.drain).abs()),
+                direction: if mode.ambient > mode.drain { 1 } else { -1 },
+            },
             links: links.collect(),
         }
     }
@@ -154,7 +189,7 @@ impl Rules {
     /// The energy after a gain or a loss, and the units that a full battery turned away.
     #[inline]
     pub fn recharge(&self, energy: i64, change: i64) -> (i64, i64) {
-        let offered = (energy + change).max(0);
+        let offered = Rules::spend(energy, -change);
         let kept = offered.min(self.capacity);
         (kept, offered - kept)
     }
@@ -181,9 +216,10 @@ impl Rules {
         })
     }
 
+    /// A delivery takes one packet from a queue, and sets an age to 0.
     #[inline]
     pub fn queue_after(&self, queue: u32, delivered: bool) -> u32 {
-        queue - u32::from(delivered)
+        queue - u32::from(delivered) * if self.has_age { queue } else { 1 }
     }
 
     #[inline]
@@ -198,20 +234,65 @@ impl Rules {
         Admission { joined, overflow: sensed - joined, starved: packets - sensed }
     }
 
+    /// What a slot costs, before the node's weight: its lost packets, or its age at the slot's end.
+    pub fn cost(&self, queue: u32, went: Admission) -> u32 {
+        if self.has_age { queue + went.joined } else { went.overflow + went.starved }
+    }
+
+    /// What [`Self::admit`] and [`Self::cost`] give an age over many slots without a delivery: the
+    /// age after them, their summed cost, and how many of them end at the greatest age.
+    #[inline]
+    pub fn grow_older(&self, age: u32, slots: u64) -> (u32, u64, u64) {
+        let (age, greatest) = (u64::from(age), u64::from(self.queue_size));
+        let rising = slots.min((greatest - age).saturating_sub(1));
+        let at_greatest = slots - rising;
+        let cost = rising * age + rising * (rising + 1) / 2 + at_greatest * greatest;
+        ((age + slots).min(greatest) as u32, cost, at_greatest)
+    }
+
     #[inline]
     fn senses(&self, energy: i64) -> bool {
         self.sense_when_empty | (energy > 0)
     }
 
+    /// Whether a node's [`super::Shape::number`] never falls unless it is served.
+    pub fn never_falls_unserved(node: &Node) -> bool {
+        matches!(&Rules::of(node, Battery::Levels)[..], [only] if only.drift.most() <= 0)
+    }
+
     /// The least level from which a node's battery never blocks a packet or a sample, whatever a
     /// central scheduler does. None unless the node starts there or above.
     pub fn safe_level(node: &Node) -> Option<u32> {
-        let rules = Rules::new(node, Battery::Levels);
-        let needed = rules.links.iter().map(|link| link.needed).max().unwrap_or(0);
-        let least = needed.max(i64::from(!rules.senses(0)));
-        let never_falls =
-            rules.drain.most() == 0 && rules.links.iter().all(|link| link.exchange.whole >= 0);
+        let modes = Rules::of(node, Battery::Levels);
+        let mut links = modes.iter().flat_map(|rules| &rules.links);
+        let needed = links.clone().map(|link| link.needed).max().unwrap_or(0);
+        let least = needed.max(i64::from(!modes[0].senses(0)));
+        let never_falls = modes.iter().all(|rules| rules.drift.least() >= 0)
+            && links.all(|link| link.exchange.whole >= 0);
         (least == 0 || never_falls && least <= i64::from(node.initial_battery))
             .then_some(least as u32)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::model::example;
+
+    #[test]
+    fn an_age_grows_in_one_leap_as_it_does_slot_by_slot() {
+        let mut node = example(0.0, 0.0, 0.0);
+        node.shape.has_age = true;
+        let rules = &Rules::of(&node, Battery::Levels)[0];
+        for first in 0..=6 {
+            let (mut age, mut cost, mut at_greatest) = (first, 0, 0);
+            for slots in 0..10 {
+                assert_eq!(rules.grow_older(first, slots), (age, cost, at_greatest));
+                let went = rules.admit(0, age, 1);
+                cost += u64::from(rules.cost(age, went));
+                age += went.joined;
+                at_greatest += u64::from(age == 6);
+            }
+        }
     }
 }

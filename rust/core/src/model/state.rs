@@ -4,19 +4,21 @@
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct NodeState {
     pub battery: u32,
+    /// Or its age, if it has one. An age is 0 only just after a delivery.
     pub queue: u32,
+    pub mode: u32,
 }
 
 impl NodeState {
     /// The names of [`Self::parts`].
-    pub const PARTS: [&str; 2] = ["battery", "queue"];
+    pub const PARTS: [&str; 3] = ["battery", "queue", "mode"];
 
     pub fn parts(self) -> [u32; Self::PARTS.len()] {
-        [self.battery, self.queue]
+        [self.battery, self.queue, self.mode]
     }
 
-    pub fn from_parts([battery, queue]: [u32; Self::PARTS.len()]) -> Self {
-        NodeState { battery, queue }
+    pub fn from_parts([battery, queue, mode]: [u32; Self::PARTS.len()]) -> Self {
+        NodeState { battery, queue, mode }
     }
 
     /// The battery, as the rules count it when it has levels.
@@ -25,11 +27,14 @@ impl NodeState {
     }
 }
 
-/// The range of a node's state. In the paper's symbols these are K and Q.
+/// The range of a node's state. In the paper's symbols the first two are K and Q.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Shape {
     pub battery_levels: u32,
+    /// Or the greatest age.
     pub queue_size: u32,
+    pub modes: u32,
+    pub has_age: bool,
 }
 
 impl Shape {
@@ -39,7 +44,7 @@ impl Shape {
     }
 
     pub fn states(self) -> usize {
-        (self.battery_levels as usize + 1) * self.queues()
+        (self.battery_levels as usize + 1) * self.queues() * self.modes as usize
     }
 
     /// The nearest state that lies in the range.
@@ -47,13 +52,15 @@ impl Shape {
         NodeState {
             battery: state.battery.min(self.battery_levels),
             queue: state.queue.min(self.queue_size),
+            mode: state.mode.min(self.modes - 1),
         }
     }
 
-    /// A state's place in a policy's table: the queue lengths at battery 0, then at 1, and so on.
+    /// A state's place in a policy's table: the battery changes slowest, and the mode fastest.
     #[inline]
     pub fn place(self, state: NodeState) -> usize {
-        state.battery as usize * self.queues() + state.queue as usize
+        (state.battery as usize * self.queues() + state.queue as usize) * self.modes as usize
+            + state.mode as usize
     }
 
     /// Every state, in the order of [`Self::place`].
@@ -70,8 +77,9 @@ impl Shape {
 
     /// The state that has this [`Self::number`].
     pub fn state(self, number: usize) -> NodeState {
-        let (battery, queue) = (number / self.queues(), number % self.queues());
-        self.flip(NodeState { battery: battery as u32, queue: queue as u32 })
+        let (rest, mode) = (number / self.modes as usize, number % self.modes as usize);
+        let (battery, queue) = (rest / self.queues(), rest % self.queues());
+        self.flip(NodeState::from_parts([battery, queue, mode].map(|part| part as u32)))
     }
 
     /// Turns values in the order of [`Self::number`] into a table, or back.
@@ -79,11 +87,18 @@ impl Shape {
         self.in_table_order().map(|state| values[self.number(state)]).collect()
     }
 
-    /// Each number's place in two orders: with the battery changing slowest, and with the queue.
-    pub fn orders(self) -> [Vec<usize>; 2] {
-        let levels = self.battery_levels as usize + 1;
-        let by_queue = |number| number % self.queues() * levels + number / self.queues();
-        [(0..self.states()).collect(), (0..self.states()).map(by_queue).collect()]
+    /// Orders in which a slot's steps are short: each number's place, and how many states at the end
+    /// can be reached from anywhere. The battery changes slowest, or the queue, or the falling age.
+    pub fn orders(self) -> [(Vec<usize>, usize); 2] {
+        let block = (self.battery_levels as usize + 1) * self.modes as usize;
+        let by_queue = |number| {
+            let NodeState { battery, queue, mode } = self.flip(self.state(number));
+            let queue = if self.has_age { self.queue_size - queue } else { queue };
+            queue as usize * block + (battery * self.modes + mode) as usize
+        };
+        let just_delivered = if self.has_age { 2 * block } else { 0 };
+        let numbers = 0..self.states();
+        [(numbers.clone().collect(), 0), (numbers.map(by_queue).collect(), just_delivered)]
     }
 
     #[inline]

@@ -1,4 +1,6 @@
-use super::{Network, Node, NodeState};
+use std::collections::BTreeSet;
+
+use super::{Network, Node, NodeState, Shape};
 use crate::{Error, Result};
 
 /// A number for each state of each node: a priority, or a probability of sending.
@@ -32,6 +34,13 @@ impl Tables {
 
     pub fn of(&self, network: &Network, index: usize) -> &[f64] {
         &self.values[self.starts[index]..][..network.node(index).shape.states()]
+    }
+
+    /// Each different table once, with its shape and where it starts.
+    pub fn distinct(&self, network: &Network) -> impl Iterator<Item = (usize, Shape, &[f64])> {
+        let used = network.nodes().zip(&self.starts).map(|(node, &start)| (start, node.shape));
+        let used = used.collect::<BTreeSet<_>>().into_iter();
+        used.map(|(start, shape)| (start, shape, &self.values[start..][..shape.states()]))
     }
 
     #[inline]

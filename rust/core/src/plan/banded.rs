@@ -11,23 +11,27 @@ pub struct Band {
     place: Vec<usize>,
     below: usize,
     above: usize,
+    /// The last states, which may be reached from anywhere. Their columns are kept apart.
+    border: usize,
 }
 
 impl Band {
     /// In whichever of the shape's orders is less work.
     pub fn narrowest(matrices: [&Sparse; 2], shape: Shape) -> Self {
         let states = matrices[0].rows();
-        let measure = |place: Vec<usize>| {
+        let measure = |(place, border): (Vec<usize>, usize)| {
             let (mut below, mut above) = (0, 0);
             for (matrix, from) in
                 matrices.iter().flat_map(|matrix| (0..states).map(move |from| (matrix, from)))
             {
-                for entry in matrix.row(from) {
+                for entry in
+                    matrix.row(from).iter().filter(|entry| place[entry.to] < states - border)
+                {
                     below = place[from].saturating_sub(place[entry.to]).max(below);
                     above = place[entry.to].saturating_sub(place[from]).max(above);
                 }
             }
-            Band { place, below, above }
+            Band { place, below, above, border }
         };
         let [by_battery, by_queue] = shape.orders().map(measure);
         if by_queue.work() < by_battery.work() { by_queue } else { by_battery }
@@ -35,7 +39,7 @@ impl Band {
 
     /// The steps of one elimination. No less than the values that it stores.
     pub fn work(&self) -> f64 {
-        self.place.len() as f64 * (self.below + 1) as f64 * (self.above + 1) as f64
+        self.place.len() as f64 * (self.below + 1) as f64 * (self.above + self.border + 1) as f64
     }
 
     pub fn stored(&self) -> usize {
@@ -43,13 +47,13 @@ impl Band {
     }
 
     fn width(&self) -> usize {
-        self.below + 1 + self.above
+        self.below + 1 + self.above + self.border
     }
 }
 
 pub struct Factors<'a> {
     band: &'a Band,
-    /// Row by row: multipliers, the pivot, then what remains of the row.
+    /// Row by row: multipliers, the pivot, what remains of the row, then the border.
     factors: Vec<f64>,
 }
 
@@ -59,48 +63,63 @@ impl<'a> Factors<'a> {
         discount_rate: impl Fn(usize) -> f64,
         row: impl Fn(usize) -> &'t [Entry],
     ) -> Self {
-        let (states, width, below) = (band.place.len(), band.width(), band.below);
+        let Band { below, above, border, .. } = *band;
+        let (states, width) = (band.place.len(), band.width());
+        let (first_border, border_column) = (states - border, width - border);
+        let column = |row: usize, to: usize| {
+            if to < first_border { below + to - row } else { border_column + to - first_border }
+        };
         let mut factors = vec![0.0; band.stored()];
-        let mut discount_rates = vec![0.0; states];
+        let mut rates = vec![0.0; states];
         for (state, &from) in band.place.iter().enumerate() {
-            discount_rates[from] = discount_rate(state);
+            rates[from] = discount_rate(state);
             for entry in row(state) {
-                factors[from * width + below + band.place[entry.to] - from] =
-                    (1.0 - discount_rates[from]) * entry.weight;
+                factors[from * width + column(from, band.place[entry.to])] =
+                    (1.0 - rates[from]) * entry.weight;
             }
         }
         for pivot in 0..states {
             let (own, later) = factors[pivot * width..].split_at_mut(width);
-            let onward = band.above.min(states - 1 - pivot);
-            own[below] = discount_rates[pivot] + own[below + 1..][..onward].iter().sum::<f64>();
-            for (row, distance) in later.chunks_mut(width).zip(1..=below) {
-                let Some((multiplier, rest)) =
-                    row[below - distance..].split_first_mut().filter(|row| *row.0 > 0.0)
-                else {
+            let onward = above.min(first_border.saturating_sub(pivot + 1));
+            let far = border_column + (pivot + 1).saturating_sub(first_border);
+            own[below] =
+                rates[pivot] + own[below + 1..][..onward].iter().chain(&own[far..]).sum::<f64>();
+            let reach = if pivot < first_border { below } else { border };
+            for (row, distance) in later.chunks_mut(width).zip(1..=reach) {
+                let at = column(pivot + distance, pivot);
+                if row[at] == 0.0 {
                     continue;
-                };
-                *multiplier /= own[below];
-                rest.iter_mut()
-                    .zip(&own[below + 1..][..onward])
-                    .for_each(|(factor, via)| *factor += *multiplier * via);
-                discount_rates[pivot + distance] += *multiplier * discount_rates[pivot];
+                }
+                row[at] /= own[below];
+                let multiplier = row[at];
+                let add = |(factor, via): (&mut f64, &f64)| *factor += multiplier * via;
+                row[at + 1..].iter_mut().zip(&own[below + 1..][..onward]).for_each(add);
+                row[far..].iter_mut().zip(&own[far..]).for_each(add);
+                rates[pivot + distance] += multiplier * rates[pivot];
             }
         }
         Factors { band, factors }
     }
 
     pub fn solve(&self, cost: impl Fn(usize) -> f64) -> Vec<f64> {
-        let Band { place, below, .. } = self.band;
+        let Band { place, below, above, border } = self.band;
         let dot = |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(a, b)| a * b).sum::<f64>();
         let mut values = vec![0.0; place.len()];
         place.iter().enumerate().for_each(|(state, &at)| values[at] = cost(state));
         let rows = self.factors.chunks(self.band.width()).enumerate();
+        let first_border = place.len() - border;
+        let border_column = below + 1 + above;
         for (at, row) in rows.clone() {
             let reach = at.min(*below);
-            values[at] += dot(&row[below - reach..*below], &values[at - reach..]);
+            let passed = &row[border_column..][..at.saturating_sub(first_border)];
+            values[at] += dot(&row[below - reach..*below], &values[at - reach..])
+                + dot(passed, &values[first_border..]);
         }
         for (at, row) in rows.rev() {
-            values[at] = (values[at] + dot(&row[below + 1..], &values[at + 1..])) / row[*below];
+            let far = (at + 1).saturating_sub(first_border);
+            let later = dot(&row[below + 1..border_column], &values[at + 1..])
+                + dot(&row[border_column + far..], &values[first_border + far..]);
+            values[at] = (values[at] + later) / row[*below];
         }
         place.iter().map(|&at| values[at]).collect()
     }

@@ -1,7 +1,8 @@
 //! A bound for light load, where the relaxation sees no loss at all.
 //!
 //! One queue as long as all the nodes' together, served in every slot with free energy at the best
-//! `success`, never holds back a packet that the network would deliver.
+//! `success`, never holds back a packet that the network would deliver. That is proved for one
+//! beam, and for nodes with queues and without modes.
 
 use crate::model::{Network, Node};
 
@@ -12,15 +13,19 @@ const MOST_WORK: usize = 200_000_000;
 
 /// Weighted packets a slot that every schedule loses at least.
 pub fn pooled_loss(network: &Network) -> f64 {
+    if network.has_ages() || network.beams > 1 {
+        return 0.0;
+    }
     // Leaving a node out can only lower the loss.
-    let nodes = network.nodes().filter(|node| node.weight * node.mean_arrivals() > 0.0);
+    let counts = |node: &&Node| node.modes.len() == 1 && node.weight * node.mean_arrivals() > 0.0;
+    let nodes = network.nodes().filter(counts);
     let Some(lightest) = nodes.clone().map(|node| node.weight).reduce(f64::min) else { return 0.0 };
-    let success = nodes.clone().map(|node| node.success).fold(0.0, f64::max);
+    let success = nodes.clone().map(|node| node.modes[0].success).fold(0.0, f64::max);
     let offered: f64 = nodes.clone().map(Node::mean_arrivals).sum();
     let mut loss = (offered * (1.0 - 1e-10) - success).max(0.0);
     let mut work = 0;
     let add = |others: Vec<f64>, node: &Node| {
-        work += others.len() * node.arrival.len();
+        work += others.len() * node.modes[0].arrival.len();
         (work <= MOST_WORK).then(|| add_arrivals(others, node))
     };
     if offered < FLOOD
@@ -33,8 +38,8 @@ pub fn pooled_loss(network: &Network) -> f64 {
 }
 
 fn add_arrivals(others: Vec<f64>, node: &Node) -> Vec<f64> {
-    let mut sum = vec![0.0; others.len() + node.arrival.len() - 1];
-    for (count, probability) in node.arrival.iter().enumerate() {
+    let mut sum = vec![0.0; others.len() + node.modes[0].arrival.len() - 1];
+    for (count, probability) in node.modes[0].arrival.iter().enumerate() {
         sum[count..].iter_mut().zip(&others).for_each(|(sum, other)| *sum += probability * other);
     }
     while sum.len() > 1 && sum.pop_if(|probability| *probability < 1e-30).is_some() {}

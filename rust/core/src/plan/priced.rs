@@ -1,7 +1,7 @@
 //! One node on its own, which may buy service in any slot at a fixed price.
 
 use super::banded::{Band, Factors};
-use crate::model::{Kernel, Node, Sparse};
+use crate::model::{Kernel, Mode, Node, Sparse};
 use crate::{Error, Job, Result};
 
 const MOST_WORK: f64 = 1e9;
@@ -11,7 +11,7 @@ const MOST_ROUNDS: usize = 500;
 /// The long-run cost at one price.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Offer {
-    /// No policy's loss plus payments per slot can be less.
+    /// No policy's cost plus payments per slot can be less.
     pub least_cost: f64,
     /// Of the best policy found, per slot.
     pub cost: f64,
@@ -48,8 +48,10 @@ impl PricedNode {
         let Kernel { serve, wait, cost: slot_cost, .. } = kernel;
         let too_large = || {
             Error::TooLarge(format!(
-                "a node with battery_levels={} and queue_size={} has too many states to plan for; lower one of them",
-                node.shape.battery_levels, node.shape.queue_size
+                "a node with battery_levels={} and {}={} has too many states to plan for; lower one of them",
+                node.shape.battery_levels,
+                if node.shape.has_age { "max_age" } else { "queue_size" },
+                node.shape.queue_size
             ))
         };
         if serve.steps_then(&wait) > MOST_STORED {
@@ -60,7 +62,11 @@ impl PricedNode {
         if band.work() > MOST_WORK || band.stored() > MOST_STORED {
             return Err(too_large());
         }
-        let rates = [node.mean_arrivals(), node.drain].into_iter().filter(|&rate| rate > 0.0);
+        let of_mode = |mode: &Mode| {
+            let own = [mode.mean_arrivals(), (mode.drain - mode.ambient).abs()];
+            own.into_iter().chain(mode.next.clone())
+        };
+        let rates = node.modes.iter().flat_map(of_mode).filter(|&rate| rate > 0.0);
         let long_run_rate =
             1e-9 * rates.fold(1.0, f64::min).max(1e-100) / node.shape.states() as f64;
         let (served_slot_cost, serves) = (serve.apply(&slot_cost), vec![false; slot_cost.len()]);

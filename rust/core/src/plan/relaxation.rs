@@ -1,7 +1,7 @@
-//! "One node a slot" relaxed to hold only on average.
+//! "As many nodes a slot as there are beams" relaxed to hold only on average.
 //!
-//! The nodes then meet only in a price for service. At any price, their least costs less one
-//! service a slot are a lower bound on every real schedule's loss; the best price gives the
+//! The nodes then meet only in a price for service. At any price, their least costs less the
+//! price of all beams are a lower bound on every real schedule's cost; the best price gives the
 //! relaxed optimum.
 
 use rayon::prelude::*;
@@ -10,14 +10,14 @@ use super::priced::{Offer, PricedNode};
 use crate::model::{Network, Node};
 use crate::{Job, Result};
 
-/// On the loss rate.
+/// On the loss rate, or the mean age.
 const TOLERANCE: f64 = 1e-7;
 const MOST_PRICES: u64 = 60;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Bound {
-    /// Weighted packets a slot that every schedule loses at least.
-    pub loss: f64,
+    /// What a slot costs at least, under any schedule.
+    pub cost: f64,
     pub price: f64,
     pub prices_tried: u64,
     /// Whether no other price can give a better bound.
@@ -48,6 +48,7 @@ impl Relaxation {
         let offers: Vec<Offer> =
             self.kinds.par_iter_mut().map(|kind| kind.offer(price, job)).collect::<Result<_>>()?;
         let counts = self.network.counts();
+        let beams = self.network.beams as f64;
         let total = |part: fn(&Offer) -> f64| {
             offers
                 .iter()
@@ -56,20 +57,20 @@ impl Relaxation {
                 .sum::<f64>()
         };
         let rounding = 1.0 - (offers.len() + 4) as f64 * f64::EPSILON;
-        bound.loss = bound.loss.max(rounding * total(|offer| offer.least_cost) - price);
+        bound.cost = bound.cost.max(rounding * total(|offer| offer.least_cost) - beams * price);
         bound.prices_tried += 1;
         job.reach(bound.prices_tried as f64 / 20.0);
         Ok(Tangent {
             price,
-            height: total(|offer| offer.cost) - price,
-            slope: total(|offer| offer.services) - 1.0,
+            height: total(|offer| offer.cost) - beams * price,
+            slope: total(|offer| offer.services) - beams,
         })
     }
 
     /// Cutting planes: the next price is where the tangents on either side of the top meet.
     pub fn bound(&mut self, job: &Job) -> Result<Bound> {
-        let mut bound = Bound { loss: 0.0, price: 0.0, prices_tried: 0, converged: true };
-        let tolerance = TOLERANCE * self.network.weighted_arrivals();
+        let mut bound = Bound { cost: 0.0, price: 0.0, prices_tried: 0, converged: true };
+        let tolerance = TOLERANCE * self.network.cost_scale();
         if tolerance == 0.0 {
             return Ok(bound);
         }
@@ -115,23 +116,25 @@ mod tests {
 
     #[test]
     fn in_overload_the_bound_is_what_the_slots_cannot_carry() {
-        let network = Network { kinds: vec![example(0.0, 0.0, 0.0)], kind_of: vec![0; 10] };
+        let network = Network::of(vec![example(0.0, 0.0, 0.0)], vec![0; 10]);
         let job = Job::default();
         let bound = Relaxation::new(&network, &job).unwrap().bound(&job).unwrap();
-        assert!(bound.converged && (0.0..1e-6).contains(&(10.0 * 0.25 - 0.5 - bound.loss)));
+        assert!(bound.converged && (0.0..1e-6).contains(&(10.0 * 0.25 - 0.5 - bound.cost)));
         assert!((bound.price - 0.5).abs() < 1e-3);
     }
 
     #[test]
     fn a_node_on_its_own_loses_what_its_queue_does() {
-        let node =
-            Node { shape: Shape { battery_levels: 5, queue_size: 1 }, ..example(0.0, 0.0, 0.0) };
-        let network = Network { kinds: vec![node], kind_of: vec![0] };
+        let node = Node {
+            shape: Shape { battery_levels: 5, queue_size: 1, modes: 1, has_age: false },
+            ..example(0.0, 0.0, 0.0)
+        };
+        let network = Network::of(vec![node], vec![0]);
         let job = Job::default();
         let bound = Relaxation::new(&network, &job).unwrap().bound(&job).unwrap();
         // The place is taken in 0.4 of the slots, and stays so in half of those.
         let expected = 0.4 * 0.5 * 0.25;
-        assert!((bound.loss - expected).abs() < 1e-7);
+        assert!((bound.cost - expected).abs() < 1e-7);
         assert!((crate::plan::pooled_loss(&network) - expected).abs() < 1e-9);
     }
 }

@@ -1,8 +1,8 @@
 //! A run that its caller steps one slot at a time.
 
 use super::random::{Stream, StreamState};
-use super::schedulers::RoundRobin;
-use super::setup::Setup;
+use super::schedulers::Given;
+use super::setup::{GENERAL, Setup};
 use super::slot::Engine;
 use super::traffic::Traffic;
 use super::world::{RunState, World};
@@ -21,23 +21,24 @@ impl Episode {
     }
 
     pub fn states(&mut self, setup: &Setup) -> Vec<NodeState> {
-        let world = World::<false> { setup, run: &mut self.0 };
+        let world = World::<GENERAL> { setup, run: &mut self.0 };
         (0..world.size()).map(|node| world.state(node)).collect()
     }
 
-    /// Serves `node` and finishes the slot. Returns the weighted packets lost and generated in it.
-    pub fn step(&mut self, setup: &Setup, node: usize) -> (f64, f64) {
-        let world = &mut World::<false> { setup, run: &mut self.0 };
-        RoundRobin { next: node }
-            .run(world, &mut Traffic::new(1), 1, &Job::default())
-            .expect("nothing cancels it");
-        let (mut lost, mut generated) = (0.0, 0.0);
-        for (sensor, node) in self.0.sensors.iter_mut().zip(setup.network.nodes()) {
-            let packets = std::mem::take(&mut sensor.packets);
-            lost += node.weight * packets.lost() as f64;
+    /// Serves these different nodes and finishes the slot. Returns its weighted cost, which is the
+    /// packets lost or the ages, and the weighted packets generated.
+    pub fn step(&mut self, setup: &Setup, nodes: &[usize]) -> (f64, f64) {
+        let mut traffic = Traffic::new(setup, &mut self.0, 1);
+        let world = &mut World::<GENERAL> { setup, run: &mut self.0 };
+        Given(nodes).run(world, &mut traffic, 1, &Job::default()).expect("nothing cancels it");
+        let (mut cost, mut generated) = (0.0, 0.0);
+        for (index, node) in setup.network.nodes().enumerate() {
+            let packets = std::mem::take(&mut world.run.sensors[index].packets);
+            let own = if setup.has_ages { u64::from(world.queue(index)) } else { packets.lost() };
+            cost += node.weight * own as f64;
             generated += node.weight * packets.generated() as f64;
         }
-        (lost, generated)
+        (cost, generated)
     }
 
     pub fn snapshot(&mut self, setup: &Setup) -> Snapshot {
@@ -47,9 +48,8 @@ impl Episode {
 
     pub fn restore(setup: &Setup, (states, streams): Snapshot) -> Self {
         let mut run = RunState::new(setup, 0, 0);
-        for ((sensor, node), parts) in run.sensors.iter_mut().zip(setup.network.nodes()).zip(states)
-        {
-            sensor.set(node.shape.nearest(NodeState::from_parts(parts)));
+        for ((index, node), parts) in setup.network.nodes().enumerate().zip(states) {
+            run.set(setup, index, node.shape.nearest(NodeState::from_parts(parts)));
         }
         run.streams = streams.map(Stream::restore);
         Episode(run)

@@ -1,6 +1,6 @@
 //! Picks the nodes that an independent, rare event hits in a slot, without visiting the others.
 //!
-//! Throw a Poisson number of darts, each at node i in proportion to −ln(1 − p_i). Node i is then
+//! Throw a Poisson number of *darts*, each at node i in proportion to −ln(1 − p_i). Node i is then
 //! hit at least once with probability exactly p_i, independently of every other.
 
 use std::ops::Range;
@@ -32,6 +32,22 @@ impl Drawn {
     pub fn in_slots(&self, slots: Range<usize>) -> impl Iterator<Item = &[u32]> {
         let starts = self.starts[slots.start..=slots.end].array_windows();
         starts.map(|&[start, end]| &self.nodes[start as usize..end as usize])
+    }
+
+    pub fn clear(&mut self) {
+        self.starts.clear();
+        self.starts.push(0);
+        self.nodes.clear();
+    }
+
+    /// Begins a slot with these nodes. More may be added, until [`Self::end_slot`].
+    pub fn begin_slot(&mut self, nodes: &[u32]) -> &mut Vec<u32> {
+        self.nodes.extend_from_slice(nodes);
+        &mut self.nodes
+    }
+
+    pub fn end_slot(&mut self) {
+        self.starts.push(self.nodes.len() as u32);
     }
 }
 

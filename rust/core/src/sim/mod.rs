@@ -14,6 +14,7 @@ mod schedulers;
 mod setup;
 mod slot;
 mod tally;
+mod timed;
 mod traffic;
 mod world;
 

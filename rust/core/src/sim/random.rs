@@ -12,6 +12,7 @@ use crate::vectors::{LANES, Vectors};
 #[derive(Clone, Copy)]
 pub enum Purpose {
     Arrivals,
+    /// Also modes, and all that is timed.
     Drain,
     Channel,
     Policy,
@@ -121,6 +122,11 @@ impl Stream {
     pub fn chance(&mut self, probability: f64) -> bool {
         const RANGE: f64 = (1u64 << 53) as f64;
         (((self.next_u64() >> 11) as i64) as f64) < probability * RANGE
+    }
+
+    /// From 0 up to 1.
+    pub fn uniform(&mut self) -> f64 {
+        (self.next_u64() >> 11) as f64 / (1u64 << 53) as f64
     }
 
     /// Uniform on `0..count`, with a bias below `count` / 2^64.

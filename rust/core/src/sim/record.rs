@@ -1,7 +1,9 @@
 //! What a run measures.
 
+use super::setup::Features;
 use super::tally::Packets;
-use super::world::World;
+use super::world::{Sensor, World};
+use crate::model::NodeState;
 
 /// The measured slots are cut into this many batches, for intervals and for signs of drift.
 pub const BATCHES: usize = 20;
@@ -16,12 +18,21 @@ pub const NODE_COUNTS: [&str; 8] = [
     "queued_start",
     "queued_end",
 ];
-/// The last three are sums over the batches of products of a batch's lost and generated packets.
-pub const NODE_COLUMNS: [&str; 5] =
-    ["queue_slots", "wasted_levels", "lost_lost", "lost_generated", "generated_generated"];
+/// A cost is lost packets, or the age at each slot's end, and it is measured against the packets
+/// generated, or the slots: its base. The last three are sums over the batches of their products.
+pub const NODE_COLUMNS: [&str; 8] = [
+    "queue_slots",
+    "wasted_levels",
+    "slots_at_max_age",
+    "cost",
+    "base",
+    "cost_cost",
+    "cost_base",
+    "base_base",
+];
 /// Network totals from the start of measuring to the end of each batch, and the state there.
 pub const BATCH_COLUMNS: [&str; 5] =
-    ["weighted_lost", "weighted_generated", "delivered", "queued", "battery_levels"];
+    ["weighted_cost", "weighted_base", "delivered", "queued", "battery_levels"];
 
 #[derive(Clone, Debug, Default)]
 pub struct Record {
@@ -30,75 +41,84 @@ pub struct Record {
     /// The start of measuring, then the end of each batch.
     pub batches: Vec<[f64; BATCH_COLUMNS.len()]>,
     pub collisions: u64,
-    /// Battery and queue of each node in turn, at each traced slot.
-    pub trace: Vec<[f64; 2]>,
+    /// The parts of each node's state in turn, at each traced slot.
+    pub trace: Vec<[f64; NodeState::PARTS.len()]>,
+    first_slot: u64,
 }
 
 impl Record {
     /// Ends the warm-up: all counters start again.
-    pub(super) fn begin<const C: bool>(&mut self, world: &mut World<C>) {
+    pub(super) fn begin<const C: Features>(&mut self, world: &mut World<C>) {
         let run = &mut *world.run;
         run.collisions = 0;
         run.services.fill(Default::default());
+        run.ages.fill(Default::default());
         for sensor in &mut run.sensors {
             sensor.packets = Packets::starting(run.slot, sensor.queue);
             self.counts.push([0, 0, 0, 0, 0, 0, i64::from(sensor.queue), 0]);
         }
         self.columns = vec![[0.0; NODE_COLUMNS.len()]; self.counts.len()];
+        self.first_slot = run.slot;
     }
 
-    pub(super) fn end_batch<const C: bool>(&mut self, world: &World<C>) {
+    /// Every node must have caught up.
+    pub(super) fn end_batch<const C: Features>(&mut self, world: &World<C>) {
         let (run, units) = (&*world.run, World::<C>::UNITS as f64);
         let mut totals = [0.0; BATCH_COLUMNS.len()];
         for (node, (sensor, services)) in run.sensors.iter().zip(&run.services).enumerate() {
-            let [generated_before, _, overflow_before, starved_before, _, _, queued_start, _] =
-                self.counts[node];
-            let [.., lost_lost, lost_generated, generated_generated] = self.columns[node];
-            let all_lost = sensor.packets.lost() as f64;
-            let lost = all_lost - (overflow_before + starved_before) as f64;
-            let generated = sensor.packets.generated() as f64 - generated_before as f64;
-            let queue = u64::from(sensor.queue);
-            let (served, collided) = (services.served, services.collided);
+            let Sensor { ref packets, queue, energy, .. } = *sensor;
+            let [.., queued_start, _] = self.counts[node];
             self.counts[node] = [
-                sensor.packets.generated(),
+                packets.generated(),
                 services.delivered,
-                sensor.packets.overflow,
-                sensor.packets.starved,
-                served,
-                collided,
+                packets.overflow,
+                packets.starved,
+                services.served,
+                services.collided,
                 queued_start as u64,
-                queue,
+                u64::from(queue),
             ]
             .map(|count| count as i64);
+            let [queue_slots, at_greatest, cost, base] = match run.ages.get(node) {
+                Some(ages) => {
+                    [ages.sum, ages.slots_at_greatest, ages.sum, run.slot - self.first_slot]
+                }
+                None => [
+                    packets.queue_slots(services, run.slot, queue),
+                    0,
+                    packets.lost(),
+                    packets.generated(),
+                ],
+            }
+            .map(|count| count as f64);
+            let [.., cost_before, base_before, cost_cost, cost_base, base_base] =
+                self.columns[node];
+            let (new_cost, new_base) = (cost - cost_before, base - base_before);
             self.columns[node] = [
-                sensor.packets.queue_slots(services, run.slot, sensor.queue) as f64,
+                queue_slots,
                 services.wasted_units / units,
-                lost_lost + lost * lost,
-                lost_generated + lost * generated,
-                generated_generated + generated * generated,
+                at_greatest,
+                cost,
+                base,
+                cost_cost + new_cost * new_cost,
+                cost_base + new_cost * new_base,
+                base_base + new_base * new_base,
             ];
             let weight = world.setup.network.node(node).weight;
-            let battery = world.energy(node) as f64 / units;
-            let parts = [
-                weight * all_lost,
-                weight * sensor.packets.generated() as f64,
-                services.delivered as f64,
-                queue as f64,
-                battery,
-            ];
+            let delivered = services.delivered as f64;
+            let parts =
+                [weight * cost, weight * base, delivered, f64::from(queue), energy as f64 / units];
             totals.iter_mut().zip(parts).for_each(|(total, part)| *total += part);
         }
         self.batches.push(totals);
         self.collisions = run.collisions;
     }
 
-    pub(super) fn sample<const C: bool>(&mut self, world: &World<C>) {
-        let of = |node| {
-            [
-                world.energy(node) as f64 / World::<C>::UNITS as f64,
-                f64::from(world.state(node).queue),
-            ]
-        };
-        self.trace.extend((0..world.size()).map(of));
+    pub(super) fn sample<const C: Features>(&mut self, world: &World<C>) {
+        self.trace.extend((0..world.size()).map(|node| {
+            let [_, others @ ..] = world.state(node).parts().map(f64::from);
+            let battery = world.energy(node) as f64 / World::<C>::UNITS as f64;
+            [battery, others[0], others[1]]
+        }));
     }
 }

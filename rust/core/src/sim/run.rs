@@ -6,28 +6,29 @@ use rayon::prelude::*;
 
 use super::record::{BATCHES, Record};
 use super::schedulers::{
-    Automaton, Contention, Forecasts, Polling, Protocol, Ranking, Ranks, RoundRobin, Running,
-    WholeState,
+    Aging, Automaton, Contention, Forecasts, Oldest, Protocol, Ranking, Ranks, Reports, RoundRobin,
+    Running, Shortlist, WholeState, age_marks, is_oldest_first,
 };
-use super::setup::Setup;
+use super::setup::{CONTINUOUS, Features, GENERAL, Setup};
 use super::slot::Engine;
 use super::traffic::Traffic;
 use super::world::{RunState, World};
-use crate::mdp::{Chooser, Greedy};
-use crate::model::{Battery, NodeState, Tables};
+use crate::mdp::Greedy;
+use crate::model::{Choice, Chooser, NodeState, Tables};
 use crate::{Job, Result};
 
-type Choose = dyn Fn(&[NodeState]) -> Result<usize> + Send + Sync;
+/// With no more ages than this at which they change, priorities are kept in buckets.
+const FEW_MARKS: usize = 4;
 
-/// The caller's own scheduler: from the whole state to a node's index.
+type Choose = dyn Fn(&[NodeState], &mut Choice) -> Result<()> + Send + Sync;
+
+/// The caller's own scheduler, which sees the whole state.
 #[derive(Clone)]
 pub struct Callback(pub Arc<Choose>);
 
 impl Chooser for Callback {
-    fn choose(&mut self, states: &[NodeState], chosen: &mut Vec<usize>) -> Result<()> {
-        chosen.clear();
-        chosen.push((self.0)(states)?);
-        Ok(())
+    fn choose(&mut self, states: &[NodeState], choice: &mut Choice) -> Result<()> {
+        (self.0)(states, choice)
     }
 }
 
@@ -67,9 +68,11 @@ pub fn simulate(
 ) -> Result<Vec<Vec<Record>>> {
     let replications = runs.replications.end - runs.replications.start;
     job.expect((runs.slots + runs.warmup).saturating_mul(replications * policies.len() as u64));
-    let each = |policy: &&Policy| match setup.battery {
-        Battery::Levels => replicate::<false>(setup, policy, runs, job),
-        Battery::Continuous => replicate::<true>(setup, policy, runs, job),
+    let each = |policy: &&Policy| match setup.features() {
+        0 => replicate::<0>(setup, policy, runs, job),
+        CONTINUOUS => replicate::<CONTINUOUS>(setup, policy, runs, job),
+        GENERAL => replicate::<GENERAL>(setup, policy, runs, job),
+        _ => replicate::<{ GENERAL | CONTINUOUS }>(setup, policy, runs, job),
     };
     if policies.iter().any(|policy| policy.is_callback()) {
         policies.iter().map(each).collect()
@@ -78,14 +81,30 @@ pub fn simulate(
     }
 }
 
-fn replicate<const C: bool>(
+fn replicate<const C: Features>(
     setup: &Setup,
     policy: &Policy,
     runs: &Runs,
     job: &Job,
 ) -> Result<Vec<Record>> {
     let numbers: Vec<u64> = runs.replications.clone().collect();
-    let start = |number| RunState::new(setup, runs.seed, number);
+    let network = &setup.network;
+    let mut marks = match policy {
+        Policy::Priority(tables) => age_marks(network, tables),
+        // A contender is silent at age 0, whatever its table says.
+        Policy::Contention(protocol) => [vec![1], age_marks(network, &protocol.design)].concat(),
+        _ => Vec::new(),
+    };
+    let follows_ages =
+        World::<C>::IS_GENERAL && matches!(policy, Policy::Priority(_)) && marks.len() > FEW_MARKS;
+    if follows_ages {
+        marks.clear();
+    }
+    let start = |number| {
+        let mut run = RunState::new(setup, runs.seed, number);
+        run.age_marks.clone_from(&marks);
+        run
+    };
     let traced = |number| if number == runs.replications.start { &runs.trace[..] } else { &[] };
     // A macro, since the scheduler's type borrows from each run's own world.
     macro_rules! all {
@@ -101,18 +120,29 @@ fn replicate<const C: bool>(
     }
     let parallel = numbers.par_iter().with_max_len(1);
     match policy {
+        Policy::Priority(tables) if follows_ages && is_oldest_first(network, tables) => {
+            all!(parallel, |world| Oldest::new(world))
+        }
+        Policy::Priority(tables) if follows_ages => {
+            let aging = Aging::new(network, tables);
+            all!(parallel, |world| Shortlist::new(&aging, world))
+        }
         Policy::Priority(tables) => {
             let ranks = Ranks::new(&setup.network, tables);
             match (&Automaton::new(setup, &ranks), ranks.count()) {
-                (Some(automaton), ..=64) => all!(parallel, |world| Running::<0>::new(automaton)),
-                (Some(automaton), ..=4096) => all!(parallel, |world| Running::<1>::new(automaton)),
+                (Some(automaton), ..=64) if C == 0 => {
+                    all!(parallel, |world| Running::<0>::new(automaton))
+                }
+                (Some(automaton), ..=4096) if C == 0 => {
+                    all!(parallel, |world| Running::<1>::new(automaton))
+                }
                 (_, ..=4096) => all!(parallel, |world| Ranking::<1>::new(&ranks, world)),
                 _ => all!(parallel, |world| Ranking::<4>::new(&ranks, world)),
             }
         }
         Policy::Polling(index) => {
             let forecasts = Forecasts::new(&setup.network, index, runs.slots + runs.warmup, job)?;
-            all!(parallel, |world| Polling::new(&forecasts, world))
+            all!(parallel, |world| Shortlist::new(Reports::new(&forecasts, world), world))
         }
         Policy::RoundRobin => all!(parallel, |world| RoundRobin { next: 0 }),
         Policy::Solved(greedy) => all!(parallel, |world| WholeState::new(greedy.lookup(), job)),
@@ -123,18 +153,17 @@ fn replicate<const C: bool>(
     }
 }
 
-fn run<'a, const C: bool>(
+fn run<'a, const C: Features>(
     world: &mut World<'a, '_, C>,
     mut engine: impl Engine<'a>,
     runs: &Runs,
     mut trace: &[u64],
     job: &Job,
 ) -> Result<Record> {
-    if C {
-        (0..world.size()).for_each(|node| world.await_crossing(node));
-    }
+    world.await_crossings();
     // Fewer slots in a large network, to keep the buffers small and cancellation quick.
-    let mut traffic = Traffic::new((65_536 / world.size()).clamp(1, 256));
+    let slots_ahead = (65_536 / world.size()).clamp(1, 256);
+    let mut traffic = Traffic::new(world.setup, world.run, slots_ahead);
     let mut record = Record::default();
     for batch in 0..=BATCHES as u64 {
         let end = runs.warmup + runs.slots * batch / BATCHES as u64;
@@ -148,6 +177,7 @@ fn run<'a, const C: bool>(
             engine.run(world, &mut traffic, slots, job)?;
             job.advance(slots);
         }
+        (0..world.size()).for_each(|node| world.catch_up(node));
         if batch == 0 {
             record.begin(world);
         }

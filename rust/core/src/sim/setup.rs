@@ -3,10 +3,18 @@
 use super::alias::Alias;
 use super::hits::Hits;
 use super::random::Odds;
-use crate::model::{Battery, Network, Rules};
+use crate::model::{Battery, Mode, Network, Rules};
 
-pub(super) struct Kind {
+/// What a run's code is compiled for, so that it does not test for what it cannot meet.
+pub(super) type Features = u8;
+pub(super) const CONTINUOUS: Features = 1;
+/// Modes, ages, batteries that rise unserved, periodic traffic, several beams or idling.
+pub(super) const GENERAL: Features = 2;
+
+/// One kind of node in one mode.
+pub(super) struct Behaviour {
     pub rules: Rules,
+    pub mode: u32,
     /// How many packets arrive, given that some do, unless that is always one.
     pub burst: Option<Alias<u32>>,
     /// Which link applies, unless there is only one.
@@ -14,48 +22,119 @@ pub(super) struct Kind {
     pub success: Odds,
     /// Whether service can involve a fraction of a unit.
     pub rounds: bool,
+    /// The chance in a slot of each [`Event`].
+    pub chances: [f64; 3],
+    /// The mode that follows this one, once it is left.
+    pub next: Option<Alias<u32>>,
+}
+
+/// What can happen to a node, whoever is served.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Event {
+    Arrival,
+    /// The fraction of a level in its drift comes true.
+    Drift,
+    ModeChange,
 }
 
 /// All runs share it.
 pub struct Setup {
     pub network: Network,
     pub(super) battery: Battery,
-    pub(super) kinds: Vec<Kind>,
+    /// Whether packets come evenly spaced.
+    pub(super) is_periodic: bool,
+    pub(super) has_ages: bool,
+    /// Each kind's modes in turn, and where each kind's begin.
+    pub(super) behaviours: Vec<Behaviour>,
+    firsts: Vec<usize>,
+    /// The events whose chance never changes, and a list of the others.
     pub(super) arrivals: Hits,
-    /// Drain of a fraction of a level.
-    pub(super) drains: Hits,
-    /// The nodes that lose whole levels in every slot.
-    pub(super) steady_drains: Vec<usize>,
+    pub(super) drifts: Hits,
+    pub(super) timed: Vec<(usize, Event)>,
+    /// The nodes whose battery can drift by whole levels in every slot.
+    pub(super) steady_drifts: Vec<usize>,
+}
+
+impl Behaviour {
+    fn new(index: u32, mode: &Mode, rules: Rules, is_periodic: bool) -> Self {
+        let probabilities = rules.links.iter().map(|link| link.probability);
+        let others = (0..).zip(mode.next.iter().copied()).filter(|next| next.0 != index);
+        let leaving: f64 = others.clone().map(|next| next.1).sum();
+        // An age is worked out from the clock.
+        let arrival = if rules.has_age { 0.0 } else { mode.arrival[1..].iter().sum() };
+        Behaviour {
+            mode: index,
+            burst: Alias::new((0..).zip(mode.arrival.iter().copied()).skip(1))
+                .filter(|burst| !burst.is_always(1) && !is_periodic),
+            channel: Alias::new((0..).zip(probabilities)).filter(|channel| !channel.is_always(0)),
+            success: Odds::new(rules.success),
+            rounds: rules
+                .links
+                .iter()
+                .any(|link| link.exchange.fraction + link.charge.fraction > 0.0),
+            chances: [arrival, rules.drift.size.fraction, leaving],
+            next: Alias::new(others),
+            rules,
+        }
+    }
 }
 
 impl Setup {
-    pub fn new(network: &Network, battery: Battery) -> Self {
-        let kinds: Vec<Kind> = (network.kinds.iter())
-            .map(|node| {
-                let rules = Rules::new(node, battery);
-                let probabilities = rules.links.iter().map(|link| link.probability);
-                Kind {
-                    burst: Alias::new((0..).zip(node.arrival.iter().copied()).skip(1))
-                        .filter(|burst| !burst.is_always(1)),
-                    channel: Alias::new((0..).zip(probabilities))
-                        .filter(|channel| !channel.is_always(0)),
-                    success: Odds::new(rules.success),
-                    rounds: rules
-                        .links
-                        .iter()
-                        .any(|link| link.exchange.fraction + link.charge.fraction > 0.0),
-                    rules,
-                }
-            })
-            .collect();
-        let drain = |node: usize| kinds[network.kind_of[node]].rules.drain;
-        Setup {
-            arrivals: Hits::new(network.nodes().map(|node| node.arrival[1..].iter().sum())),
-            drains: Hits::new((0..network.size()).map(|node| drain(node).fraction)),
-            steady_drains: (0..network.size()).filter(|&node| drain(node).whole > 0).collect(),
-            network: network.clone(),
-            battery,
-            kinds,
+    pub fn new(network: &Network, battery: Battery, is_periodic: bool) -> Self {
+        let (mut behaviours, mut firsts) = (Vec::new(), Vec::new());
+        for node in &network.kinds {
+            firsts.push(behaviours.len());
+            let modes = (0..).zip(&node.modes).zip(Rules::of(node, battery));
+            behaviours.extend(
+                modes.map(|((index, mode), rules)| Behaviour::new(index, mode, rules, is_periodic)),
+            );
         }
+        let modes = |node: usize| {
+            &behaviours[firsts[network.kind_of[node]]..][..network.node(node).modes.len()]
+        };
+        let chance = |node: usize, event: Event| modes(node)[0].chances[event as usize];
+        let is_timed = |node: usize, event: Event| match event {
+            Event::Arrival if is_periodic => chance(node, event) > 0.0,
+            Event::ModeChange => modes(node).len() > 1,
+            _ => modes(node).iter().any(|mode| mode.chances[event as usize] != chance(node, event)),
+        };
+        let nodes = 0..network.size();
+        let hits = |event| {
+            Hits::new(
+                nodes
+                    .clone()
+                    .map(|node| if is_timed(node, event) { 0.0 } else { chance(node, event) }),
+            )
+        };
+        let events = [Event::Arrival, Event::Drift, Event::ModeChange];
+        let pairs = nodes.clone().flat_map(|node| events.map(|event| (node, event)));
+        let is_steady =
+            |&node: &usize| modes(node).iter().any(|mode| mode.rules.drift.size.whole > 0);
+        Setup {
+            arrivals: hits(Event::Arrival),
+            drifts: hits(Event::Drift),
+            timed: pairs.filter(|&(node, event)| is_timed(node, event)).collect(),
+            steady_drifts: nodes.filter(is_steady).collect(),
+            network: network.clone(),
+            has_ages: network.has_ages(),
+            battery,
+            is_periodic,
+            behaviours,
+            firsts,
+        }
+    }
+
+    pub(super) fn features(&self) -> Features {
+        let is_general = self.has_ages
+            || self.is_periodic
+            || !self.network.serves_one()
+            || self.behaviours.iter().any(|own| own.mode > 0 || own.rules.drift.direction > 0);
+        let is_continuous = self.battery == Battery::Continuous;
+        Features::from(is_general) * GENERAL + Features::from(is_continuous) * CONTINUOUS
+    }
+
+    /// A place in `behaviours`.
+    pub(super) fn behaviour(&self, node: usize, mode: u32) -> u32 {
+        self.firsts[self.network.kind_of[node]] as u32 + mode
     }
 }

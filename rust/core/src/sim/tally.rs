@@ -22,6 +22,14 @@ pub struct Services {
     pub wasted_units: f64,
 }
 
+/// Up to the slot that the node's age was last worked out for.
+#[derive(Clone, Debug, Default)]
+pub struct Ages {
+    /// The age at each slot's end, summed.
+    pub sum: u64,
+    pub slots_at_greatest: u64,
+}
+
 impl Packets {
     /// Counting starts in `slot`, with a queue.
     pub fn starting(slot: u64, queue: u32) -> Self {

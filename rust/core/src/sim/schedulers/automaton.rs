@@ -7,10 +7,10 @@ use std::collections::HashMap;
 
 use super::buckets::{Buckets, Open};
 use super::ranking::Ranks;
-use crate::model::{Admission, Battery, NodeState, Rules};
+use crate::model::{Admission, NodeState, Rules};
 use crate::sim::alias::Alias;
 use crate::sim::random::Purpose;
-use crate::sim::setup::Setup;
+use crate::sim::setup::{Features, Setup};
 use crate::sim::slot::{Engine, Scheduler, run_slots};
 use crate::sim::traffic::Traffic;
 use crate::sim::world::World;
@@ -51,20 +51,21 @@ pub struct Automaton<'a> {
 }
 
 impl<'a> Automaton<'a> {
-    /// None unless every event is one packet or one level, and the states are few.
+    /// None unless the run has no [`Features`], every event is one packet or one level, and the
+    /// states are few.
     pub fn new(setup: &Setup, ranks: &'a Ranks) -> Option<Self> {
-        if setup.battery != Battery::Levels {
+        if setup.features() != 0 {
             return None;
         }
         let network = &setup.network;
         let (mut states, mut starts) = (Vec::new(), Vec::new());
         let mut firsts = HashMap::new();
         for (index, node) in network.nodes().enumerate() {
-            let kind = &setup.kinds[network.kind_of[index]];
+            let kind = &setup.behaviours[setup.behaviour(index, 0) as usize];
             let key = (network.kind_of[index], ranks.table(index));
             let first = *firsts.entry(key).or_insert(states.len());
             if kind.burst.is_some()
-                || kind.rules.drain.whole > 0
+                || kind.rules.drift.size.whole > 0
                 || first + node.shape.states() > MOST_STATES
             {
                 return None;
@@ -86,10 +87,10 @@ impl<'a> Automaton<'a> {
 impl Transitions {
     fn new(rules: &Rules, state: NodeState, target: impl Fn(NodeState) -> Target) -> Self {
         let admission = rules.admit(state.energy(), state.queue, 1);
-        let drained = Rules::spend(state.energy(), 1);
+        let drained = rules.recharge(state.energy(), -1).0;
         let services = rules.services(state.energy(), state.queue).map(|served| {
             let service = Service {
-                target: target(served.state()),
+                target: target(served.state(state.mode)),
                 delivered: served.delivered,
                 wasted: served.wasted as f64,
             };
@@ -142,7 +143,7 @@ impl<'a, const DEPTH: usize> Running<'a, DEPTH> {
 }
 
 impl<const DEPTH: usize> Engine<'_> for Running<'_, DEPTH> {
-    fn run<const C: bool>(
+    fn run<const C: Features>(
         &mut self,
         world: &mut World<C>,
         traffic: &mut Traffic,
@@ -154,8 +155,8 @@ impl<const DEPTH: usize> Engine<'_> for Running<'_, DEPTH> {
             #[inline(always)]
             || run_slots::<C>(&mut self.open(), world.setup, world.run, traffic, slots, job),
         )?;
-        for (sensor, &place) in world.run.sensors.iter_mut().zip(&self.places) {
-            sensor.set(self.automaton.states[place as usize].state);
+        for (node, &place) in self.places.iter().enumerate() {
+            world.run.set(world.setup, node, self.automaton.states[place as usize].state);
         }
         Ok(())
     }
@@ -163,7 +164,7 @@ impl<const DEPTH: usize> Engine<'_> for Running<'_, DEPTH> {
 
 impl<const DEPTH: usize> Scheduler<'_> for Looking<'_, DEPTH> {
     #[inline(always)]
-    fn serve<const C: bool>(&mut self, world: &mut World<C>) -> Result<()> {
+    fn serve<const C: Features>(&mut self, world: &mut World<C>) -> Result<()> {
         let node = self.buckets.pick_highest(world.stream(Purpose::Policy));
         let services = &self.states[self.places[node] as usize].services;
         let Service { target, delivered, wasted } = *services.draw(world.stream(Purpose::Channel));
@@ -174,7 +175,7 @@ impl<const DEPTH: usize> Scheduler<'_> for Looking<'_, DEPTH> {
     }
 
     #[inline(always)]
-    fn arrive<const C: bool>(&mut self, world: &mut World<C>, node: usize) {
+    fn arrive<const C: Features>(&mut self, world: &mut World<C>, node: usize) {
         let Transitions { on_arrival, admission, .. } = self.states[self.places[node] as usize];
         world.run.sensors[node].packets.count_arrivals(world.run.slot, admission);
         self.places[node] = on_arrival.state;
@@ -182,7 +183,7 @@ impl<const DEPTH: usize> Scheduler<'_> for Looking<'_, DEPTH> {
     }
 
     #[inline(always)]
-    fn drain<const C: bool>(&mut self, _: &mut World<C>, node: usize, is_first: bool) {
+    fn drift<const C: Features>(&mut self, _: &mut World<C>, node: usize, is_first: bool) {
         if is_first {
             let target = self.states[self.places[node] as usize].on_drain;
             self.places[node] = target.state;

@@ -75,16 +75,22 @@ impl<const DEPTH: usize> Open<'_, DEPTH> {
         self.insert(node, bucket);
     }
 
+    /// The highest bucket that has any node.
     #[inline(always)]
-    pub fn pick_highest(&self, stream: &mut Stream) -> usize {
+    pub fn highest(&self) -> usize {
         let top = |word: u64| (word | 1).ilog2() as usize;
         let down = |word: usize, level: &usize| 64 * word + top(self.words[level + word]);
-        let Span { start, end } = self.spans[self.levels.iter().rev().fold(top(*self.root), down)];
+        self.levels.iter().rev().fold(top(*self.root), down)
+    }
+
+    #[inline(always)]
+    pub fn pick_highest(&self, stream: &mut Stream) -> usize {
+        let Span { start, end } = self.spans[self.highest()];
         self.members[start as usize + stream.below((end - start) as usize)] as usize
     }
 
     #[inline(always)]
-    fn insert(&mut self, node: usize, bucket: u32) {
+    pub fn insert(&mut self, node: usize, bucket: u32) {
         let span = &mut self.spans[bucket as usize];
         let position = span.end;
         span.end += 1;
@@ -99,7 +105,7 @@ impl<const DEPTH: usize> Open<'_, DEPTH> {
     }
 
     #[inline(always)]
-    fn remove(&mut self, node: usize) {
+    pub fn remove(&mut self, node: usize) {
         let Place { bucket, position } = self.places[node];
         let span = &mut self.spans[bucket as usize];
         span.end -= 1;

@@ -1,8 +1,7 @@
 //! Central schedulers that keep no ranking.
 
-use crate::mdp::Chooser;
-use crate::model::NodeState;
-use crate::sim::random::Purpose;
+use crate::model::{Choice, Chooser, NodeState};
+use crate::sim::setup::Features;
 use crate::sim::slot::Scheduler;
 use crate::sim::world::World;
 use crate::{Job, Result};
@@ -21,8 +20,20 @@ impl RoundRobin {
 
 impl Scheduler<'_> for RoundRobin {
     #[inline(always)]
-    fn serve<const C: bool>(&mut self, world: &mut World<C>) -> Result<()> {
-        world.serve(self.take_turn(world.size()));
+    fn serve<const C: Features>(&mut self, world: &mut World<C>) -> Result<()> {
+        for _ in 0..world.beams() {
+            world.serve(self.take_turn(world.size()));
+        }
+        Ok(())
+    }
+}
+
+/// Serves these different nodes in every slot.
+pub struct Given<'a>(pub &'a [usize]);
+
+impl Scheduler<'_> for Given<'_> {
+    fn serve<const C: Features>(&mut self, world: &mut World<C>) -> Result<()> {
+        self.0.iter().for_each(|&node| world.serve(node));
         Ok(())
     }
 }
@@ -33,23 +44,22 @@ pub struct WholeState<'a, T> {
     job: &'a Job,
     chooser: T,
     states: Vec<NodeState>,
-    chosen: Vec<usize>,
+    choice: Choice,
 }
 
 impl<'a, T> WholeState<'a, T> {
     pub fn new(chooser: T, job: &'a Job) -> Self {
-        WholeState { job, chooser, states: Vec::new(), chosen: Vec::new() }
+        WholeState { job, chooser, states: Vec::new(), choice: Choice::default() }
     }
 }
 
 impl<T: Chooser> Scheduler<'_> for WholeState<'_, T> {
-    fn serve<const C: bool>(&mut self, world: &mut World<C>) -> Result<()> {
+    fn serve<const C: Features>(&mut self, world: &mut World<C>) -> Result<()> {
         self.job.check()?;
         self.states.clear();
         self.states.extend((0..world.size()).map(|node| world.state(node)));
-        self.chooser.choose(&self.states, &mut self.chosen)?;
-        let pick = world.stream(Purpose::Policy).below(self.chosen.len());
-        world.serve(self.chosen[pick]);
+        self.chooser.choose(&self.states, &mut self.choice)?;
+        world.serve_choice(&mut self.choice);
         Ok(())
     }
 }

@@ -10,6 +10,7 @@ use crate::Result;
 use crate::model::{Link, Tables};
 use crate::sim::calendar::Calendar;
 use crate::sim::random::{Purpose, Stream};
+use crate::sim::setup::{Behaviour, Features};
 use crate::sim::slot::Scheduler;
 use crate::sim::world::World;
 
@@ -39,8 +40,6 @@ struct Contender<'a> {
     hazard: f64,
     /// What this node adds to the sum of hazards.
     counted: i64,
-    /// It holds back if the others' hazards sum to more.
-    most_tolerated: i64,
     is_backing_off: bool,
     /// Its place in the list of marginal nodes.
     marginal: Option<u32>,
@@ -51,6 +50,8 @@ struct Contender<'a> {
 pub struct Contention<'a> {
     protocol: &'a Protocol,
     contenders: Vec<Contender<'a>>,
+    /// For each behaviour: a node holds back if the others' hazards sum to more.
+    most_tolerated: Vec<i64>,
     alarms: Calendar,
     /// The first slot whose senders are not yet settled.
     next_slot: u64,
@@ -68,23 +69,24 @@ fn fixed(hazard: f64) -> i64 {
 }
 
 impl<'a> Contention<'a> {
-    pub(in crate::sim) fn new<const C: bool>(
+    pub(in crate::sim) fn new<const C: Features>(
         protocol: &'a Protocol,
         world: &mut World<'a, '_, C>,
     ) -> Self {
-        let contender = |node| Contender {
+        let contender = Contender {
             boost: 1.0,
             probability: 0.0,
             hazard: 0.0,
             counted: 0,
-            most_tolerated: fixed((world.rules(node).success / protocol.threshold).ln()),
             is_backing_off: false,
             marginal: None,
             link: None,
         };
+        let tolerated = |own: &Behaviour| fixed((own.rules.success / protocol.threshold).ln());
         let mut contention = Contention {
             protocol,
-            contenders: (0..world.size()).map(contender).collect(),
+            contenders: vec![contender; world.size()],
+            most_tolerated: world.setup.behaviours.iter().map(tolerated).collect(),
             alarms: Calendar::new(world.size()),
             next_slot: 0,
             hazards: 0,
@@ -99,7 +101,7 @@ impl<'a> Contention<'a> {
 
     /// Works out the node's probability. True if it changed.
     #[inline(always)]
-    fn reckon<const C: bool>(&mut self, world: &World<C>, node: usize) -> bool {
+    fn reckon<const C: Features>(&mut self, world: &World<C>, node: usize) -> bool {
         let (contender, links) = (&mut self.contenders[node], &world.rules(node).links);
         let usable = links.iter().filter(|link| world.can_send(node, link)).count();
         let design = self.protocol.design.get(&world.setup.network, node, world.state(node));
@@ -146,7 +148,7 @@ impl<'a> Contention<'a> {
 
     /// A node's channel state is drawn when it first matters in a slot.
     #[inline(always)]
-    fn link<const C: bool>(&mut self, world: &mut World<'a, '_, C>, node: usize) -> &'a Link {
+    fn link<const C: Features>(&mut self, world: &mut World<'a, '_, C>, node: usize) -> &'a Link {
         match self.contenders[node].link {
             Some((slot, link)) if slot == world.run.slot => link,
             _ => self.contenders[node].link.insert((world.run.slot, world.draw_link(node))).1,
@@ -154,12 +156,12 @@ impl<'a> Contention<'a> {
     }
 
     #[inline(always)]
-    fn can_send<const C: bool>(&mut self, world: &mut World<'a, '_, C>, node: usize) -> bool {
+    fn can_send<const C: Features>(&mut self, world: &mut World<'a, '_, C>, node: usize) -> bool {
         let link = self.link(world, node);
         world.can_send(node, link)
     }
 
-    fn fail<const C: bool>(&mut self, world: &World<C>, node: usize, backs_off: bool) {
+    fn fail<const C: Features>(&mut self, world: &World<C>, node: usize, backs_off: bool) {
         let contender = &mut self.contenders[node];
         contender.boost = (contender.boost * (1.0 + self.protocol.alpha)).min(f64::MAX);
         contender.is_backing_off = backs_off;
@@ -175,7 +177,7 @@ impl<'a> Contention<'a> {
     }
 
     /// Step 1: keeps in `ringing` the nodes that want to send in this slot.
-    fn find_wanting<const C: bool>(
+    fn find_wanting<const C: Features>(
         &mut self,
         world: &mut World<'a, '_, C>,
         ringing: &mut Vec<usize>,
@@ -203,7 +205,7 @@ impl<'a> Contention<'a> {
     }
 
     /// Step 2: those whose packet is too unlikely to get through hold back.
-    fn find_senders<const C: bool>(
+    fn find_senders<const C: Features>(
         &mut self,
         world: &mut World<'a, '_, C>,
         wanting: &mut Vec<usize>,
@@ -219,7 +221,8 @@ impl<'a> Contention<'a> {
             }
         }
         wanting.retain(|&node| {
-            let Contender { hazard, most_tolerated, .. } = self.contenders[node];
+            let hazard = self.contenders[node].hazard;
+            let most_tolerated = self.most_tolerated[world.run.sensors[node].behaviour as usize];
             let sends = hazards - i128::from(fixed(hazard)) <= i128::from(most_tolerated);
             if !sends {
                 self.fail(world, node, self.protocol.backs_off_after_holding);
@@ -230,7 +233,7 @@ impl<'a> Contention<'a> {
 }
 
 impl<'a> Scheduler<'a> for Contention<'a> {
-    fn serve<const C: bool>(&mut self, world: &mut World<'a, '_, C>) -> Result<()> {
+    fn serve<const C: Features>(&mut self, world: &mut World<'a, '_, C>) -> Result<()> {
         let mut nodes = std::mem::take(&mut self.senders);
         self.alarms.take_due(world.run.slot, &mut nodes);
         self.find_wanting(world, &mut nodes);
@@ -264,7 +267,7 @@ impl<'a> Scheduler<'a> for Contention<'a> {
     }
 
     #[inline(always)]
-    fn update<const C: bool>(&mut self, world: &World<C>, node: usize) {
+    fn update<const C: Features>(&mut self, world: &World<C>, node: usize) {
         if !self.contenders[node].is_backing_off && self.reckon(world, node) {
             self.await_attempt(node);
         }

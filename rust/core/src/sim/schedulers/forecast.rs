@@ -86,10 +86,11 @@ fn tabulate(
             by_age.push(next);
         }
         job.check()?;
-        let moved = by_age[before]
-            .iter()
-            .zip(&by_age[before + points])
-            .any(|(a, b)| (a - b).abs() > 1e-14 * scale);
+        // Modes that go round in a cycle can come back to where they were.
+        let moved = [before, before + points - 1].into_iter().any(|earlier| {
+            let mut pairs = by_age[earlier].iter().zip(&by_age[before + points]);
+            pairs.any(|(a, b)| (a - b).abs() > 1e-14 * scale)
+        });
         if !moved || (points as u64) << doubling >= oldest {
             break;
         }
@@ -138,17 +139,15 @@ impl Curve<'_> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::model::{Shape, example};
+    use crate::model::example;
 
     #[test]
     fn an_empty_queue_fills_as_the_closed_form_says() {
         let arrival = 0.001;
-        let node = Node {
-            arrival: vec![1.0 - arrival, arrival],
-            shape: Shape { battery_levels: 0, queue_size: 1 },
-            ..example(0.0, 0.0, 0.0).with_free_energy()
-        };
-        let network = Network { kinds: vec![node], kind_of: vec![0] };
+        let mut node = example(0.0, 0.0, 0.0).with_free_energy();
+        node.shape.queue_size = 1;
+        node.modes[0].arrival = vec![1.0 - arrival, arrival];
+        let network = Network::of(vec![node], vec![0]);
         let is_full = Tables::new(&network, vec![0.0, 1.0], vec![0]).unwrap();
         let forecasts = Forecasts::new(&network, &is_full, 1 << 40, &Job::default()).unwrap();
         for age in [0, 1, 127, 128, 255, 256, 257, 511, 1000, 5001, 1 << 30] {

@@ -6,6 +6,7 @@ use super::buckets::Buckets;
 use crate::Result;
 use crate::model::{Network, NodeState, Shape, Tables};
 use crate::sim::random::Purpose;
+use crate::sim::setup::Features;
 use crate::sim::slot::Scheduler;
 use crate::sim::world::World;
 
@@ -16,6 +17,8 @@ pub struct Ranks {
     room: Vec<u32>,
     /// For each node, where its table starts and its shape.
     tables: Vec<(u32, Shape)>,
+    /// The least rank that is served.
+    least: usize,
     pub depends_on_battery: bool,
 }
 
@@ -27,9 +30,11 @@ impl Ranks {
         sorted.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
         let mut ranks = vec![0; sorted.len()];
         let mut room = Vec::new();
+        let mut least = 0;
         for equal in sorted.chunk_by(|a, b| a.0 == b.0) {
             equal.iter().for_each(|entry| ranks[entry.1] = room.len() as u32);
             room.push(0);
+            least += usize::from(equal[0].0 < network.least_priority());
         }
 
         let mut users = BTreeMap::new();
@@ -48,7 +53,7 @@ impl Ranks {
             table.dedup();
             table.iter().for_each(|&rank| room[rank as usize] += users);
         }
-        Ranks { ranks, room, tables: starts, depends_on_battery }
+        Ranks { ranks, room, tables: starts, least, depends_on_battery }
     }
 
     pub fn count(&self) -> usize {
@@ -78,20 +83,40 @@ impl Ranks {
 pub struct Ranking<'a, const DEPTH: usize> {
     ranks: &'a Ranks,
     buckets: Buckets<DEPTH>,
+    chosen: Vec<usize>,
 }
 
 impl<'a, const DEPTH: usize> Ranking<'a, DEPTH> {
-    pub(in crate::sim) fn new<const C: bool>(ranks: &'a Ranks, world: &World<C>) -> Self {
+    pub(in crate::sim) fn new<const C: Features>(ranks: &'a Ranks, world: &World<C>) -> Self {
         Ranking {
             ranks,
+            chosen: Vec::new(),
             buckets: ranks.buckets((0..world.size()).map(|node| ranks.of(node, world.state(node)))),
+        }
+    }
+
+    fn serve_several<const C: Features>(&mut self, world: &mut World<C>) {
+        let mut buckets = self.buckets.open();
+        while self.chosen.len() < world.setup.network.beams && buckets.highest() >= self.ranks.least
+        {
+            let node = buckets.pick_highest(world.stream(Purpose::Policy));
+            buckets.remove(node);
+            self.chosen.push(node);
+        }
+        for node in self.chosen.drain(..) {
+            world.serve(node);
+            buckets.insert(node, self.ranks.of(node, world.state(node)));
         }
     }
 }
 
 impl<const DEPTH: usize> Scheduler<'_> for Ranking<'_, DEPTH> {
     #[inline(always)]
-    fn serve<const C: bool>(&mut self, world: &mut World<C>) -> Result<()> {
+    fn serve<const C: Features>(&mut self, world: &mut World<C>) -> Result<()> {
+        if World::<C>::IS_GENERAL && !world.setup.network.serves_one() {
+            self.serve_several(world);
+            return Ok(());
+        }
         let node = self.buckets.open().pick_highest(world.stream(Purpose::Policy));
         world.serve(node);
         self.update(world, node);
@@ -99,7 +124,7 @@ impl<const DEPTH: usize> Scheduler<'_> for Ranking<'_, DEPTH> {
     }
 
     #[inline(always)]
-    fn update<const C: bool>(&mut self, world: &World<C>, node: usize) {
+    fn update<const C: Features>(&mut self, world: &World<C>, node: usize) {
         self.buckets.open().relocate(node, self.ranks.of(node, world.state(node)));
     }
 

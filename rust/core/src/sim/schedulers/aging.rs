@@ -1,0 +1,69 @@
+//! Priority tables over ages, which rise at every node in every slot.
+
+use std::collections::BTreeSet;
+
+use super::shortlist::Outlook;
+use crate::model::{Network, NodeState, Tables};
+use crate::sim::setup::Features;
+use crate::sim::world::World;
+
+/// The ages below a node's greatest at which any table changes, ascending.
+pub fn age_marks(network: &Network, tables: &Tables) -> Vec<u32> {
+    let mut marks = BTreeSet::new();
+    for (_, shape, table) in tables.distinct(network).filter(|table| table.1.has_age) {
+        let changes = |state: &NodeState| {
+            (1..shape.queue_size).contains(&state.queue)
+                && table[shape.place(*state)]
+                    != table[shape.place(NodeState { queue: state.queue - 1, ..*state })]
+        };
+        marks.extend(shape.in_table_order().filter(changes).map(|state| state.queue));
+    }
+    marks.into_iter().collect()
+}
+
+/// Whether every node's priority is its age.
+pub fn is_oldest_first(network: &Network, tables: &Tables) -> bool {
+    tables.distinct(network).all(|(_, shape, table)| {
+        let is_age =
+            |(state, &value): (NodeState, _)| state.queue == 0 || value == f64::from(state.queue);
+        shape.has_age && shape.in_table_order().zip(table).all(is_age)
+    })
+}
+
+/// Any tables. All runs share it.
+pub struct Aging<'a> {
+    tables: &'a Tables,
+    /// Beside each value, the greatest at that age or a lower one.
+    ceilings: Vec<f64>,
+}
+
+impl<'a> Aging<'a> {
+    pub fn new(network: &Network, tables: &'a Tables) -> Self {
+        let mut ceilings = tables.values().to_vec();
+        for (start, shape, _) in tables.distinct(network) {
+            let table = &mut ceilings[start..];
+            for state in shape.in_table_order().filter(|state| state.queue > 1) {
+                let younger = table[shape.place(NodeState { queue: state.queue - 1, ..state })];
+                table[shape.place(state)] = table[shape.place(state)].max(younger);
+            }
+        }
+        Aging { tables, ceilings }
+    }
+}
+
+impl Outlook for &Aging<'_> {
+    const SEES_EVENTS: bool = true;
+
+    #[inline(always)]
+    fn now<const C: Features>(&self, world: &World<C>, node: usize) -> f64 {
+        self.tables.get(&world.setup.network, node, world.state(node))
+    }
+
+    fn extremes<const C: Features>(&self, world: &World<C>, node: usize, slots: u64) -> (f64, f64) {
+        let state = world.state(node);
+        let later =
+            NodeState { queue: world.rules(node).grow_older(state.queue, slots).0, ..state };
+        let place = world.setup.network.node(node).shape.place(later);
+        (self.now(world, node), self.ceilings[self.tables.start(node) + place])
+    }
+}
