@@ -45,6 +45,12 @@ REPORT = [
         for name in ("lqf", "ehmdp", "eqat")
     ),
     *(
+        (f"sweep with {name}: NumPy matmul / rwsn", f"general {name}", None, SPEEDUP, 10)
+        for name in ("modes", "ages", "beams")
+    ),
+    ("a slot of lqf with ages: 4,000 nodes / 40", "4000 with_ages", None, COST, 3),
+    ("a slot of the index with modes: 4,000 nodes / 40", "4000 with_slow_modes", None, COST, 3),
+    *(
         (f"read 100,000 rows, {form}: {what}", f"read {form}: {what}", None, None, None)
         for form in ("plain", "ids", "extra columns", "semicolons", "no header")
         for what in ("seconds", "against csv", "ten times the rows")

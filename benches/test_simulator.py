@@ -44,7 +44,7 @@ def simulated(network, name):
 @pytest.mark.filterwarnings("ignore::rwsn.ResultWarning")
 @pytest.mark.parametrize(("name", "peer"), CASES)
 def test_simulate(versus, name, peer):
-    table, constants = fitted(name).table(0), peers.constants(NETWORK)
+    table, constants = fitted(name).table(0)[:, :, 0], peers.constants(NETWORK)
     if peer == "4000":
         network = rwsn.Network.paper(4000, arrival=0.025 / 100, drain=0.05 / 100)
         slots, run = SLOTS, functools.partial(simulated, network, name)

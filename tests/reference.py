@@ -1,5 +1,8 @@
 """Expected values, each made by a separate program from the model's rules."""
 
+import json
+from pathlib import Path
+
 import rwsn
 
 SUCCESS = (1 - 0.0005) ** 256
@@ -177,3 +180,24 @@ PLANNING = {
     "unequal-40-brown-out": (unequal(40, 0.7, 0.015, False), 0.005832),
     "unequal-10-brown-out": (unequal(10, 0.7, 0.06, False), 0.020823),
 }
+
+
+def _general(kind):
+    """Networks with ambient energy, modes, ages or several beams, by name, with their answers."""
+    lines = (Path(__file__).parent / "inputs" / "general_networks.jsonl").read_text().splitlines()
+    return {
+        case["name"]: (
+            rwsn.Network(
+                [rwsn.Node(**fields) for fields in case["nodes"]],
+                beams=case["beams"],
+                may_idle=case.get("may_idle", False),
+            ),
+            case,
+        )
+        for case in map(json.loads, lines)
+        if case["kind"] == kind
+    }
+
+
+# From a NumPy solver; and the relaxed optimum from a linear program, with a prototype's index.
+GENERAL_EXACT, GENERAL_PLANNING = _general("exact"), _general("planning")

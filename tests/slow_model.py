@@ -5,6 +5,7 @@ import itertools
 import math
 
 import numpy as np
+import pytest
 import rwsn
 
 
@@ -23,8 +24,26 @@ def channel(node):
     return node.channel or [rwsn.ChannelState(1, node.tx_cost, node.harvest, node.charge)]
 
 
+def modes(node):
+    return [node.replace(**mode, modes=None) for mode in node.modes or [{}]]
+
+
+def next_modes(node):
+    return np.array(node.mode_transitions or [[1.0]])
+
+
+def base(node):
+    """Its weighted packets a slot, or with an age its weight."""
+    if node.max_age:
+        return node.weight
+    rates = [np.dot(arrivals(own), range(len(arrivals(own)))) for own in modes(node)]
+    lazy = (next_modes(node) + np.eye(len(rates))) / 2
+    return node.weight * np.linalg.matrix_power(lazy, 4096)[0] @ rates
+
+
 def local_states(node):
-    return list(itertools.product(range(node.battery_levels + 1), range(node.queue_size + 1)))
+    queues = range(1, node.max_age + 1) if node.max_age else range(node.queue_size + 1)
+    return list(itertools.product(range(node.battery_levels + 1), queues, range(len(modes(node)))))
 
 
 def served(node, e, q):
@@ -32,45 +51,66 @@ def served(node, e, q):
         if q > 0 and e >= state.tx_cost:
             for change, p in rounded(state.harvest - state.tx_cost):
                 after = min(max(e + change, 0), node.battery_levels)
-                yield after, q - 1, state.probability * p * node.success
+                yield after, 0 if node.max_age else q - 1, state.probability * p * node.success
                 yield after, q, state.probability * p * (1 - node.success)
         else:
             for change, p in rounded(state.charge):
                 yield min(e + change, node.battery_levels), q, state.probability * p
 
 
+def arrived(node, e, q):
+    """The queue or the age after the slot's arrivals, their cost, and the chance of that."""
+    if node.max_age:
+        yield min(q + 1, node.max_age), min(q + 1, node.max_age), 1
+        return
+    for count, chance in enumerate(arrivals(node)):
+        kept = min(count, node.queue_size - q) if e > 0 or node.sense_when_empty else 0
+        yield q + kept, count - kept, chance
+
+
 def one_slot(node, is_served):
-    """One node's transition matrix and expected weighted loss."""
+    """One node's transition matrix and expected weighted cost."""
     index = {state: n for n, state in enumerate(local_states(node))}
-    matrix, loss = np.zeros((len(index), len(index))), np.zeros(len(index))
-    for state, row in index.items():
-        for e, q, p in served(node, *state) if is_served else [(*state, 1)]:
-            for count, chance in enumerate(arrivals(node)):
-                kept = min(count, node.queue_size - q) if e > 0 or node.sense_when_empty else 0
-                loss[row] += p * chance * (count - kept) * node.weight
-                for used, odds in rounded(node.drain):
-                    matrix[row, index[max(0, e - used), q + kept]] += p * chance * odds
-    return matrix, loss
+    matrix, costs = np.zeros((len(index), len(index))), np.zeros(len(index))
+    in_mode = modes(node)
+    for (*state, mode), row in index.items():
+        own = in_mode[mode]
+        for e, q, p in served(own, *state) if is_served else [(*state, 1)]:
+            for queue, cost, chance in arrived(own, e, q):
+                costs[row] += p * chance * cost * node.weight
+                for change, odds in rounded(own.ambient - own.drain):
+                    level = min(max(0, e + change), node.battery_levels)
+                    for following, turn in enumerate(next_modes(node)[mode]):
+                        matrix[row, index[level, queue, following]] += p * chance * odds * turn
+    return matrix, costs
 
 
 class Model:
     def __init__(self, network):
-        self.states = np.array(list(itertools.product(*map(local_states, network))))
-        at_start = (self.states == [(node.initial_battery, 0) for node in network]).all(axis=(1, 2))
-        self.start = int(at_start.argmax())
-        steps = [
-            [one_slot(node, n == k) for n, node in enumerate(network)] for k in range(len(network))
-        ]
+        self.network = network
+        whole = np.array(list(itertools.product(*map(local_states, network))))
+        self.states, self.modes = whole[:, :, :2], whole[:, :, 2]
+        first = [(node.initial_battery, bool(node.max_age), 0) for node in network]
+        self.start = int((whole == first).all(axis=(1, 2)).argmax())
+        sizes = range(0 if network.may_idle else network.beams, network.beams + 1)
+        nodes = range(len(network))
+        self.sets = [chosen for size in sizes for chosen in itertools.combinations(nodes, size)]
+        slots = [[one_slot(node, flag) for flag in (False, True)] for node in network]
+        steps = [[slots[n][n in chosen] for n in nodes] for chosen in self.sets]
         self.moves = np.array([functools.reduce(np.kron, [m for m, _ in step]) for step in steps])
         self.costs = np.array(
             [functools.reduce(np.add.outer, [c for _, c in step]).ravel() for step in steps]
         )
-        self.traffic = sum(
-            node.weight * np.dot(arrivals(node), range(len(arrivals(node)))) for node in network
-        )
+        self.traffic = sum(map(base, network))
+
+    def named(self, state):
+        """The arguments of `value` and `action`."""
+        battery, queue = self.states[state].T
+        name = "age" if self.network[0].max_age else "queue"
+        return {"battery": battery, name: queue, "mode": self.modes[state]}
 
     def chain(self, shares):
-        """`shares[k, s]` is the probability of serving node k in state s."""
+        """`shares[k, s]` is the probability of serving set k in state s."""
         return np.einsum("ks,kst->st", shares, self.moves), (shares * self.costs).sum(axis=0)
 
     def values(self, discount, actions):
@@ -89,9 +129,16 @@ class Model:
             actions = np.where(better, worth.argmin(axis=0), actions)
 
     def loss_rate(self, priority, squarings=30):
-        """From the start, when the highest `priority[s, k]` is served and ties are split."""
-        best = (priority == priority.max(axis=1, keepdims=True)).T
-        moves, costs = self.chain(best / best.sum(axis=0))
+        """Or the mean age, when the highest `priority[s, k]` are served and ties are split."""
+        # Of the sets without a negative priority, the largest, and of those the highest.
+        worth = np.array([(priority[:, list(chosen)] + 1000).sum(axis=1) for chosen in self.sets])
+        if self.network.may_idle:
+            worth[[(priority[:, list(chosen)] < 0).any(axis=1) for chosen in self.sets]] = -1
+        best = np.isclose(worth, worth.max(axis=0), rtol=0, atol=1e-9)
+        return self.long_run(best / best.sum(axis=0), squarings)
+
+    def long_run(self, shares, squarings=30):
+        moves, costs = self.chain(shares)
         moves = (moves + np.eye(len(moves))) / 2
         for _ in range(squarings):
             moves = moves @ moves
@@ -130,16 +177,55 @@ def random_network(seed, counts=None, **sizes):
     return rwsn.Network([node for count in counts for node in [random_node(rng, **sizes)] * count])
 
 
+def general_network(seed, count=None, max_age=3, **station):
+    """A random mixture of ambient energy, modes, ages, beams and idling."""
+    rng = np.random.default_rng(seed)
+    has_ages = rng.random() < 0.4
+
+    def mode():
+        options = {
+            "success": rng.uniform(0.2, 1),
+            "ambient": rng.choice([0, 0.4, 1.2]),
+            "drain": rng.choice([0, 0.25]),
+            "channel": [rwsn.ChannelState(0.5, 1, 0.5), rwsn.ChannelState(0.5, 0.5, 1.5)],
+        } | (
+            {} if has_ages else {"arrival": [rng.uniform(0, 0.7), [0.6, 0.2, 0.2]][rng.integers(2)]}
+        )
+        return {name: value for name, value in options.items() if rng.random() < 0.4}
+
+    def node(most_modes):
+        plain = random_node(rng).replace(ambient=rng.choice([0, 0.02, 0.4, 1.25]))
+        if has_ages:
+            plain = plain.replace(max_age=int(rng.integers(max_age - 1, max_age + 1)))
+        size = rng.integers(1, most_modes + 1)
+        if size == 1:
+            return plain
+        cycle = np.roll(np.eye(size), 1, axis=1)
+        rows = cycle if rng.random() < 0.2 else rng.dirichlet(np.ones(size), size)
+        return plain.replace(modes=[mode() for _ in range(size)], mode_transitions=rows)
+
+    count = count or int(rng.integers(2, 4))
+    nodes = [
+        node(most_modes=2 if count == 2 else 3 if count > 3 else 2 - min(n, 1))
+        for n in range(count)
+    ]
+    if rng.random() < 0.25:
+        nodes[-2] = nodes[-1]
+    own = {"beams": int(rng.choice([1, 1, 2])), "may_idle": rng.random() < 0.4}
+    return rwsn.Network(nodes, **(own | station))
+
+
 def run_slowly(network, slots, seed, contention=None, choose=None, continuous=False):
-    """Every node in every slot. Returns the loss rate, collision rate, mean delay and waste.
+    """Every node in every slot. Returns the objective, collision rate, mean delay and waste.
 
     `contention` is (design(node, e, q), alpha, threshold, window); else `choose(slot, e, q)`
-    picks the node, and its `report(slot, node, e, q)`, if it has one, hears the outcome.
+    picks the nodes, and its `report(slot, node, e, q, mode)`, if it has one, hears the outcome.
     """
     rng = np.random.default_rng(seed)
-    draw = iter(rng.random(slots * (8 * len(network) + 4)).tolist()).__next__
-    nodes, count = network.nodes, len(network)
-    e, q = [node.initial_battery for node in nodes], [0] * count
+    draw = iter(rng.random(slots * (10 * len(network) + 4)).tolist()).__next__
+    in_mode, count = [modes(node) for node in network], len(network)
+    nodes, mode = [own[0] for own in in_mode], [0] * count
+    e, q = [node.initial_battery for node in nodes], [int(bool(node.max_age)) for node in nodes]
     failures, back_off, turn = [0] * count, [0] * count, 0
     totals = dict.fromkeys(["generated", "lost", "delivered", "collisions", "queued", "wasted"], 0)
 
@@ -161,7 +247,7 @@ def run_slowly(network, slots, seed, contention=None, choose=None, continuous=Fa
         if q[k] > 0 and e[k] >= state.tx_cost:
             give(k, state.harvest - state.tx_cost)
             arrived = draw() < nodes[k].success
-            q[k] -= arrived
+            q[k] -= arrived * (q[k] if nodes[k].max_age else 1)
             totals["delivered"] += arrived
         else:
             give(k, state.charge)
@@ -169,10 +255,10 @@ def run_slowly(network, slots, seed, contention=None, choose=None, continuous=Fa
     for slot in range(slots):
         states = [pick(channel(node), [s.probability for s in channel(node)]) for node in nodes]
         if contention is None:
-            k = choose(slot, [int(level) for level in e], q)
-            serve(k, states[k])
-            if hasattr(choose, "report"):
-                choose.report(slot, k, int(e[k]), q[k])
+            for k in np.atleast_1d(choose(slot, [int(level) for level in e], q)).tolist():
+                serve(k, states[k])
+                if hasattr(choose, "report"):
+                    choose.report(slot, k, int(e[k]), q[k], mode[k])
         else:
             design, alpha, threshold, window = contention
             p = [0.0] * count
@@ -202,18 +288,31 @@ def run_slowly(network, slots, seed, contention=None, choose=None, continuous=Fa
                 give(turn, states[turn].charge)
                 turn = (turn + 1) % count
         for k, node in enumerate(nodes):
-            new = pick(itertools.count(), arrivals(node))
-            kept = min(new, node.queue_size - q[k]) if e[k] > 0 or node.sense_when_empty else 0
-            q[k] += kept
+            if node.max_age:
+                q[k] = min(q[k] + 1, node.max_age)
+                new, cost = 1, q[k]
+            else:
+                new = pick(itertools.count(), arrivals(node))
+                kept = min(new, node.queue_size - q[k]) if e[k] > 0 or node.sense_when_empty else 0
+                q[k] += kept
+                cost = new - kept
             totals["generated"] += node.weight * new
-            totals["lost"] += node.weight * (new - kept)
-            e[k] = max(0, e[k] - whole(node.drain))
+            totals["lost"] += node.weight * cost
+            give(k, node.ambient - node.drain)
+            if network[k].modes:
+                mode[k] = pick(itertools.count(), network[k].mode_transitions[mode[k]])
+                nodes[k] = in_mode[k][mode[k]]
         totals["queued"] += sum(q)
-    return {
-        "loss_rate": totals["lost"] / totals["generated"],
+    measures = {
         "collision_rate": totals["collisions"] / slots,
-        "mean_delay": totals["queued"] / totals["delivered"],
         "wasted_energy": totals["wasted"] / slots,
+        "throughput": totals["delivered"] / slots,
+    }
+    if nodes[0].max_age:
+        return measures | {"mean_age": totals["lost"] / totals["generated"]}
+    return measures | {
+        "loss_rate": totals["lost"] / totals["generated"],
+        "mean_delay": totals["queued"] / totals["delivered"],
     }
 
 
@@ -244,3 +343,14 @@ def extreme_network(seed):
 
     nodes = [node() for _ in range(pick(2, 3))]
     return rwsn.Network(pick(nodes, nodes, nodes, [nodes[0], *nodes[:-1]]))
+
+
+def standard_error(values):
+    return np.std(values, ddof=1) / len(values) ** 0.5
+
+
+def assert_like_slow_runs(result, slow):
+    for measure in slow[0]:
+        ours, theirs = result.runs[measure].to_numpy(), [run[measure] for run in slow]
+        error = np.hypot(standard_error(ours), np.std(ours, ddof=1) / len(theirs) ** 0.5)
+        assert np.mean(theirs) == pytest.approx(ours.mean(), abs=4.5 * error + 1e-9), measure

@@ -11,21 +11,10 @@ from polars.testing import assert_frame_equal
 from reference import SIMULATED
 from rwsn import ChannelState, Network, Node
 from rwsn.policies import DFQ, EQAT, RC, Contention, Priority, Scheduler
-from slow_model import one_slot, random_network, run_slowly
+from slow_model import assert_like_slow_runs, one_slot, random_network, run_slowly, standard_error
 
 BASELINES = list(SIMULATED["paper-40"])
 SHORT_RUN = pytest.mark.filterwarnings("ignore:.*has not settled")
-
-
-def standard_error(values):
-    return np.std(values, ddof=1) / len(values) ** 0.5
-
-
-def assert_like_slow_runs(result, slow):
-    for measure in slow[0]:
-        ours, theirs = result.runs[measure].to_numpy(), [run[measure] for run in slow]
-        error = np.hypot(standard_error(ours), np.std(ours, ddof=1) / len(theirs) ** 0.5)
-        assert np.mean(theirs) == pytest.approx(ours.mean(), abs=4.5 * error), measure
 
 
 @pytest.mark.parametrize("n", [20, 40])
@@ -143,7 +132,7 @@ def test_polling_serves_the_highest_expected_index(count, slots, slow_runs):
         def __call__(self, slot, e, q):
             return int(np.argmax(self.beliefs @ index + 1e-12 * self.rng.random(count)))
 
-        def report(self, slot, node, e, q):
+        def report(self, slot, node, e, q, mode):
             self.beliefs[node] = np.eye(9)[3 * e + q]
             self.beliefs = np.einsum("ns,nst->nt", self.beliefs, waits)
 

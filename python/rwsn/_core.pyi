@@ -34,7 +34,11 @@ class _Runner(Protocol):
 
 @final
 class Network:
-    def __new__(cls, kinds: Sequence[dict[str, Any]], kind_of: Sequence[int]) -> Self: ...
+    def __new__(
+        cls, kinds: Sequence[dict[str, Any]], kind_of: Sequence[int], beams: int, may_idle: bool
+    ) -> Self: ...
+    def objective_range(self) -> tuple[float, float]:
+        """The least and the most that the loss rate, or the mean age, can be."""
     def kernel(self, node: int) -> tuple[_Entries, _Entries, list[float]]:
         """Service, the rest of the slot and its cost, with the states in a table's order."""
     def budgets(self) -> list[dict[str, Any]]:
@@ -64,7 +68,8 @@ class Policy:
         literal: bool,
     ) -> Policy: ...
     @staticmethod
-    def callback(function: Callable[[_Integers, _Integers], int]) -> Policy: ...
+    def callback(network: Network, function: Callable[..., Any], parts: int) -> Policy:
+        """`function` gets so many parts of the state, and returns a node or a tuple of them."""
 
 @final
 class Layout:
@@ -93,9 +98,9 @@ class Iteration:
         runner: _Runner,
     ) -> Self: ...
     def run(self, seconds: float, runner: _Runner) -> tuple[bool, bool, float, float] | None:
-        """Converged, stopped by rounding, error bound and loss rate; None if time ran out."""
+        """Converged, stopped by rounding, error bound and objective; None if time ran out."""
     def solve_directly(self, most_entries: int, runner: _Runner) -> float | None:
-        """The policy's loss rate, by elimination; None if that takes more entries."""
+        """The policy's objective, by elimination; None if that takes more entries."""
     def error_bounds(self) -> list[float]: ...
     def follow_on(self, error_bounds: Sequence[float]) -> None: ...
     def write(self, write: Callable[[bytes], object]) -> None: ...
@@ -108,8 +113,8 @@ class Greedy:
 
     def __new__(cls, layout: Layout, read: Callable[[int], bytes]) -> Self: ...
     def write(self, write: Callable[[bytes], object]) -> None: ...
-    def lookup(self, states: Sequence[Sequence[int]]) -> tuple[float, list[int]]:
-        """A state's value, infinite if it was not solved, and the nodes that attain it."""
+    def lookup(self, states: Sequence[Sequence[int]]) -> tuple[float, list[int], list[int]]:
+        """A state's value, infinite if it was not solved, and its sure and its tied nodes."""
 
 @final
 class Sweeper:
@@ -123,7 +128,7 @@ class Sweeper:
 class Relaxation:
     def __new__(cls, network: Network, runner: _Runner) -> Self: ...
     def bound(self, runner: _Runner) -> tuple[float, float, int, bool]:
-        """Least weighted loss a slot, its price, the prices tried, and whether it is the best."""
+        """Least cost a slot, its price, the prices tried, and whether it is the best."""
     def index(self, price: float, discount_rate: float, runner: _Runner) -> _Floats:
         """A table for each kind of node, at discount 1 − discount_rate."""
 
@@ -134,7 +139,7 @@ class Episodes:
     def __new__(cls, network: Network, count: int) -> Self: ...
     def reset(self, episode: int, seed: int) -> None: ...
     def step(self, actions: _Integers) -> tuple[_Floats, _Floats]:
-        """Weighted packets lost and generated. A negative action leaves its episode alone."""
+        """Cost and weighted packets generated, for an action a beam. A negative one sits out."""
     def observe(self) -> _Integers:
         """The parts of each node's state, episode by episode."""
     def snapshot(self) -> list[Any]: ...

@@ -2,12 +2,14 @@
 
 Importing this module registers `rwsn/Scheduling-v0`.
 
-An observation is `{"battery": ..., "queue": ...}`, each with an entry for each node. An action is
-the node to serve. The reward is minus the weighted packets lost in the slot, and `info` has that
-as `lost`, beside `generated`. An episode never terminates; it is truncated after `horizon` slots.
+An observation has `battery`, `queue` or `age`, and `mode` if there are modes, each with an entry
+for each node. An action is the node to serve. With several beams or idling it is one index for each
+beam, where N means none and a repeat is served once. The reward is minus the weighted packets lost
+in the slot, or minus the weighted ages. An episode is truncated after `horizon` slots.
 """
 
 import sys
+from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -16,8 +18,9 @@ from . import _core
 from ._base import checks, machine
 from ._base.arrays import Floats, Integers
 from ._base.errors import InputError, missing_extra, warn
+from ._base.text import counted
 from ._model import states
-from ._model.network import Network, native
+from ._model.network import Network, has_ages, native, serves_one
 
 try:
     import gymnasium
@@ -82,27 +85,46 @@ class _Episodes:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, _native=_core.Episodes(native(state["network"]), 0))
-        self._native.restore(state["_native"])
+        # A state that was pickled without a mode has mode 0.
+        self._native.restore(
+            [([[*node, 0][:3] for node in nodes], streams) for nodes, streams in state["_native"]]
+        )
 
     def spaces(self) -> tuple[gymnasium.Space[Any], gymnasium.Space[Any]]:
         sizes = np.array([states.shape(node) for node in self.network]).T
-        parts = dict(zip(states.PARTS, map(gymnasium.spaces.MultiDiscrete, sizes), strict=True))
-        return gymnasium.spaces.Dict(dict(parts)), gymnasium.spaces.Discrete(len(self.network))
+        parts = dict(zip(self.parts, map(gymnasium.spaces.MultiDiscrete, sizes), strict=False))
+        actions: gymnasium.Space[Any] = gymnasium.spaces.Discrete(len(self.network))
+        if not serves_one(self.network):
+            actions = gymnasium.spaces.MultiDiscrete([len(self.network) + 1] * self.network.beams)
+        return gymnasium.spaces.Dict(dict(parts)), actions
+
+    @cached_property
+    def parts(self) -> tuple[str, ...]:
+        return states.parts(self.network.nodes)
+
+    @cached_property
+    def last_index(self) -> int:
+        """Of an action."""
+        return len(self.network) - serves_one(self.network)
 
     def reset(self, episode: int, random: np.random.Generator) -> None:
         self._native.reset(episode, int(random.integers(2**64, dtype=np.uint64)))
         self.slots[episode] = 0
         self.has_started = True
 
-    def step(self, actions: Integers) -> tuple[Floats, Floats]:
+    def step(self, actions: Integers) -> tuple[Floats, dict[str, Floats]]:
+        """The rewards and the info. Each episode has a row of actions, or of −1 to sit out."""
         if not self.has_started:
             raise gymnasium.error.ResetNeeded("call reset before step")
-        self.slots += actions >= 0
-        return self._native.step(actions)
+        self.slots += actions[:, 0] >= 0
+        cost, generated = self._native.step(actions.ravel())
+        if has_ages(self.network):
+            return 0.0 - cost, {"weighted_age": cost}
+        return 0.0 - cost, {"lost": cost, "generated": generated}
 
     def observe(self) -> _Observation:
         seen = self._native.observe().reshape(len(self.slots), len(self.network), -1)
-        return {part: seen[:, :, axis].copy() for axis, part in enumerate(states.PARTS)}
+        return {part: seen[:, :, axis].copy() for axis, part in enumerate(self.parts)}
 
 
 class SchedulingEnv(gymnasium.Env[_Observation, Any]):
@@ -123,13 +145,19 @@ class SchedulingEnv(gymnasium.Env[_Observation, Any]):
         return self._observe(), {}
 
     def step(self, action: Any) -> tuple[_Observation, float, bool, bool, dict[str, Any]]:
-        action = action[()] if isinstance(action, np.ndarray) else action
-        node = checks.integer("action", action, 0, len(self._episodes.network) - 1)
-        lost, generated = (
-            float(part[0]) for part in self._episodes.step(np.array([node], np.int64))
-        )
-        is_over = bool(self._episodes.slots[0] >= self._episodes.horizon)
-        return self._observe(), 0.0 - lost, False, is_over, {"lost": lost, "generated": generated}
+        episodes = self._episodes
+        count, beams = len(episodes.network), episodes.network.beams
+        is_list = np.iterable(action) and not serves_one(episodes.network)
+        nodes = [
+            checks.integer("action", node, 0, episodes.last_index)
+            for node in (action if is_list else [action])
+        ]
+        if len(nodes) > beams:
+            raise InputError(f"action has {len(nodes)} entries, for {counted(beams, 'beam')}")
+        rewards, info = episodes.step(np.array([nodes + [count] * (beams - len(nodes))], np.int64))
+        is_over = bool(episodes.slots[0] >= episodes.horizon)
+        own = {name: float(values[0]) for name, values in info.items()}
+        return self._observe(), float(rewards[0]), False, is_over, own
 
     def _observe(self) -> _Observation:
         return {name: values[0] for name, values in self._episodes.observe().items()}
@@ -186,15 +214,16 @@ class SchedulingVectorEnv(VectorEnv[_Observation, Any, Any]):
     def step(self, actions: Any) -> tuple[_Observation, Floats, Any, Any, dict[str, Any]]:
         episodes = self._episodes
         nodes = np.asarray(actions)
-        last = len(episodes.network) - 1
+        last = episodes.last_index
         if (
-            nodes.shape != (self.num_envs,)
+            nodes.shape != self.action_space.shape
             or nodes.dtype.kind not in "iu"
             or nodes.min() < 0
             or nodes.max() > last
         ):
             raise InputError(
-                f"actions must be {self.num_envs} whole numbers from 0 to {last}, not "
+                f"actions must be whole numbers from 0 to {last}, in the shape "
+                f"{self.action_space.shape}, not "
                 f"{checks.shown(actions)}"
             )
         mode = self.metadata["autoreset_mode"]
@@ -202,18 +231,19 @@ class SchedulingVectorEnv(VectorEnv[_Observation, Any, Any]):
         if mode == AutoresetMode.DISABLED and had_ended.any():
             raise gymnasium.error.ResetNeeded("an episode has ended: reset it, with reset_mask")
         self._restart(had_ended)
-        lost, generated = episodes.step(np.where(had_ended, -1, nodes.astype(np.int64)))
+        by_beam = nodes.astype(np.int64).reshape(self.num_envs, -1)
+        rewards, measures = episodes.step(np.where(had_ended[:, None], -1, by_beam))
         has_ended = episodes.slots >= episodes.horizon
-        info = _info(lost, generated, ~had_ended)
+        info = _info(measures, ~had_ended)
         if mode == AutoresetMode.SAME_STEP and has_ended.any():
-            info = _info(lost, generated, ~has_ended) | {
+            info = _info(measures, ~has_ended) | {
                 "final_obs": self._last_observations(has_ended),
                 "_final_obs": has_ended.copy(),
-                "final_info": _info(lost, generated, has_ended),
+                "final_info": _info(measures, has_ended),
                 "_final_info": has_ended.copy(),
             }
             self._restart(has_ended)
-        return episodes.observe(), 0.0 - lost, np.zeros(self.num_envs, bool), has_ended, info
+        return episodes.observe(), rewards, np.zeros(self.num_envs, bool), has_ended, info
 
     def _restart(self, has_ended: Any) -> None:
         for copy in np.flatnonzero(has_ended).tolist():
@@ -227,14 +257,10 @@ class SchedulingVectorEnv(VectorEnv[_Observation, Any, Any]):
         return last
 
 
-def _info(lost: Floats, generated: Floats, is_given: Any) -> dict[str, Any]:
+def _info(measures: dict[str, Floats], is_given: Any) -> dict[str, Any]:
     """Gymnasium's form: each entry has a mask of the copies that give it."""
-    return {
-        "lost": np.where(is_given, lost, 0),
-        "_lost": is_given.copy(),
-        "generated": np.where(is_given, generated, 0),
-        "_generated": is_given.copy(),
-    }
+    given = {name: np.where(is_given, values, 0) for name, values in measures.items()}
+    return given | {f"_{name}": is_given.copy() for name in measures}
 
 
 gymnasium.register(

@@ -6,7 +6,7 @@ for colour-blind readers (Okabe and Ito's, and Tol's); markers and dashes tell t
 
 import zlib
 from collections.abc import Iterable, Sequence
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -73,6 +73,10 @@ _LABELS = {
     "wasted_energy": "Wasted energy (levels per slot)",
     "loss_rate_diff": "Difference in loss rate",
     "throughput_diff": "Difference in throughput",
+    "mean_age": "Mean age (slots)",
+    "mean_age_diff": "Difference in mean age (slots)",
+    "age": "Age (slots)",
+    "mode": "Mode",
     "battery": "Battery (levels)",
     "queue": "Queue (packets)",
 }
@@ -138,13 +142,15 @@ def _methods(rows: pl.DataFrame) -> str | None:
 def curves(
     table: pl.DataFrame, x: str | None = None, y: str = "loss_rate", *, ax: Axes | None = None
 ) -> Axes:
-    """A sweep's column `y` against its parameter `x`, with 95% bands and the lower bound on loss.
+    """A sweep's column `y` against its parameter `x`, with 95% bands and the lower bound.
 
-    `x` may be left out if only one parameter varies.
+    `x` may be left out if only one parameter varies. With ages, the mean age stands for the loss.
     """
     checks.instance("table", table, pl.DataFrame)
     if "policy" not in table.columns:
         raise InputError("table must come from sweep: it has no column policy")
+    if "mean_age" in table.columns and not table["loss_rate"].count():
+        y = y.replace("loss_rate", "mean_age")
     if x is None:
         parameters = [
             name
@@ -177,7 +183,11 @@ def curves(
                 alpha=0.2,
                 linewidth=0,
             )
-    if y == "loss_rate" and "lower_bound" in rows.columns and rows["lower_bound"].count():
+    if (
+        y in ("loss_rate", "mean_age")
+        and "lower_bound" in rows.columns
+        and rows["lower_bound"].count()
+    ):
         bound = rows.group_by(x).agg(pl.col("lower_bound").max()).drop_nulls().sort(x)
         ax.plot(
             bound[x].to_numpy(),
@@ -194,20 +204,27 @@ def curves(
 
 
 def policy_map(
-    policy: PolicyLike, node: int = 0, *, network: Network | None = None, ax: Axes | None = None
+    policy: PolicyLike,
+    node: int = 0,
+    *,
+    network: Network | None = None,
+    ax: Axes | None = None,
+    mode: int = 0,
 ) -> Axes:
-    """One node's treatment by battery and queue: its priority, or its probability of sending.
+    """One node's priority, or its probability of sending, by battery and queue in one mode.
 
     An exact policy depends on the other nodes too. Its map is the share of their states, in a
     seeded sample, in which this node is served. `network` is needed unless the policy was solved.
     """
     fitted = fit_or_own(resolve(policy), network, "drawn")
     node = checks.integer("node", node, 0, len(fitted.network) - 1)
+    own = fitted.network[node]
+    mode = checks.integer("mode", mode, 0, states.shape(own)[2] - 1)
     if isinstance(fitted, Exact):
-        values = _served_share(fitted, node)
+        values = _served_share(fitted, node, mode)
         meaning = "Served, share of the others' states"
     elif isinstance(fitted, Tabulated) and fitted.rule != "round-robin":
-        values = fitted.table(node)
+        values = fitted.table(node)[:, :, mode]
         meaning = (
             "Probability of sending" if fitted.protocol else "Priority (the highest is served)"
         )
@@ -216,37 +233,44 @@ def policy_map(
             f"policy {fitted.name!r} is not a function of one node's battery and queue"
         )
     ax = _axes(ax)
-    ax.figure.colorbar(
-        ax.imshow(values, origin="lower", aspect="auto", cmap="cividis"), ax=ax, label=meaning
+    first = states.least(own)[1]
+    extent = (first - 0.5, own.queue_size + 0.5, -0.5, own.battery_levels + 0.5)
+    image = ax.imshow(
+        values[:, first:], origin="lower", aspect="auto", cmap="cividis", extent=extent
     )
+    ax.figure.colorbar(image, ax=ax, label=meaning)
     title = (
         f"{style(fitted.name, fitted.method)['label']}, node {_literal(fitted.network.ids[node])}"
     )
-    ax.set(xlabel=_LABELS["queue"], ylabel=_LABELS["battery"], title=title)
+    if own.modes:
+        title += f", mode {mode}"
+    ax.set(xlabel=_LABELS[states.axes(own)[1]], ylabel=_LABELS["battery"], title=title)
     for axis in (ax.xaxis, ax.yaxis):
         axis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     return ax
 
 
-def _served_share(policy: Exact, node: int) -> Floats:
+def _served_share(policy: Exact, node: int, mode: int) -> Floats:
+    least = np.array([states.least(other) for other in policy.network])
     sizes = np.array([states.shape(other) for other in policy.network])
-    sample = np.random.default_rng(0).integers(sizes, size=(_SAMPLED_STATES, *sizes.shape))
-    shares = np.zeros(sizes[node])
+    sample = np.random.default_rng(0).integers(least, sizes, (_SAMPLED_STATES, *sizes.shape))
+    shares = np.zeros(sizes[node, :2])
     for own in np.ndindex(shares.shape):
-        sample[:, node] = own
-        best = (policy.greedy.lookup(joint.tolist())[1] for joint in sample)
-        shares[own] = np.mean([(node in nodes) / len(nodes) for nodes in best])
+        sample[:, node] = (*own, mode)
+        choices = (policy.greedy.lookup(joint.tolist())[1:] for joint in sample)
+        shares[own] = np.mean([(node in sure + tied) / max(1, len(tied)) for sure, tied in choices])
     return shares
 
 
 def loss_by_node(result: Result, *, ax: Axes | None = None) -> Axes:
-    """Each node's loss rate under each policy, with 95% intervals."""
+    """Each node's loss rate, or mean age, under each policy, with 95% intervals."""
     policies = checks.instance("result", result, Result).summary.select("policy", "method").rows()
+    y = "mean_age" if "mean_age" in result.nodes.columns else "loss_rate"
     ax = _axes(ax)
     for place, (name, method) in enumerate(policies):
         rows = result.nodes.filter(pl.col("policy") == name)
-        loss = rows["loss_rate"].to_numpy()
-        errors = [loss - rows["loss_rate_low"].to_numpy(), rows["loss_rate_high"].to_numpy() - loss]
+        loss = rows[y].to_numpy()
+        errors = [loss - rows[f"{y}_low"].to_numpy(), rows[f"{y}_high"].to_numpy() - loss]
         look: dict[str, Any] = style(name, method) | {
             "linestyle": "none",
             "markersize": 6 if len(rows) <= 20 else 4,
@@ -258,19 +282,24 @@ def loss_by_node(result: Result, *, ax: Axes | None = None) -> Axes:
     ax.set_xticks(
         range(0, len(rows), every), map(_literal, ids), rotation=90 if max(map(len, ids)) > 3 else 0
     )
-    return finish_axes(ax, "Node", "loss_rate")
+    return finish_axes(ax, "Node", y)
 
 
 def trace(
     result: Result,
-    what: Literal["queue", "battery"] = "queue",
+    what: str = "queue",
     *,
     nodes: Sequence[int] | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Queues or batteries over time under each policy: the mean over `nodes`, or over all."""
+    """A part of the state over time under each policy: the mean over `nodes`, or over all.
+
+    `what` is "battery", "queue", "age" or "mode". With ages, the age stands for the queue.
+    """
     rows = checks.instance("result", result, Result).trace
-    checks.choice("what", what, ("queue", "battery"))
+    if what == "queue" and "age" in rows.columns:
+        what = "age"
+    checks.choice("what", what, rows.columns[3:])
     if rows.is_empty():
         raise InputError("the result has no trace: simulate with trace=500, say")
     count = rows["node"].n_unique()

@@ -3,6 +3,7 @@
 import dataclasses
 import hashlib
 import json
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,6 @@ from .._sim import results
 from .._store import files
 from .cases import Case
 
-CACHE_FORMAT = 1
 _OUTCOME_SCHEMA: dict[str, Any] = {
     **{name: kind for name, kind in results.SUMMARY_SCHEMA.items() if name != "policy"},
     # One for each replication, or batch: what paired differences are taken from.
@@ -24,6 +24,12 @@ _OUTCOME_SCHEMA: dict[str, Any] = {
     "generated": pl.Int64,
     "cautions": pl.List(pl.String),
 }
+#: Format 2 is for ages.
+_AGE_SCHEMA: dict[str, Any] = {**results.AGE_SCHEMA, "mean_age_samples": pl.List(pl.Float64)}
+
+
+def _schema(names: Collection[str]) -> dict[str, Any]:
+    return _OUTCOME_SCHEMA | _AGE_SCHEMA if "mean_age" in names else _OUTCOME_SCHEMA
 
 
 def cache_key(case: Case) -> str | None:
@@ -32,7 +38,7 @@ def cache_key(case: Case) -> str | None:
     if policy is None:
         return None
     network, settings = network_to_json(case.network), dataclasses.asdict(case.settings)
-    parts = [CACHE_FORMAT, _core.__version__, network, policy, settings]
+    parts = [_core.__version__, network, policy, settings]
     return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
 
 
@@ -51,7 +57,7 @@ class Cache:
         try:
             with self._path(key).open("rb") as file:
                 stored = pl.read_parquet(file).row(0, named=True)
-            outcome = {name: stored[name] for name in _OUTCOME_SCHEMA}
+            outcome = {name: stored[name] for name in _schema(stored)}
             return outcome if stored["checksum"] == _checksum(key, outcome) else None
         except (
             OSError,
@@ -68,13 +74,13 @@ class Cache:
         about = {
             "policy": policy,
             "parameters": json.dumps(parameters, default=repr, skipkeys=True),
-            "format_version": CACHE_FORMAT,
+            "format_version": 2 if "mean_age" in outcome else 1,
             "rwsn_version": _core.__version__,
             "checksum": _checksum(key, outcome),
         }
         with files.writing(self._path(key)) as file:
             pl.DataFrame([about]).hstack(
-                pl.DataFrame([outcome], schema=_OUTCOME_SCHEMA)
+                pl.DataFrame([outcome], schema=_schema(outcome))
             ).write_parquet(file)
 
 

@@ -8,7 +8,7 @@ from typing import Any
 from .._base.arrays import ratio
 from .._base.progress import in_background
 from .._model import energy
-from .._model.network import Network
+from .._model.network import Network, objective_of
 from .._policy.base import Policy, fit
 from .._sim import results, statistics
 from .._sim.runs import RunSettings
@@ -25,6 +25,7 @@ class Case:
 
 def run_case(case: Case, threads: int, stop: threading.Event | None) -> dict[str, Any]:
     """What a worker does. It returns plain values, which any executor can send back."""
+    simulation.check_traffic(case.network, case.settings)
     # A scheduler with memory must not carry it from case to case.
     policy = (
         copy.deepcopy(case.policy)
@@ -34,14 +35,13 @@ def run_case(case: Case, threads: int, stop: threading.Event | None) -> dict[str
     with in_background(stop):
         fitted = fit(policy, case.network, threads)
         [counters] = simulation.run(case.network, [fitted], case.settings, threads)
-    lost, generated = (
-        statistics.samples(counters, name) for name in ("weighted_lost", "weighted_generated")
-    )
+    cost, base = (statistics.samples(counters, name) for name in ("weighted_cost", "weighted_base"))
     delivered = statistics.samples(counters, "delivered")
     slots = results.batch_slots(counters, case.settings)
     return results.summary_row(case.network, fitted, counters, case.settings) | {
+        "loss_rate_samples": None,
         # Over the mean, so that the samples average to the row's own figure.
-        "loss_rate_samples": ratio(lost, generated.mean()).tolist(),
+        f"{objective_of(case.network)}_samples": ratio(cost, base.mean()).tolist(),
         "throughput_samples": (delivered / slots.mean()).tolist(),
         "generated": int(counters["generated"].sum()),
         "cautions": [

@@ -1,4 +1,4 @@
-"""The exact long-run loss rate of a given policy."""
+"""The exact long-run loss rate, or mean age, of a given policy."""
 
 from .. import _core
 from .._base import checks, machine
@@ -9,6 +9,7 @@ from .._model.network import Network, native
 from .._policy.base import fit, has_memory
 from .._policy.function import FunctionPolicy
 from .._policy.solved import solver_layout
+from .._sim.age_limit import probe_capped_ages
 from .._solve import exact
 from .._solve.solver import checked_cap
 from ..policies._central import Polling
@@ -29,7 +30,7 @@ def evaluate(
     memory_limit: float | str | None = None,
     reduce: bool = True,
 ) -> float:
-    """The long-run loss rate, from the start state, of a policy that depends only on the state.
+    """The long-run loss rate or mean age, from the start, of a policy without memory.
 
     The result lies within `tolerance` of the true rate: by the solver's proof or, for a small chain
     that sweeps do not settle, by a direct solve. The other arguments are as in `solve`; states are
@@ -67,10 +68,10 @@ def evaluate(
             network, layout, fitted.for_core(network), settings, _WAY_OUT, runner
         )
     if not outcome.converged:
-        low, high = outcome.loss_rate - outcome.error_bound, outcome.loss_rate + outcome.error_bound
+        low, high = outcome.objective - outcome.error_bound, outcome.objective + outcome.error_bound
         raise ConvergenceError(
-            f"{exact.why_unconverged(outcome, settings)}. The loss rate lies between {low:.6g} "
+            f"{exact.why_unconverged(outcome, settings)}. The result lies between {low:.6g} "
             f"and {high:.6g}"
         )
-    warn([*energy.cautions(network), *fitted.cautions])
-    return outcome.loss_rate
+    warn([*energy.cautions(network), *fitted.cautions, *probe_capped_ages(network, fitted)])
+    return outcome.objective

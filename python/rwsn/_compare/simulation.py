@@ -4,12 +4,13 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Literal
 
 from .._base import checks, machine
-from .._base.errors import TooLargeError, warn
+from .._base.errors import InputError, TooLargeError, warn
 from .._base.progress import Runner
 from .._model import energy
-from .._model.network import Network
+from .._model.network import Network, has_ages, kinds
 from .._policy.base import Fitted, fit
 from .._sim import results
+from .._sim.age_limit import capped_ages
 from .._sim.results import Result
 from .._sim.runs import Counters, RunSettings, run_policies
 from .._sim.settling import unsettled
@@ -30,6 +31,7 @@ def simulate(
     threads: int | None = None,
     battery: Literal["levels", "continuous"] = "levels",
     trace: int = 0,
+    traffic: Literal["random", "periodic"] = "random",
 ) -> Result:
     """Runs one policy or several. All meet the same arrivals.
 
@@ -43,15 +45,17 @@ def simulate(
         seed: From 0 to 2^64 − 1.
         threads: All cores unless set. The result does not depend on it.
         battery: "continuous" keeps energy as a real number and rounds nothing.
-        trace: Record every battery and queue at up to this many evenly spaced slots of the
+        trace: Record every node's state at up to this many evenly spaced slots of the
             first replication, warm-up included.
+        traffic: "periodic" spaces each node's packets evenly, from a random phase.
 
     Warns:
-        ResultWarning: If a run has not settled, or a node can never send.
+        ResultWarning: If a run has not settled, a node can never send, or ages are cut off.
     """
     checks.instance("network", network, Network)
     named = resolve_all(policies)
-    settings = checked_settings(slots, warmup, replications, seed, battery, trace)
+    settings = checked_settings(slots, warmup, replications, seed, battery, traffic, trace)
+    check_traffic(network, settings)
     if (rows := len(settings.trace) * len(network) * len(named)) > MOST_TRACE_ROWS:
         raise TooLargeError(
             f"trace={trace} would give {rows:,} rows; the limit is {MOST_TRACE_ROWS:,}"
@@ -66,7 +70,13 @@ def simulate(
 
 
 def checked_settings(
-    slots: int, warmup: int, replications: int, seed: int, battery: str, trace: int = 0
+    slots: int,
+    warmup: int,
+    replications: int,
+    seed: int,
+    battery: str,
+    traffic: str,
+    trace: int = 0,
 ) -> RunSettings:
     slots = checks.integer("slots", slots, 1, MOST_SLOTS)
     warmup = checks.integer("warmup", warmup, 0, MOST_SLOTS)
@@ -77,8 +87,18 @@ def checked_settings(
         replications=checks.integer("replications", replications, 1, 1_000_000),
         seed=checks.seed(seed),
         continuous=checks.choice("battery", battery, ("levels", "continuous")) == "continuous",
+        periodic=checks.choice("traffic", traffic, ("random", "periodic")) == "periodic",
         trace=range(0, warmup + slots, -(-(warmup + slots) // points)) if points else (),
     )
+
+
+def check_traffic(network: Network, settings: RunSettings) -> None:
+    if not settings.periodic:
+        return
+    if has_ages(network):
+        raise InputError("traffic='periodic' needs arrivals, and nodes with max_age have none")
+    if any("arrival" in mode for node in kinds(network) for mode in node.modes or ()):
+        raise InputError("traffic='periodic' needs one steady rate, but a node's modes set arrival")
 
 
 def run(
@@ -92,6 +112,7 @@ def cautions(
     network: Network, policy: Fitted, counters: Counters, settings: RunSettings
 ) -> Iterator[str]:
     yield from policy.cautions
+    yield from capped_ages(network, counters)
     if drift := unsettled(network, counters, settings):
         yield (
             f"the run has not settled: {drift}, and the warm-up was {settings.warmup:,} slots; "

@@ -35,6 +35,7 @@ def sweep(
     seed: int = 0,
     threads: int | None = None,
     battery: Literal["levels", "continuous"] = "levels",
+    traffic: Literal["random", "periodic"] = "random",
 ) -> pl.DataFrame:
     """Simulates every policy at every point of a grid.
 
@@ -46,7 +47,8 @@ def sweep(
         grid: Each parameter's values, to be combined in every way; or a list of points.
         policies: As in `simulate`.
         baseline: The name of one of the policies. Each row then also has its paired differences
-            from that policy, with intervals: `loss_rate_diff` and `throughput_diff`.
+            from that policy, with intervals: `loss_rate_diff` or `mean_age_diff`, and
+            `throughput_diff`.
         executor: Any `concurrent.futures.Executor`, or a Dask client; threads on the local cores
             unless set. Each case on it takes one thread unless `threads` is set.
         cache: A folder that keeps each case as it ends, so that a sweep can resume.
@@ -61,7 +63,7 @@ def sweep(
         )
     named = resolve_all(policies)
     points = grid_points(grid, len(named), COLUMNS)
-    settings = checked_settings(slots, warmup, replications, seed, battery)
+    settings = checked_settings(slots, warmup, replications, seed, battery, traffic)
     _check_separable(named, is_cached=cache is not None)
     if baseline is not None:
         checks.choice("baseline", baseline, named)

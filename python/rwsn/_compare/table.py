@@ -11,15 +11,22 @@ import polars as pl
 from .._base import checks
 from .._sim import statistics
 from .._sim.display import SweepTable
-from .._sim.results import SUMMARY_SCHEMA
+from .._sim.results import summary_schema
 from .._sim.runs import RunSettings
 from .batch import Entry
 
-_COMPARED = ("loss_rate", "throughput")
-_DIFFERENCES = {
-    f"{name}_diff{end}": pl.Float64 for name in _COMPARED for end in ("", "_low", "_high")
-}
-COLUMNS = (*SUMMARY_SCHEMA, *_DIFFERENCES, "error", "baseline")
+_ENDS = ("", "_low", "_high")
+
+
+def _difference_schema(*measures: str) -> dict[str, Any]:
+    return {f"{name}_diff{end}": pl.Float64 for name in measures for end in _ENDS}
+
+
+COLUMNS = (
+    *summary_schema(with_ages=True),
+    *_difference_schema("loss_rate", "throughput", "mean_age"),
+    *("error", "baseline"),
+)
 
 
 def to_table(entries: list[Entry], baseline: str | None, settings: RunSettings) -> pl.DataFrame:
@@ -28,9 +35,12 @@ def to_table(entries: list[Entry], baseline: str | None, settings: RunSettings) 
     records = [
         {"policy": entry.policy, "error": entry.error, **(entry.outcome or {})} for entry in entries
     ]
-    schema: dict[str, Any] = dict(SUMMARY_SCHEMA)
+    with_ages = any("mean_age" in record for record in records)
+    schema = summary_schema(with_ages)
     if baseline is not None:
-        schema |= {"baseline": pl.String, **_DIFFERENCES}
+        schema |= {"baseline": pl.String, **_difference_schema("loss_rate", "throughput")}
+        if with_ages:
+            schema |= _difference_schema("mean_age")
         base_at = {id(entry.point): entry.outcome for entry in entries if entry.policy == baseline}
         for entry, record in zip(entries, records, strict=True):
             record["baseline"] = baseline
@@ -44,17 +54,15 @@ def _differences(
     own: dict[str, Any], base: dict[str, Any], settings: RunSettings, is_base: bool
 ) -> dict[str, float]:
     differences: dict[str, float] = {}
-    for name, trials in zip(
-        _COMPARED, (own["generated"], settings.slots * settings.replications), strict=True
-    ):
+    slots = settings.slots * settings.replications
+    objective = {"mean_age": slots} if "mean_age" in own else {"loss_rate": own["generated"]}
+    for name, trials in (objective | {"throughput": slots}).items():
         samples = (np.array(outcome[f"{name}_samples"]) for outcome in (own, base))
         # Equal runs rule out a difference only down to a few packets.
         interval = statistics.paired_difference(
             next(samples), next(samples), 0 if is_base else 3 / max(trials, 3)
         )
-        differences |= dict(
-            zip((f"{name}_diff{end}" for end in ("", "_low", "_high")), interval, strict=True)
-        )
+        differences |= dict(zip((f"{name}_diff{end}" for end in _ENDS), interval, strict=True))
     return differences
 
 

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from .._base.arrays import Floats, ratio
 from .network import Network, kind_of
+from .node import Node, base_rate
 
 _SILENCES = {
     "CostAboveCapacity": "can never send: tx_cost {cost:.3g} is above its {levels} battery levels",
@@ -48,7 +49,7 @@ def cautions(network: Network) -> list[str]:
     silent = [
         f"node {name} {_SILENCES[reason].format(cost=cost, levels=node.battery_levels)}"
         for name, node, reason, cost in listed
-        if reason and node.mean_arrivals > 0
+        if reason and base_rate(node) > 0
     ]
     if len(silent) > 3:
         silent[3:] = [f"and so for {len(silent) - 3:,} more"]
@@ -56,7 +57,14 @@ def cautions(network: Network) -> list[str]:
 
 
 def with_free_energy(network: Network) -> Network:
-    return Network([node.replace(**_FREE) for node in network])
+    def free(node: Node) -> Node:
+        kept = ("arrival", "success")
+        modes = node.modes and [
+            {name: mode[name] for name in kept if name in mode} for mode in node.modes
+        ]
+        return node.replace(**_FREE, modes=modes)
+
+    return Network(map(free, network), beams=network.beams)
 
 
 class Budget:

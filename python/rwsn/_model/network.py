@@ -1,7 +1,7 @@
 """The nodes of one station, and what the other rooms need to know of them."""
 
 import math
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -9,9 +9,11 @@ from typing import Any
 from .. import _core
 from .._base import checks
 from .._base.errors import InputError, TooLargeError
-from .node import Node, for_core, node_from_json, node_to_json
+from .._base.text import counted
+from .node import Node, base_rate, for_core, node_from_json, node_to_json, uses_later_fields
 
 MOST_NODES = 1_000_000
+_STATION = {"beams": 1, "may_idle": False}
 _PAPER: dict[str, Any] = {
     "success": (1 - 0.0005) ** 256,
     "queue_size": 6,
@@ -27,12 +29,28 @@ _PAPER: dict[str, Any] = {
 @checks.named_fields
 @dataclass(frozen=True, init=False, repr=False)
 class Network:
-    """The nodes that one base station serves. `ids` name them in tables; 0, 1, 2... unless set."""
+    """The nodes that one base station serves.
+
+    Attributes:
+        nodes: All have queues, or all have ages.
+        ids: Their names in tables; 0, 1, 2... unless set.
+        beams: How many different nodes are served in a slot.
+        may_idle: Whether fewer may be served, or none.
+    """
 
     nodes: tuple[Node, ...]
     ids: tuple[str, ...]
+    beams: int
+    may_idle: bool
 
-    def __init__(self, nodes: Iterable[Node], ids: Iterable[str] | None = None) -> None:
+    def __init__(
+        self,
+        nodes: Iterable[Node],
+        ids: Iterable[str] | None = None,
+        *,
+        beams: int = 1,
+        may_idle: bool = False,
+    ) -> None:
         listed = checks.sequence("nodes", nodes, "Node")
         if not listed:
             raise InputError("nodes is empty: a network needs at least one node")
@@ -48,17 +66,24 @@ class Network:
             raise InputError(
                 f"ids must be {len(listed)} different names, not {checks.shown(names)}"
             )
-        checks.settle(self, nodes=tuple(listed), ids=names)
+        _check_one_objective(listed, names)
+        beams = checks.integer("beams", beams, 1, MOST_NODES)
+        if beams > len(listed):
+            raise InputError(f"beams is {beams:,}, more than the {counted(len(listed), 'node')}")
+        may_idle = checks.flag("may_idle", may_idle)
+        checks.settle(self, nodes=tuple(listed), ids=names, beams=beams, may_idle=may_idle)
 
     @staticmethod
     def paper(n: int, **fields: Any) -> "Network":
-        """The paper's scenario with `n` equal nodes. Any field of `Node` overrides its value.
+        """The paper's scenario with `n` equal nodes. Any field of `Node` overrides its value,
+        and `beams` and `may_idle` are the network's.
 
         From the paper: `queue_size` 6, `battery_levels` 5 and `success` (1 − 0.0005)^256.
         Ours, since it gives none: `arrival` 0.025, `tx_cost` 1, `harvest` 3 and `drain` 0.05.
         """
         count = checks.integer("n, the number of nodes,", n, 1, MOST_NODES)
-        return Network([Node(**_PAPER).replace(**fields)] * count)
+        own = {name: fields.pop(name) for name in _STATION if name in fields}
+        return Network([Node(**_PAPER).replace(**fields)] * count, **own)
 
     def __len__(self) -> int:
         return len(self.nodes)
@@ -71,13 +96,14 @@ class Network:
 
     def __repr__(self) -> str:
         offered = sum(node.mean_arrivals for node in self.nodes)
+        parts = ["with ages" if has_ages(self) else f"{offered:.3g} packets a slot"]
+        parts += [f"{name}={value}" for name, value in _station(self).items()]
         return (
-            f"<Network of {len(self):,} nodes ({len(self._kinds):,} distinct), {offered:.3g} "
-            "packets a slot>"
+            f"<Network of {len(self):,} nodes ({len(self._kinds):,} distinct), {', '.join(parts)}>"
         )
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Network, (self.nodes, self.ids)
+        return Network, (self.nodes, self.ids), _station(self)
 
     @cached_property
     def _kinds(self) -> dict[Node, int]:
@@ -90,11 +116,49 @@ class Network:
 
     @cached_property
     def _native(self) -> _core.Network:
-        return _core.Network([for_core(node) for node in self._kinds], self._kind_of)
+        return _core.Network(
+            [for_core(node) for node in self._kinds], self._kind_of, self.beams, self.may_idle
+        )
 
     @cached_property
     def _budgets(self) -> list[dict[str, Any]]:
         return self._native.budgets()
+
+
+def _check_one_objective(nodes: Sequence[Node], ids: Sequence[str]) -> None:
+    has_age = [node.max_age is not None for node in nodes]
+    if any(has_age) and not all(has_age):
+        raise InputError(
+            f"node {ids[has_age.index(True)]} has an age (max_age) and node "
+            f"{ids[has_age.index(False)]} a queue; a network's nodes all have one or the other"
+        )
+    if any(has_age) and not any(node.weight for node in nodes):
+        raise InputError("a mean age needs a node whose weight is above 0")
+
+
+def _station(network: Network) -> dict[str, Any]:
+    """The fields that differ from their defaults."""
+    fields = {name: getattr(network, name) for name in _STATION}
+    return {name: value for name, value in fields.items() if value != _STATION[name]}
+
+
+def has_ages(network: Network) -> bool:
+    return network[0].max_age is not None
+
+
+def objective_of(network: Network) -> str:
+    """The measure that a schedule is to keep low, by its column's name."""
+    return "mean_age" if has_ages(network) else "loss_rate"
+
+
+def serves_one(network: Network) -> bool:
+    """Whether an action is one node's index."""
+    return not _station(network)
+
+
+def saved_format(network: Network) -> int:
+    """The oldest format that can hold it."""
+    return 2 if _station(network) or any(map(uses_later_fields, kinds(network))) else 1
 
 
 def kinds(network: Network) -> Collection[Node]:
@@ -111,16 +175,21 @@ def native(network: Network) -> _core.Network:
     return network._native
 
 
-def weighted_arrivals(network: Network) -> float:
-    """Weighted packets a slot: the denominator of the loss rate."""
-    return math.fsum(node.weight * node.mean_arrivals for node in network)
+def cost_scale(network: Network) -> float:
+    """What the cost a slot is divided by: the weighted packets a slot, or the ages' weights."""
+    return math.fsum(node.weight * base_rate(node) for node in network)
+
+
+def objective_range(network: Network) -> tuple[float, float]:
+    return native(network).objective_range()
 
 
 def network_to_json(network: Network) -> dict[str, Any]:
     stored = [node_to_json(node) for node in kinds(network)]
-    return {"kinds": stored, "kind_of": kind_of(network), "ids": network.ids}
+    return {"kinds": stored, "kind_of": kind_of(network), "ids": network.ids} | _station(network)
 
 
 def network_from_json(stored: dict[str, Any]) -> Network:
     nodes = [node_from_json(fields) for fields in stored["kinds"]]
-    return Network([nodes[kind] for kind in stored["kind_of"]], stored["ids"])
+    station = {name: stored[name] for name in _STATION if name in stored}
+    return Network([nodes[kind] for kind in stored["kind_of"]], stored["ids"], **station)

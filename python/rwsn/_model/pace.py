@@ -6,8 +6,9 @@ import numpy as np
 
 from .._base.arrays import Floats, ratio
 from . import energy
-from .network import Network, kind_of, kinds
-from .node import Node, arrival_chances
+from .chances import mode_shares, slots_to_mix
+from .network import Network, has_ages, kind_of, kinds
+from .node import Node, arrival_chances, base_rate, mean_over_modes, transitions
 
 _NEGLIGIBLE_TRAFFIC = 1e-4
 
@@ -17,9 +18,13 @@ def _of_each(network: Network, value: Callable[[Node], float]) -> Floats:
 
 
 def slots_to_fill(network: Network) -> Floats:
-    """For each node's queue, if it is never served; 0 without traffic."""
-    arrivals = _of_each(network, lambda node: node.mean_arrivals)
+    """For each node's queue or age, if it is never served; 0 without traffic."""
+    arrivals = _of_each(network, base_rate)
     return ratio(_of_each(network, lambda node: node.queue_size), arrivals)
+
+
+def slots_to_forget_mode(network: Network) -> Floats:
+    return _of_each(network, lambda node: slots_to_mix(transitions(node)))
 
 
 def battery_use(network: Network) -> Floats:
@@ -28,18 +33,34 @@ def battery_use(network: Network) -> Floats:
 
 
 def time_scale(network: Network) -> float:
-    """The slots that the slowest queue takes to fill, or the slowest battery to run down.
+    """The slots that the slowest queue takes to fill, battery to run down or modes to mix.
 
     Nodes with too little of the traffic to move the loss rate do not count.
     """
     to_run_down = ratio(_of_each(network, lambda node: node.battery_levels), battery_use(network))
-    slots = np.clip(np.maximum(slots_to_fill(network), to_run_down), 1.0, 1e15)
-    traffic = _of_each(network, lambda node: node.weight * node.mean_arrivals)
+    slots = np.clip(
+        np.max([slots_to_fill(network), to_run_down, slots_to_forget_mode(network)], axis=0),
+        1.0,
+        1e15,
+    )
+    traffic = _of_each(network, lambda node: node.weight * base_rate(node))
     slowest_first = np.argsort(-slots)
     counts = np.cumsum(traffic[slowest_first]) > _NEGLIGIBLE_TRAFFIC * traffic.sum()
     return float(slots[slowest_first][counts].max(initial=1.0))
 
 
 def events_per_slot(network: Network) -> float:
-    """Service, arrivals and drains: what a slot's cost follows."""
-    return 1 + sum(1 - arrival_chances(node)[0] + min(node.drain, 1.0) for node in network)
+    """Services, arrivals, drifts and changes of mode: what a slot's cost follows."""
+
+    def in_mode(own: Node) -> float:
+        arrivals = 0.0 if own.max_age else 1 - arrival_chances(own)[0]
+        return arrivals + min(abs(own.drain - own.ambient), 1.0)
+
+    def events(node: Node) -> float:
+        rows = transitions(node)
+        changes = 1 - np.dot(mode_shares(rows), np.diagonal(rows))
+        return mean_over_modes(node, in_mode) + float(changes)
+
+    # Priorities that follow the ages are compared anew in every slot.
+    comparisons = min(len(network), 4 * len(network) ** 0.5) / 6 if has_ages(network) else 0
+    return network.beams + sum(_of_each(network, events).tolist()) + comparisons

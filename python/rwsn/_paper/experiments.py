@@ -85,7 +85,7 @@ def by_slot_length(effort: Effort, threads: int | None) -> list[Entry]:
 def by_state() -> pl.DataFrame:
     """States are numbered by queue and, within one, from the full battery down."""
     node = Network.paper(1)[0]
-    battery, queue = (part[::-1].T.ravel() for part in states.grid(node).values())
+    battery, queue = (part[::-1].T.ravel() for part in states.plane(node))
     return pl.concat(
         pl.DataFrame(
             {"state": np.arange(1, states.count(node) + 1), "battery": battery, "queue": queue}

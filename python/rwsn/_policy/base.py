@@ -3,15 +3,18 @@
 import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any, Self, TypeAlias
 
 from .. import _core
 from .._base import checks
 from .._base.errors import InputError
 from .._model import states
-from .._model.network import Network, network_from_json, network_to_json
+from .._model.network import Network, network_from_json, network_to_json, saved_format, serves_one
 from .._store import container
 from .._store.files import PathLike
+
+#: One node's index or, with several beams or idling, a sorted tuple of them.
+Action: TypeAlias = int | tuple[int, ...]
 
 
 class Policy:
@@ -51,13 +54,27 @@ class Fitted(Policy):
         return f"<Policy {self.name!r}{method} for {len(self.network):,} nodes>"
 
     def action(
-        self, battery: Sequence[int] | None = None, queue: Sequence[int] | None = None
-    ) -> int:
-        """The node to serve; the lowest, if several tie. What is left out is as at the start."""
+        self,
+        battery: Sequence[int] | None = None,
+        queue: Sequence[int] | None = None,
+        *,
+        age: Sequence[int] | None = None,
+        mode: Sequence[int] | None = None,
+    ) -> Action:
+        """Whom to serve; the lowest, if several tie. What is left out is as at the start."""
+        joint = states.checked(self.network.nodes, battery=battery, queue=queue, age=age, mode=mode)
+        nodes = sorted(self.served(joint))
+        return nodes[0] if serves_one(self.network) else tuple(nodes)
+
+    def served(self, joint: list[list[int]]) -> list[int]:
         raise has_memory(self)
 
     def _fit(self, network: Network, threads: int | None) -> Self:
-        if network.nodes == self.network.nodes:
+        if (network.nodes, network.beams, network.may_idle) == (
+            self.network.nodes,
+            self.network.beams,
+            self.network.may_idle,
+        ):
             return self
         if len(network) != len(self.network):
             raise InputError(
@@ -65,12 +82,11 @@ class Fitted(Policy):
                 f"nodes, not {len(network):,}"
             )
         for name, own, other in zip(network.ids, self.network, network, strict=True):
-            for size in states.SIZED_BY:
-                if getattr(own, size) != getattr(other, size):
-                    raise InputError(
-                        f"policy {self.name!r} is for another shape of network: at node {name}, "
-                        f"{size} {getattr(own, size)}, not {getattr(other, size)}"
-                    )
+            if (states.shape(own), own.max_age) != (states.shape(other), other.max_age):
+                raise InputError(
+                    f"policy {self.name!r} is for another shape of network: at node {name}, "
+                    f"{states.described(own)}, not {states.described(other)}"
+                )
         return replace(self, lower_bound=None)
 
     def for_core(self, network: Network) -> _core.Policy:
@@ -90,7 +106,9 @@ class Fitted(Policy):
         raise NotImplementedError
 
     def store(self, path: PathLike, header: dict[str, Any]) -> None:
-        with container.create(path, header | {"policy": self.header()}) as write:
+        with container.create(
+            path, header | {"policy": self.header()}, saved_format(self.network)
+        ) as write:
             self._write(write)
 
     def _fingerprint(self) -> object:

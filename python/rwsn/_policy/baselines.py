@@ -10,13 +10,13 @@ from .tables import Tabulated, tabulate
 
 
 def is_full(node: Node) -> Any:
-    return states.grid(node)["queue"] == node.queue_size
+    return states.plane(node)[1] == node.queue_size
 
 
 _PRIORITIES: dict[str, Callable[[Node], Any]] = {
     "fq": is_full,
     "rs": lambda node: 0,
-    "lqf": lambda node: states.grid(node)["queue"],
+    "lqf": lambda node: states.plane(node)[1],
 }
 NAMES = (*_PRIORITIES, "round-robin")
 

@@ -10,27 +10,46 @@ from .. import _core
 from .._base import checks
 from .._base.arrays import Integers
 from .._base.errors import InputError
-from .._model.network import Network
+from .._base.text import counted
+from .._model import states
+from .._model.network import Network, native, serves_one
 from .._store.files import PathLike
 from .base import Fitted, has_memory
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class FunctionPolicy(Fitted):
-    function: Callable[[Integers, Integers], int]
+    function: Callable[..., Any]
     memory: bool
 
     def for_core(self, network: Network) -> _core.Policy:
-        function, count = self.function, len(network)
+        function = self.function
+        parts = len(states.parts(network.nodes))
+        indices = len(network) if serves_one(network) else 0
 
-        def checked(battery: Integers, queue: Integers) -> int:
-            action = function(battery, queue)
+        def checked(battery: Integers, queue: Integers, mode: Integers | None = None) -> Any:
+            action = (
+                function(battery, queue) if mode is None else function(battery, queue, mode=mode)
+            )
             # The full check would cost more than most functions do.
-            if type(action) in (int, np.int64) and 0 <= action < count:
+            if type(action) in (int, np.int64) and 0 <= action < indices:
                 return action
-            return checks.integer(f"the action of policy {self.name!r}", action, 0, count - 1)
+            return self._checked_action(action, network)
 
-        return _core.Policy.callback(checked)
+        return _core.Policy.callback(native(network), checked, parts)
+
+    def _checked_action(self, action: Any, network: Network) -> tuple[int, ...]:
+        what = f"the action of policy {self.name!r}"
+        listed = checks.sequence(what, action, "indices") if np.iterable(action) else [action]
+        nodes = tuple(checks.integer(what, node, 0, len(network) - 1) for node in listed)
+        fewest = 0 if network.may_idle else network.beams
+        if not fewest <= len(nodes) <= network.beams or len(set(nodes)) < len(nodes):
+            amount = "at most" if network.may_idle else "exactly"
+            raise InputError(
+                f"{what} must name {amount} {counted(network.beams, 'different node')}, not "
+                f"{checks.shown(action)}"
+            )
+        return nodes
 
     def distinctions(self) -> tuple[list[int], list[bool]]:
         if self.memory:

@@ -1,14 +1,12 @@
 """The exact solver's policy: an array with a value for each joint state."""
 
 import io
-from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 from .. import _core
 from .._base import machine
 from .._base.errors import InputError
-from .._model import states
 from .._model.network import Network, native
 from .._store import container
 from .base import Fitted, shared_fields
@@ -22,11 +20,18 @@ class Exact(Fitted):
     layout: _core.Layout
     greedy: _core.Greedy
 
-    def action(
-        self, battery: Sequence[int] | None = None, queue: Sequence[int] | None = None
-    ) -> int:
-        joint = states.checked(self.network.nodes, battery=battery, queue=queue)
-        return min(self.greedy.lookup(joint)[1])
+    def served(self, joint: list[list[int]]) -> list[int]:
+        _, sure, tied = self.greedy.lookup(joint)
+        return sure + sorted(tied)[:1]
+
+    def _fit(self, network: Network, threads: int | None) -> Self:
+        for name in ("beams", "may_idle"):
+            if getattr(network, name) != getattr(self.network, name):
+                raise InputError(
+                    f"policy {self.name!r} was solved for {name}={getattr(self.network, name)}, "
+                    f"not {getattr(network, name)}"
+                )
+        return super()._fit(network, threads)
 
     def for_core(self, network: Network) -> _core.Policy:
         return _core.Policy.solved(self.greedy)

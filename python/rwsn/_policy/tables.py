@@ -1,7 +1,7 @@
 """Policies given by a number for each state of each node."""
 
 import math
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -13,7 +13,7 @@ from .._base.arrays import Floats, Integers
 from .._base.errors import InputError, TooLargeError
 from .._model import states
 from .._model.network import Network, kind_of, kinds, native
-from .._model.node import Node
+from .._model.node import Node, in_modes
 from .._store import container
 from .base import Fitted, has_memory, shared_fields
 
@@ -33,12 +33,20 @@ def tabulate(
     table: Callable[[Node], Any],
     key: Callable[[Node], Hashable] = lambda node: node,
 ) -> tuple[Floats, Integers]:
-    """`table(node)`, by battery and queue, once for each `key`; and where each node's starts."""
+    """The tables, one for each `key`, and where each node's starts.
+
+    `table(node)` gives the values by battery and queue, for the node as it is in one mode.
+    """
     check_table_room(network)
     firsts = {key(node): node for node in kinds(network)}
     sizes = [states.count(node) for node in firsts.values()]
     machine.require("the policy's tables", 48 * sum(sizes), "Use fewer levels or distinct nodes.")
-    tables = [np.broadcast_to(table(node), states.shape(node)).ravel() for node in firsts.values()]
+
+    def whole(node: Node) -> Any:
+        planes = [np.broadcast_to(table(own), states.shape(node)[:2]) for own in in_modes(node)]
+        return np.stack(planes, axis=-1).ravel()
+
+    tables = [whole(node) for node in firsts.values()]
     start_of = dict(zip(firsts, np.cumsum([0, *sizes[:-1]]), strict=True))
     starts = np.array([start_of[key(node)] for node in kinds(network)], dtype=np.int64)
     return np.concatenate(tables, dtype=np.float64), starts[kind_of(network)]
@@ -64,17 +72,17 @@ class Tabulated(Fitted):
         node = self.network[index]
         return self.values[self.starts[index] :][: states.count(node)].reshape(states.shape(node))
 
-    def action(
-        self, battery: Sequence[int] | None = None, queue: Sequence[int] | None = None
-    ) -> int:
+    def served(self, joint: list[list[int]]) -> list[int]:
         if self.rule != "priority":
             raise has_memory(self)
-        joint = states.checked(self.network.nodes, battery=battery, queue=queue)
-        return int(np.argmax([self.table(index)[*state] for index, state in enumerate(joint)]))
+        priorities = np.array([self.table(index)[*state] for index, state in enumerate(joint)])
+        highest = np.argsort(-priorities, kind="stable")[: self.network.beams].tolist()
+        return [node for node in highest if priorities[node] >= 0 or not self.network.may_idle]
 
     def for_core(self, network: Network) -> _core.Policy:
         tables = (self.values, self.starts)
         if self.protocol is not None:
+            check_one_beam(self.name, network)
             return _core.Policy.contention(native(network), tables, *self.protocol)
         if self.rule == "round-robin":
             return _core.Policy.round_robin()
@@ -119,6 +127,13 @@ class Tabulated(Fitted):
         # The core refuses tables that do not fit.
         policy.for_core(policy.network)
         return policy
+
+
+def check_one_beam(name: str, network: Network) -> None:
+    if network.beams > 1:
+        raise InputError(
+            f"policy {name!r} is contention, which is for one beam, not beams={network.beams}"
+        )
 
 
 def checked_protocol(

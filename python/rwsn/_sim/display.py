@@ -5,8 +5,11 @@ from typing import Any
 
 import polars as pl
 
-_ALWAYS = ("policy", "throughput", "loss_rate", "loss_rate_low", "loss_rate_high", "settled")
-_IF_SET = ("method", "mean_delay", "loss_rate_diff", "error")
+_ALWAYS = ("policy", "throughput", "settled")
+_IF_SET = (
+    *("loss_rate", "loss_rate_low", "loss_rate_high", "loss_rate_diff", "mean_delay"),
+    *("mean_age", "mean_age_low", "mean_age_high", "mean_age_diff", "method", "error"),
+)
 _MOST_ROWS = 60
 
 
@@ -48,7 +51,7 @@ class SweepTable(pl.DataFrame):
     """A Polars table. Printed as any other, it would hide its middle, where the results are."""
 
     def _is_whole(self) -> bool:
-        return set(self.columns) >= {*_ALWAYS, *_IF_SET} - {"loss_rate_diff"}
+        return set(self.columns) >= {*_ALWAYS, "loss_rate", "method", "error"}
 
     def __str__(self) -> str:
         return as_text(self) if self._is_whole() else super().__str__()

@@ -8,7 +8,8 @@ import numpy as np
 import polars as pl
 
 from .._base.arrays import Floats, ratio
-from .._model.network import Network
+from .._model import states
+from .._model.network import Network, has_ages, objective_of
 from .._policy.base import Fitted
 from . import display, statistics
 from .runs import Counters, RunSettings
@@ -35,6 +36,22 @@ SUMMARY_SCHEMA = pl.Schema(
     }
 )
 
+#: These come last, and only with ages.
+AGE_SCHEMA = pl.Schema(dict.fromkeys(("mean_age", "mean_age_low", "mean_age_high"), pl.Float64))
+# Without arrivals, these mean nothing.
+_NEED_ARRIVALS = (
+    *("loss_rate", "loss_rate_low", "loss_rate_high", "mean_delay", "fairness"),
+    *(name for name in _COUNTS if name != "delivered"),
+)
+
+
+def summary_schema(with_ages: bool) -> dict[str, Any]:
+    return {**SUMMARY_SCHEMA, **AGE_SCHEMA} if with_ages else dict(SUMMARY_SCHEMA)
+
+
+def _with_interval(name: str, interval: Any) -> dict[str, Any]:
+    return dict(zip((name, f"{name}_low", f"{name}_high"), interval, strict=True))
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
@@ -44,7 +61,7 @@ class Result:
         summary: A row for each policy, in the order given, with 95% intervals.
         runs: A row for each policy and replication.
         nodes: A row for each policy and node, over all replications.
-        trace: Batteries and queues over time in the first replication, if `trace` asked for it.
+        trace: The nodes' states over time in the first replication, if `trace` asked for it.
     """
 
     summary: pl.DataFrame
@@ -70,14 +87,24 @@ def make_result(
 
     def stacked(columns: Any) -> pl.DataFrame:
         tables = [pl.DataFrame(columns(network, run, settings), nan_to_null=True) for run in runs]
+        if has_ages(network):
+            tables = [_without_arrivals(table) for table in tables]
         return pl.concat(
             table.insert_column(0, pl.Series("policy", [name]).new_from_index(0, len(table)))
             for name, table in zip(named, tables, strict=True)
         )
 
     return Result(
-        pl.DataFrame(rows, schema=SUMMARY_SCHEMA), stacked(_runs), stacked(_nodes), stacked(_trace)
+        pl.DataFrame(rows, schema=summary_schema(has_ages(network))),
+        stacked(_runs),
+        stacked(_nodes),
+        stacked(_trace),
     )
+
+
+def _without_arrivals(table: pl.DataFrame) -> pl.DataFrame:
+    void = [name for name in _NEED_ARRIVALS if name in table.columns]
+    return table.with_columns(pl.lit(None, table.schema[name]).alias(name) for name in void)
 
 
 def batch_slots(counters: Counters, settings: RunSettings) -> Floats:
@@ -114,74 +141,71 @@ def summary_row(
 ) -> dict[str, Any]:
     slots = settings.slots * settings.replications
     _, low, high = statistics.sampled_share(
-        statistics.samples(counters, "delivered"), batch_slots(counters, settings), slots
+        statistics.samples(counters, "delivered"),
+        network.beams * batch_slots(counters, settings),
+        network.beams * slots,
     )
     numbers: dict[str, Any] = _measures(counters, slots, None) | {
-        **dict(
-            zip(
-                ("loss_rate", "loss_rate_low", "loss_rate_high"),
-                statistics.loss_rate(network, counters),
-                strict=True,
-            )
-        ),
-        "throughput_low": low,
-        "throughput_high": high,
+        "throughput_low": network.beams * low,
+        "throughput_high": network.beams * high,
         "collision_rate": counters["collisions"].sum() / slots,
         "fairness": _fairness(counters["delivered"].sum(axis=0), counters["generated"].sum(axis=0)),
     }
+    if has_ages(network):
+        numbers |= {name: np.nan for name in _NEED_ARRIVALS if name in SUMMARY_SCHEMA}
+    numbers |= _with_interval(objective_of(network), statistics.objective(network, counters))
     return {name: None if np.isnan(value) else float(value) for name, value in numbers.items()} | {
         "settled": unsettled(network, counters, settings) is None,
         "method": policy.method,
         "converged": policy.converged,
-        # Bounds hold for the model with levels only.
-        "lower_bound": None if settings.continuous else policy.lower_bound,
+        # Bounds hold for levels and random arrivals only.
+        "lower_bound": None if settings.continuous or settings.periodic else policy.lower_bound,
     }
 
 
 def _runs(network: Network, counters: Counters, settings: RunSettings) -> dict[str, Any]:
+    objective = ratio(
+        counters["batch_weighted_cost"][:, -1], counters["batch_weighted_base"][:, -1]
+    )
     return {
         "replication": np.arange(settings.replications, dtype=np.int64),
         **{name: counters[name].sum(axis=1) for name in _COUNTS},
         "collisions": counters["collisions"],
-        "loss_rate": ratio(
-            counters["batch_weighted_lost"][:, -1], counters["batch_weighted_generated"][:, -1]
-        ),
+        "loss_rate": objective,
         **_measures(counters, settings.slots, 1),
         "collision_rate": counters["collisions"] / settings.slots,
         "fairness": _fairness(counters["delivered"], counters["generated"]),
-    }
+    } | {objective_of(network): objective}
 
 
 def _nodes(network: Network, counters: Counters, settings: RunSettings) -> dict[str, Any]:
-    lost = (counters["overflow"] + counters["starved"]).astype(float)
-    generated = counters["generated"].astype(float)
+    cost, base = counters["cost"], counters["base"]
     if settings.replications > 1:
-        share, low, high = statistics.sampled_share(lost, generated, generated.sum(axis=0))
+        sums = statistics.sums(cost, base)
     else:
-        share = ratio(lost[0], generated[0])
-        products = [
-            counters[name][0] for name in ("lost_lost", "lost_generated", "generated_generated")
-        ]
+        share = ratio(cost[0], base[0])
+        products = [counters[name][0] for name in ("cost_cost", "cost_base", "base_base")]
         squares = products[0] - 2 * share * products[1] + share**2 * products[2]
-        batches = len(batch_slots(counters, settings))
-        share, low, high = statistics.share_interval(
-            lost[0], generated[0], squares, batches, generated[0]
-        )
+        sums = cost[0], base[0], squares, len(batch_slots(counters, settings))
+    if has_ages(network):
+        interval = statistics.mean_interval(*sums)
+    else:
+        interval = statistics.share_interval(*sums, trials=base.sum(axis=0))
     return {
         "node": np.arange(len(network), dtype=np.int64),
         "id": network.ids,
-        "loss_rate": share,
-        "loss_rate_low": low,
-        "loss_rate_high": high,
+        **_with_interval("loss_rate", interval),
         **_measures(counters, settings.slots * settings.replications, 0),
         **{name: counters[name].sum(axis=0) for name in (*_COUNTS, "served", "collided")},
-    }
+    } | _with_interval(objective_of(network), interval)
 
 
 def _trace(network: Network, counters: Counters, settings: RunSettings) -> dict[str, Any]:
+    battery, *others = states.parts(network.nodes)
+    counted = (counters[name][0].astype(np.int64) for name in ("trace_queue", "trace_mode"))
     return {
         "slot": np.repeat(np.array(settings.trace, np.int64), len(network)),
         "node": np.tile(np.arange(len(network), dtype=np.int64), len(settings.trace)),
-        "battery": counters["trace_battery"][0],
-        "queue": counters["trace_queue"][0].astype(np.int64),
+        battery: counters["trace_battery"][0],
+        **dict(zip(others, counted, strict=False)),
     }

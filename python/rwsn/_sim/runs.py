@@ -28,6 +28,7 @@ class RunSettings:
     seed: int
     first_replication: int = 0
     continuous: bool = False
+    periodic: bool = False
     #: The slots at which the first replication is sampled.
     trace: Sequence[int] = ()
 

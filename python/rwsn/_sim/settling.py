@@ -4,7 +4,7 @@ import numpy as np
 
 from .._base.arrays import Floats, ratio
 from .._model import energy, pace
-from .._model.network import Network
+from .._model.network import Network, has_ages
 from .runs import Counters, RunSettings
 
 # A start this many standard errors from the later level is no chance.
@@ -12,6 +12,8 @@ _DRIFT_ERRORS = 4.0
 # Drift matters from this share of the packets generated, or of the batteries' room.
 _QUEUE_DRIFT = 0.001
 _BATTERY_DRIFT = 0.02
+# Ages rise and fall in step even when settled, so only a large share of their sum counts.
+_AGE_DRIFT = 0.25
 # A node's start is forgotten after this many times its pace, which may reach slightly into the run.
 _PACES_TO_SETTLE = 3
 _SLIGHT_SHARE = 0.05
@@ -33,14 +35,18 @@ def _too_slow(network: Network, counters: Counters, settings: RunSettings) -> st
     delivered, queue_slots, wasted = (
         counters[name].sum(axis=0) for name in ("delivered", "queue_slots", "wasted_levels")
     )
-    waits = np.where(energy.is_silent(network), np.inf, queue_slots / np.maximum(delivered, 1))
+    stays = settings.slots * settings.replications if has_ages(network) else delivered
+    waits = np.where(energy.is_silent(network), np.inf, queue_slots / np.maximum(stays, 1))
     is_refilled = wasted > _SURPLUS * use * settings.slots * settings.replications
     first_charge = np.array([node.initial_battery for node in network])
     slots = {
-        "queue takes {:,.0f} slots to fill": np.minimum(pace.slots_to_fill(network), waits),
+        "age takes {:,.0f} slots to settle"
+        if has_ages(network)
+        else "queue takes {:,.0f} slots to fill": np.minimum(pace.slots_to_fill(network), waits),
         "battery takes {:,.0f} slots to run down": np.where(
             is_refilled, 0, ratio(first_charge, use)
         ),
+        "modes take {:,.0f} slots to forget the first": pace.slots_to_forget_mode(network),
     }
     for text, paces in slots.items():
         if _PACES_TO_SETTLE * paces.max() > settings.warmup + _SLIGHT_SHARE * settings.slots:
@@ -59,7 +65,10 @@ def _drifting(network: Network, counters: Counters) -> str | None:
 
     generated = counters["generated"].sum(axis=1).mean()
     queues = drift(counters["batch_queued"], early=1)
-    if abs(queues) > max(_QUEUE_DRIFT * generated, 1.0):
+    if has_ages(network):
+        if abs(queues) > _AGE_DRIFT * counters["batch_queued"].mean():
+            return f"ages were still {'rising' if queues > 0 else 'falling'}"
+    elif abs(queues) > max(_QUEUE_DRIFT * generated, 1.0):
         return f"queues were still {'filling' if queues > 0 else 'emptying'}"
     room = sum(node.battery_levels for node in network)
     batteries = drift(counters["batch_battery_levels"], early=3)

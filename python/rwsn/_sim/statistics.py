@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._base.arrays import Floats, ratio
-from .._model.network import Network
+from .._model.network import Network, has_ages
 from .runs import Counters
 
 _TAIL = 0.025
@@ -46,9 +46,13 @@ def share_interval(
 
 def sampled_share(part: Floats, whole: Floats, trials: Any) -> tuple[Floats, Floats, Floats]:
     """`share_interval` from samples along the first axis."""
+    return share_interval(*sums(part, whole), trials)
+
+
+def sums(part: Floats, whole: Floats) -> tuple[Floats, Floats, Floats, int]:
+    """What an interval needs of samples along the first axis."""
     total, of = part.sum(axis=0), whole.sum(axis=0)
-    squares = np.square(part - ratio(total, of) * whole).sum(axis=0)
-    return share_interval(total, of, squares, len(part), trials)
+    return total, of, np.square(part - ratio(total, of) * whole).sum(axis=0), len(part)
 
 
 def loss_rate(network: Network, counters: Counters) -> tuple[float, float, float]:
@@ -56,9 +60,31 @@ def loss_rate(network: Network, counters: Counters) -> tuple[float, float, float
     generated = counters["generated"].sum(axis=0)
     # Unequal weights make the packets count as fewer (Kish).
     trials = ratio(np.dot(weights, generated) ** 2, np.dot(weights**2, generated))
-    lost, whole = samples(counters, "weighted_lost"), samples(counters, "weighted_generated")
+    lost, whole = samples(counters, "weighted_cost"), samples(counters, "weighted_base")
     share, low, high = sampled_share(lost, whole, trials)
     return float(share), float(low), float(high)
+
+
+def mean_interval(part: Any, whole: Any, squares: Any, count: int) -> tuple[Floats, Floats, Floats]:
+    """A mean age and its Student interval. The arguments are those of `share_interval`."""
+    mean = ratio(part, whole)
+    half = _student(count) * ratio(np.sqrt(np.maximum(squares, 0) * count / (count - 1)), whole)
+    return mean, np.maximum(mean - half, 1.0), mean + half
+
+
+def sampled_mean(part: Floats, whole: Floats) -> tuple[Floats, Floats, Floats]:
+    """`mean_interval` from samples along the first axis."""
+    return mean_interval(*sums(part, whole))
+
+
+def objective(network: Network, counters: Counters) -> tuple[float, float, float]:
+    """The loss rate or the mean age, and its interval."""
+    if not has_ages(network):
+        return loss_rate(network, counters)
+    mean, low, high = sampled_mean(
+        samples(counters, "weighted_cost"), samples(counters, "weighted_base")
+    )
+    return float(mean), float(low), float(high)
 
 
 def paired_difference(own: Floats, other: Floats, resolution: float) -> tuple[float, float, float]:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from .. import _core
 from .._base.errors import InputError, warn
-from .._model.network import Network, network_to_json
+from .._model.network import Network, network_to_json, saved_format
 from .._store import container, files
 
 
@@ -16,6 +16,7 @@ class Checkpoint:
     ) -> None:
         problem = json.dumps([network_to_json(network), layout.groups(), discount], sort_keys=True)
         self._path = path
+        self._format = saved_format(network)
         self._problem = hashlib.sha256(problem.encode()).hexdigest()
         # The accelerator's part of a checkpoint only makes sense to the solver that wrote it.
         self._solver = f"rwsn {_core.__version__}, depth {depth}"
@@ -51,5 +52,5 @@ class Checkpoint:
             "solver": self._solver,
             "error_bounds": iteration.error_bounds()[:sweeps],
         }
-        with container.create(self._path, header) as write:
+        with container.create(self._path, header, self._format) as write:
             iteration.write(write)

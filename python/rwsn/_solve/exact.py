@@ -51,7 +51,7 @@ class Outcome:
     converged: bool
     is_at_floor: bool
     error_bound: float
-    loss_rate: float
+    objective: float
     values: _core.Greedy
 
 
@@ -73,13 +73,17 @@ def least_bytes(layout: _core.Layout, extra_per_state: int = 0) -> float:
     return count_states(layout) * (_PLAIN_BYTES + extra_per_state) + tables
 
 
-def sweep_cost(layout: _core.Layout) -> float:
+def sweep_cost(network: Network, layout: _core.Layout) -> float:
     """Roughly nanoseconds on two cores. A formula, so that what `auto` picks never varies."""
     groups = layout.groups()
     local, nodes = groups[-1]
     innermost = 0 if len(nodes) == 1 else 30 + len(nodes) // 2 + 3 * max(0, local - 8)
+    # With several beams, every set of up to that many nodes is tried.
+    sets = sum(
+        math.comb(min(len(network), 64), size) for size in range(2, min(network.beams, 64) + 1)
+    )
     return 20_000 + count_states(layout) * (
-        innermost + sum(3 * min(len(nodes), 8) for _, nodes in groups)
+        innermost + 2.0 * sets + sum(3 * min(len(nodes), 8) for _, nodes in groups)
     )
 
 
@@ -130,8 +134,8 @@ def _depth(
     """The sweeps that the accelerator may remember. Refuses what does not fit even without."""
     states = count_states(layout)
     log10 = layout.states_log10()
-    # A policy's choices take 4 bytes a state.
-    extra = 0 if policy is None else 4
+    # A policy's choices take 4 bytes a state, or 8 with several beams.
+    extra = 0 if policy is None else 4 * min(network.beams, 2)
     least = least_bytes(layout, extra)
     size = f"{states:,}" if log10 <= 30 else f"about 10^{log10:.0f}"
     machine.require(f"an exact solve over {size} states", least, way_out, settings.memory_limit)
@@ -166,7 +170,7 @@ def _attempt(
     while (result := iteration.run(settings.checkpoint_every_s, runner)) is None:
         if checkpoint:
             checkpoint.keep(iteration)
-    converged, is_at_floor, error_bound, loss_rate = result
+    converged, is_at_floor, error_bound, objective = result
     history = tuple(iteration.error_bounds())
     if checkpoint and not converged:
         checkpoint.keep(iteration, len(history) - 1)
@@ -174,10 +178,10 @@ def _attempt(
         room = machine.room_bytes(_MOST_DIRECT_BYTES, settings.memory_limit)
         rate = iteration.solve_directly(int(room // _BYTES_PER_DIRECT_ENTRY), runner)
         if rate is not None:
-            converged, error_bound, loss_rate = True, _DIRECT_ERROR, rate
+            converged, error_bound, objective = True, _DIRECT_ERROR, rate
     states = int(count_states(layout))
     return Outcome(
-        states, history, converged, is_at_floor, error_bound, loss_rate, iteration.finish()
+        states, history, converged, is_at_floor, error_bound, objective, iteration.finish()
     )
 
 
@@ -191,7 +195,7 @@ def why_unconverged(outcome: Outcome, settings: Settings) -> str:
         cause = "the bounds narrow too slowly at a discount so near 1"
     else:
         cause = (
-            "the bounds stopped narrowing: the long-run loss may depend on very rare events, or "
+            "the bounds stopped narrowing: the long-run result may depend on very rare events, or "
             "on early chance"
         )
     return (

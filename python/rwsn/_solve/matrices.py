@@ -1,18 +1,23 @@
 """A small network's decision process as explicit matrices, for other solvers."""
 
 import functools
+import itertools
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from .._base import checks, machine
 from .._base.arrays import Floats, Integers
 from .._base.errors import TooLargeError, warn
 from .._model import states
-from .._model.network import Network, native
+from .._model.network import Network, native, serves_one
+from .._model.node import Node
+from .._policy.base import Action
 
 MOST_ENTRIES = 500_000_000
 # A value and an index, and the copies made on the way.
@@ -22,23 +27,34 @@ _MOST_DENSE_BYTES = 1_000_000_000
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Matrices:
-    """Every joint state and every action, with nothing reduced. Action k serves node k.
+    """Every joint state and every action, with nothing reduced.
 
-    States count node 0's battery slowest, then its queue, then node 1's battery, and so on.
+    States count node 0's battery slowest, then its queue and mode, then node 1's battery,
+    and so on.
 
     Attributes:
         transitions: For each action, the matrix of probabilities from state to state.
-        costs: The expected weighted loss in a slot, by state and action.
+        costs: The expected weighted loss in a slot, or the weighted ages, by state and action.
         battery: By state and node.
-        queue: By state and node.
+        queue: By state and node; None with ages.
         start: The start state's index.
+        actions: Whom each action serves, in the form of `Solution.action`.
+        age: By state and node; None with queues.
+        mode: By state and node; None without modes.
     """
 
     transitions: list[sparse.csr_matrix]
     costs: Floats
     battery: Integers
-    queue: Integers
+    queue: Integers | None
     start: int
+    actions: Sequence[Action] = ()
+    age: Integers | None = None
+    mode: Integers | None = None
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # In a pickle without them, action k serves node k.
+        vars(self).update({"actions": tuple(range(len(state["transitions"])))} | state)
 
     def __repr__(self) -> str:
         return f"<Matrices of {len(self.costs):,} states and {len(self.transitions)} actions>"
@@ -78,9 +94,10 @@ def export(network: Network, *, memory_limit: float | str | None = None) -> Matr
     checks.instance("network", network, Network)
     limit = machine.parse_limit(memory_limit)
     way_out = "solve and evaluate need no matrices."
-    log10 = sum(math.log10(states.count(node)) for node in network)
+    starts = [_slot_starts(node) for node in network]
+    log10 = sum(math.log10(own.sum()) for own in starts)
     count = (
-        f"{math.prod(states.count(node) for node in network):,}"
+        f"{math.prod(int(own.sum()) for own in starts):,}"
         if log10 < 30
         else f"about 10^{log10:.0f}"
     )
@@ -89,11 +106,13 @@ def export(network: Network, *, memory_limit: float | str | None = None) -> Matr
             f"the network has {count} states; export takes at most {MOST_ENTRIES:,} entries. "
             f"{way_out}"
         )
-    serves, waits, losses = zip(
-        *(_kernel(network, index) for index in range(len(network))), strict=True
-    )
-    factors = [[*waits[:k], serve @ waits[k], *waits[k + 1 :]] for k, serve in enumerate(serves)]
-    entries = sum(math.prod(factor.nnz for factor in action) for action in factors)
+    steps = [_slots(network, index, own) for index, own in enumerate(starts)]
+    sizes = range(0 if network.may_idle else network.beams, network.beams + 1)
+    # The entries of all sets of each size, without listing the sets.
+    by_size = np.ones(1)
+    for own in steps:
+        by_size = np.convolve(by_size, [matrix.nnz for matrix, _ in own])
+    entries = round(sum(by_size[size] for size in sizes))
     what = f"exporting {count} states, with {entries:,} entries,"
     if entries > MOST_ENTRIES:
         raise TooLargeError(f"{what} is past the limit of {MOST_ENTRIES:,} entries. {way_out}")
@@ -108,26 +127,50 @@ def export(network: Network, *, memory_limit: float | str | None = None) -> Matr
         matrix.data /= np.repeat(np.asarray(matrix.sum(axis=1)).ravel(), np.diff(matrix.indptr))
         return sparse.csr_matrix(matrix)
 
+    sets = [nodes for size in sizes for nodes in itertools.combinations(range(len(network)), size)]
+    actions = [[own[index in nodes] for index, own in enumerate(steps)] for nodes in sets]
     costs = [
-        functools.reduce(np.add.outer, [*losses[:k], serve @ losses[k], *losses[k + 1 :]]).ravel()
-        for k, serve in enumerate(serves)
+        functools.reduce(np.add.outer, [cost for _, cost in action]).ravel() for action in actions
     ]
-    shape = [size for node in network for size in states.shape(node)]
-    parts = np.indices(shape, np.int64).reshape(len(shape), -1).T
-    start = np.ravel_multi_index([part for node in network for part in states.start(node)], shape)
+    local = np.indices([own.sum() for own in starts], np.int64).reshape(len(network), -1)
+    parts = {
+        part: np.column_stack(
+            [
+                states.grid(node)[part][own][at]
+                for node, own, at in zip(network, starts, local, strict=True)
+            ]
+        )
+        for part in states.parts(network.nodes)
+    }
+    first = [
+        own.ravel()[: np.ravel_multi_index(states.start(node), own.shape)].sum()
+        for node, own in zip(network, starts, strict=True)
+    ]
     return Matrices(
-        [joint(action) for action in factors],
-        np.column_stack(costs),
-        parts[:, 0::2],
-        parts[:, 1::2],
-        int(start),
+        transitions=[joint([matrix for matrix, _ in action]) for action in actions],
+        costs=np.column_stack(costs),
+        battery=parts["battery"],
+        queue=parts.get("queue"),
+        start=int(np.ravel_multi_index(first, [own.sum() for own in starts])),
+        actions=tuple(nodes[0] if serves_one(network) else nodes for nodes in sets),
+        age=parts.get("age"),
+        mode=parts.get("mode"),
     )
 
 
-def _kernel(network: Network, index: int) -> tuple[Any, Any, Floats]:
+def _slot_starts(node: Node) -> NDArray[np.bool_]:
+    """As a table: the states in which a slot can begin."""
+    parts = zip(states.grid(node).values(), states.least(node), strict=True)
+    return np.asarray(np.all([values >= least for values, least in parts], axis=0))
+
+
+def _slots(network: Network, index: int, starts: NDArray[np.bool_]) -> list[tuple[Any, Floats]]:
+    """A node's matrix and cost for a whole slot: unserved, then served."""
     *steps, cost = native(network).kernel(index)
     serve, wait = (
         sparse.csr_matrix((values, (rows, columns)), shape=(len(cost), len(cost)))
         for rows, columns, values in steps
     )
-    return serve, wait, np.array(cost)
+    kept = np.flatnonzero(starts)
+    whole = [(wait, np.array(cost)), (serve @ wait, serve @ np.array(cost))]
+    return [(matrix[kept][:, kept], costs[kept]) for matrix, costs in whole]

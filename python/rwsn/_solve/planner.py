@@ -17,7 +17,17 @@ from .._base import machine
 from .._base.arrays import Floats, ratio
 from .._base.progress import Runner
 from .._model import pace, states
-from .._model.network import Network, kind_of, kinds, native, weighted_arrivals
+from .._model.network import (
+    Network,
+    cost_scale,
+    has_ages,
+    kind_of,
+    kinds,
+    native,
+    objective_of,
+    objective_range,
+)
+from .._model.node import base_rate
 from .._policy import baselines
 from .._policy.tables import Tabulated, check_table_room
 from .._sim import statistics
@@ -34,6 +44,8 @@ _PRICES = {
 _STALE_PRICES = {40: ((0.6, 0.75, 0.85, 0.92, 0.97, 1.05, 1.3), (0.01, 0.05, 0.15, 0.3, 0.5, 0.7))}
 # Planning for stale reports takes the cube of a node's states, for each distinct node.
 _MOST_STALE_WORK = 3e8
+# Whittle's index is found between these shares of the dual price.
+_WHITTLE_LADDER = 2 ** np.arange(-6, 5, 0.5)
 _RIVALS = ("lqf", "fq", "round-robin")
 # Far from the replications that `simulate` uses, so that no later run repeats the planner's.
 _FIRST_REPLICATION = 1 << 62
@@ -64,7 +76,8 @@ _MEASURE = _Round(8, 250_000, (0.85, 1.0))
 @dataclass(frozen=True)
 class Plan:
     policy: Tabulated
-    loss_rate: tuple[float, float, float]
+    #: The loss rate or the mean age, and its interval.
+    objective: tuple[float, float, float]
     prices_tried: int
 
 
@@ -94,7 +107,9 @@ class Planner:
             runner.stage(0.02, 0.15)
         )
         loss = max(loss, native(network).pooled_loss())
-        self.lower_bound = min(1.0, float(ratio(loss, weighted_arrivals(network))))
+        self.lower_bound = float(
+            np.clip(ratio(loss, cost_scale(network)), *objective_range(network))
+        )
         self._events = pace.events_per_slot(network)
         # A run may be cut short of the slowest node's pace, so that planning always ends.
         affordable = effort * 200 * max(len(network), 1000) / self._events
@@ -119,7 +134,8 @@ class Planner:
                 break
         else:
             cautions.append(
-                f"the planner's simulation has not settled ({drift}), so its loss_rate may be off"
+                f"the planner's simulation has not settled ({drift}), so its "
+                f"{objective_of(self._network)} may be off"
             )
         if not self._is_tight:
             cautions.append(
@@ -133,7 +149,7 @@ class Planner:
             converged=not cautions,
             cautions=tuple(cautions),
         )
-        return Plan(policy, statistics.loss_rate(self._network, counters), self._prices_tried)
+        return Plan(policy, statistics.objective(self._network, counters), self._prices_tried)
 
     def plan_polling(self) -> Tabulated:
         """The index that does best when the station only knows old reports."""
@@ -143,8 +159,8 @@ class Planner:
         return replace(self._choose("polling", candidates, []), name="polling")
 
     def _candidates(self, is_stale: bool) -> list[_Candidate]:
-        arrivals = sum(node.mean_arrivals for node in self._network)
-        weight = float(ratio(weighted_arrivals(self._network), arrivals))
+        arrivals = sum(map(base_rate, self._network))
+        weight = float(ratio(cost_scale(self._network), arrivals))
         candidates = set()
         for horizon, (of_dual, of_weight) in (_STALE_PRICES if is_stale else _PRICES).items():
             prices = [share * self._price for share in of_dual] + [
@@ -183,6 +199,24 @@ class Planner:
                 indices[index] = _Candidate(is_stale, horizon, price)
         return indices
 
+    def _whittle(self, rule: str) -> Tabulated:
+        """Gives each state the price at which service just stops paying. It suits a few ages."""
+        discount_rate = 1 / (1 + max(_PRICES) * self._time_scale)
+        runner = self._runner.stage(_SEMIFINAL.span[0], _SEMIFINAL.span[0])
+        lower, *prices = (self._price * _WHITTLE_LADDER).tolist()
+        values = self._relaxation.index(lower, discount_rate, runner)
+        surplus = values - lower
+        for price in prices:
+            gains = self._relaxation.index(price, discount_rate, runner)
+            share = ratio(surplus, surplus - (gains - price))
+            found = np.where(gains > price, gains, lower + share * (price - lower))
+            values = np.where(surplus > 0, found, values)
+            surplus = np.where(surplus > 0, gains - price, 0.0)
+            lower = price
+        return Tabulated(
+            name="", network=self._network, rule=rule, values=values, starts=self._starts
+        )
+
     def _choose(
         self, rule: str, candidates: list[_Candidate], rivals: list[Tabulated]
     ) -> Tabulated:
@@ -191,6 +225,8 @@ class Planner:
         leaders = list(self._rank(list(indices), _HEATS))[:5]
         closer = {near for leader in leaders[:2] for near in _halfway(indices[leader], candidates)}
         leaders += self._indices(rule, closer, _SEMIFINAL.span[0])
+        if has_ages(self._network) and self._price > 0:
+            leaders.append(self._whittle(rule))
         losses = self._rank(leaders + rivals, _SEMIFINAL)
         leaders = [policy for policy in losses if policy not in rivals][:2]
         rivals = [rival for rival in rivals if losses[rival].sum() < 1.1 * losses[leaders[0]].sum()]
@@ -203,7 +239,7 @@ class Planner:
     def _rank(self, policies: list[Tabulated], heat: _Round) -> dict[Tabulated, Floats]:
         """Samples of each one's loss, best first. If none is lost, shorter queues win."""
         runs = dict(zip(policies, self._run(policies, heat, self._settings_for(heat)), strict=True))
-        losses = {policy: statistics.samples(run, "weighted_lost") for policy, run in runs.items()}
+        losses = {policy: statistics.samples(run, "weighted_cost") for policy, run in runs.items()}
         order = sorted(
             runs, key=lambda policy: (losses[policy].sum(), runs[policy]["queue_slots"].sum())
         )

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from .._base.errors import InputError
 from .._base.text import counted
 from .._model import states
-from .._model.network import Network
-from .._policy.base import Fitted
+from .._model.network import Network, has_ages, objective_of
+from .._policy.base import Action, Fitted
 from .._policy.solved import Exact
 from .._policy.tables import Tabulated
 from .._store import container
@@ -21,12 +21,13 @@ class Solution:
 
     Attributes:
         policy: The schedule, for `simulate`, `evaluate` and `sweep`.
-        discount: 1 stands for the long-run loss rate.
+        discount: 1 stands for the long run.
         iterations: Sweeps for "exact"; prices tried for "index".
         states: The states really stored: joint ones for "exact", single nodes' for "index".
         error_bound: For "exact", a proven bound on the error of every value, or of `loss_rate`.
             The policy is within twice that of optimal. For "index", how far above the optimum
             the policy can be: `loss_rate_high` − `lower_bound`, as sure as that interval.
+            With ages, `mean_age` stands for `loss_rate`, and all are in slots.
         history: For "exact", the error bound after each sweep.
     """
 
@@ -36,6 +37,7 @@ class Solution:
     states: int
     error_bound: float
     history: tuple[float, ...]
+    #: With its interval; or the mean age. None under a discount. Pickles fix the name.
     _loss_rate: tuple[float, float, float] | None
 
     @property
@@ -68,12 +70,31 @@ class Solution:
         return self._long_run("loss_rate_high")[2]
 
     @property
+    def mean_age(self) -> float:
+        """In slots. With ages, it takes the place of `loss_rate`."""
+        return self._long_run("mean_age")[0]
+
+    @property
+    def mean_age_low(self) -> float:
+        """As `loss_rate_low`."""
+        return self._long_run("mean_age_low")[1]
+
+    @property
+    def mean_age_high(self) -> float:
+        """As `loss_rate_high`."""
+        return self._long_run("mean_age_high")[2]
+
+    @property
     def lower_bound(self) -> float:
-        """Proven: no schedule has a lower long-run loss rate."""
+        """Proven: no schedule has a lower long-run loss rate, or mean age."""
         self._long_run("lower_bound")
         return self.policy.lower_bound or 0.0
 
     def _long_run(self, name: str) -> tuple[float, float, float]:
+        objective = objective_of(self.network)
+        if not name.startswith((objective, "lower_bound")):
+            nodes = "ages" if has_ages(self.network) else "queues"
+            raise InputError(f"nodes with {nodes} have no {name}: use {objective}")
         if self._loss_rate is None:
             raise InputError(
                 f"{name} belongs to the long run, and this solution is for "
@@ -83,26 +104,42 @@ class Solution:
         return self._loss_rate
 
     def value(
-        self, battery: Sequence[int] | None = None, queue: Sequence[int] | None = None
+        self,
+        battery: Sequence[int] | None = None,
+        queue: Sequence[int] | None = None,
+        *,
+        age: Sequence[int] | None = None,
+        mode: Sequence[int] | None = None,
     ) -> float:
-        """The least expected discounted loss from a state. What is left out is as at the start."""
+        """The least expected discounted sum of weighted losses, or ages, from a state.
+
+        What is left out is as at the start.
+        """
         if self._loss_rate is not None or not isinstance(self.policy, Exact):
             raise InputError(
-                "value needs a discount below 1; this solution is for the long run: use loss_rate"
+                "value needs a discount below 1; this solution is for the long run: use "
+                f"{objective_of(self.network)}"
             )
-        return max(0.0, self.policy.greedy.lookup(self._solved_state(battery, queue))[0])
+        joint = self._solved_state(battery=battery, queue=queue, age=age, mode=mode)
+        return max(0.0, self.policy.greedy.lookup(joint)[0])
 
     def action(
-        self, battery: Sequence[int] | None = None, queue: Sequence[int] | None = None
-    ) -> int:
-        """The node to serve; the lowest, if several tie. What is left out is as at the start."""
-        self._solved_state(battery, queue)
-        return self.policy.action(battery, queue)
+        self,
+        battery: Sequence[int] | None = None,
+        queue: Sequence[int] | None = None,
+        *,
+        age: Sequence[int] | None = None,
+        mode: Sequence[int] | None = None,
+    ) -> Action:
+        """The node to serve or, with several beams or idling, a sorted tuple of them.
 
-    def _solved_state(
-        self, battery: Sequence[int] | None, queue: Sequence[int] | None
-    ) -> list[list[int]]:
-        joint = states.checked(self.network.nodes, battery=battery, queue=queue)
+        Of several that tie, it is the lowest. What is left out is as at the start.
+        """
+        self._solved_state(battery=battery, queue=queue, age=age, mode=mode)
+        return self.policy.action(battery, queue, age=age, mode=mode)
+
+    def _solved_state(self, **parts: Sequence[int] | None) -> list[list[int]]:
+        joint = states.checked(self.network.nodes, **parts)
         if isinstance(self.policy, Exact):
             for node, least in enumerate(self.policy.layout.dropped_from()):
                 level = joint[node][0]
@@ -126,7 +163,15 @@ class Solution:
 
     def __repr__(self) -> str:
         nodes = counted(len(self.network), "node")
-        if self.method == "index":
+        if self.method == "index" and has_ages(self.network):
+            lines = [
+                f"Index policy for {nodes}, not proven optimal",
+                f"  mean age     {self.mean_age:.5g} slots (95% interval {self.mean_age_low:.5g} "
+                f"to {self.mean_age_high:.5g})",
+                f"  lower bound  {self.lower_bound:.5g} for any schedule: at most "
+                f"{self.error_bound:.2g} slots to gain",
+            ]
+        elif self.method == "index":
             lines = [
                 f"Index policy for {nodes}, not proven optimal",
                 f"  loss rate    {self.loss_rate:.3%} (95% interval {self.loss_rate_low:.3%} to "
@@ -137,8 +182,8 @@ class Solution:
         else:
             criterion = "the long run" if self.discount == 1 else f"discount {self.discount!r}"
             answer = (
-                f"loss rate {self.loss_rate:.6g}"
-                if self.discount == 1
+                f"{objective_of(self.network).replace('_', ' ')} {self._loss_rate[0]:.6g}"
+                if self._loss_rate
                 else f"value at the start {self.value():.6g}"
             )
             lines = [

@@ -1,4 +1,4 @@
-"""EHMDP: the schedule that loses fewest packets. docs/solver.md has the mathematics."""
+"""EHMDP: the schedule with the least loss, or the least age. docs/solver.md has the mathematics."""
 
 from dataclasses import dataclass, replace
 from typing import Literal
@@ -8,8 +8,9 @@ from .._base import checks, machine
 from .._base.errors import InputError, warn
 from .._base.progress import Runner
 from .._model import energy, states
-from .._model.network import Network, kinds
+from .._model.network import Network, kinds, objective_range
 from .._policy.solved import Exact, solver_layout
+from .._sim.age_limit import probe_capped_ages
 from .._store import files
 from . import exact
 from .planner import Planner
@@ -42,7 +43,8 @@ def solve(
         network: The nodes.
         method: "exact" is value iteration over the joint state. "index" plans for any size, and
             comes with a lower bound. "auto" is exact where that takes seconds.
-        discount: 1 minimises the long-run loss rate; less, the discounted loss (exact only).
+        discount: 1 minimises the long-run loss rate or mean age; less, the discounted sum
+            (exact only).
         tolerance: The `error_bound` that an exact solve stops at.
         threads: All cores unless set. The result does not depend on it.
         seed: For the simulations that choose and measure an index policy.
@@ -57,7 +59,7 @@ def solve(
         TooLargeError: At once, if the problem does not fit in memory.
 
     Warns:
-        ResultWarning: If it did not converge, or a node can never send.
+        ResultWarning: If it did not converge, a node can never send, or ages are cut off.
     """
     checks.instance("network", network, Network)
     options = SolveOptions.checked(
@@ -72,7 +74,13 @@ def solve(
         )
         options = replace(options, method="exact", settings=settings)
     solution = options.solve(network, threads)
-    warn([*energy.cautions(network), *solution.policy.cautions])
+    warn(
+        [
+            *energy.cautions(network),
+            *solution.policy.cautions,
+            *probe_capped_ages(network, solution.policy),
+        ]
+    )
     return solution
 
 
@@ -127,7 +135,7 @@ class SolveOptions:
             layout = solver_layout(network, self.reduce)
             if self.method == "exact" or self.settings.discount < 1:
                 return self._solve_exactly(network, layout, self.settings, threads)
-            cost = exact.sweep_cost(layout)
+            cost = exact.sweep_cost(network, layout)
             least = exact.least_bytes(layout)
             if (
                 cost <= _AUTO_SWEEP_COST
@@ -146,9 +154,9 @@ class SolveOptions:
         with Runner("planning", threads) as runner:
             planner = Planner(network, self.seed, runner, self.settings.memory_limit)
             plan = planner.plan()
-        gap = max(0.0, plan.loss_rate[2] - planner.lower_bound)
+        gap = max(0.0, plan.objective[2] - planner.lower_bound)
         stored = sum(states.count(node) for node in kinds(network))
-        return Solution(plan.policy, 1.0, plan.prices_tried, stored, gap, (), plan.loss_rate)
+        return Solution(plan.policy, 1.0, plan.prices_tried, stored, gap, (), plan.objective)
 
     def _solve_exactly(
         self, network: Network, layout: _core.Layout, settings: exact.Settings, threads: int | None
@@ -159,18 +167,22 @@ class SolveOptions:
             "which plans "
             "for any size and gives a lower bound; or use "
             f"{'' if self.reduce else 'reduce=True, or '}"
-            "fewer nodes, battery levels or queue places."
+            "fewer nodes, battery levels, queue places or ages."
         )
         with Runner("solving", threads) as runner:
             outcome = exact.iterate(network, layout, None, settings, way_out, runner)
         history = outcome.history
-        rate, error = outcome.loss_rate, outcome.error_bound
-        loss_rate = (rate, max(0.0, rate - error), min(1.0, rate + error)) if is_long_run else None
+        error = outcome.error_bound
+        least, most = objective_range(network)
+        found = outcome.objective
+        interval = (
+            (found, max(least, found - error), min(most, found + error)) if is_long_run else None
+        )
         policy = Exact(
             name="ehmdp",
             network=network,
             method="exact",
-            lower_bound=loss_rate[1] if loss_rate else None,
+            lower_bound=interval[1] if interval else None,
             converged=outcome.converged,
             cautions=() if outcome.converged else (exact.why_unconverged(outcome, settings),),
             reduced=self.reduce,
@@ -178,5 +190,5 @@ class SolveOptions:
             greedy=outcome.values,
         )
         return Solution(
-            policy, settings.discount, len(history), outcome.states, error, history, loss_rate
+            policy, settings.discount, len(history), outcome.states, error, history, interval
         )

@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 from .._base.errors import InputError
 from .files import PathLike, as_path, reading, remove_leftovers_of, writing
 
-FORMAT = 1
+FORMAT = 2
 _MAGIC = b"\x89RWSN\r\n\n"
 _PREFIX = struct.Struct("<8sIQ")
 _DIGEST_BYTES = 32
@@ -22,7 +22,7 @@ Read: TypeAlias = Callable[[int], bytes]
 
 
 @contextlib.contextmanager
-def create(path: PathLike, header: dict[str, Any]) -> Iterator[Write]:
+def create(path: PathLike, header: dict[str, Any], version: int) -> Iterator[Write]:
     """Yields the function that writes the payload."""
     text = json.dumps(header, allow_nan=False).encode()
     digest = hashlib.sha256()
@@ -33,7 +33,7 @@ def create(path: PathLike, header: dict[str, Any]) -> Iterator[Write]:
             digest.update(piece)
             file.write(piece)
 
-        write(_PREFIX.pack(_MAGIC, FORMAT, len(text)) + text)
+        write(_PREFIX.pack(_MAGIC, version, len(text)) + text)
         yield write
         file.write(digest.digest())
 

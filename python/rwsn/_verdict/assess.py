@@ -163,7 +163,7 @@ def _assess_station(site: Survey, station: str, rows: Any, question: Question) -
         result=result,
         settings=settings,
         schedule=plan.policy,
-        level_loss=plan.loss_rate,
+        level_loss=plan.objective,
         problems=problems,
         slot_load=slot_load,
         beam_load=beam_load,

@@ -93,7 +93,10 @@ def _schedule(verdict: StationVerdict) -> pl.DataFrame:
         {
             "node": node,
             "id": pl.Series(verdict.network.ids).gather(node),
-            **{part: np.concatenate([grid[part].ravel() for grid in grids]) for part in grids[0]},
+            **{
+                part: np.concatenate([grid[part].ravel() for grid in grids])
+                for part in states.parts(verdict.network.nodes)
+            },
             "priority": priority,
         }
     )

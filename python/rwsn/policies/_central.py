@@ -4,10 +4,9 @@ import dataclasses
 import math
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
-from typing import Literal
+from typing import Any, Literal
 
 from .._base import checks
-from .._base.arrays import Integers
 from .._base.progress import Runner
 from .._model.network import Network
 from .._policy.base import Fitted
@@ -73,7 +72,9 @@ class Polling(Configured):
 class Priority(Configured):
     """Serves the node with the highest `function(node, battery, queue)`; ties are split evenly.
 
-    The function is called once for each state of each distinct node, before the run.
+    The function is called once for each state of each distinct node, before the run. It gets the
+    node as it is in each mode, and an age in place of a queue. With several beams the highest are
+    served, and with `may_idle` a negative priority is passed over.
     """
 
     _title = "priority"
@@ -96,12 +97,15 @@ class Priority(Configured):
 class Scheduler(Configured):
     """Serves node `function(battery, queue)`, where both are arrays with an entry for each node.
 
-    It is called in every slot, on one thread, one replication after another. Set `memory` if it
-    keeps state between calls or draws random numbers: `evaluate` then refuses it.
+    It also gets `mode=` if the network has modes. With several beams or idling it returns a
+    sequence of nodes.
+
+    It is called in every slot, on the caller's thread, one replication after another. Set
+    `memory` if it keeps state between calls or draws random numbers: `evaluate` then refuses it.
     """
 
     _title = "scheduler"
-    function: Callable[[Integers, Integers], int]
+    function: Callable[..., Any]
     _: KW_ONLY
     memory: bool = False
 

@@ -1,6 +1,7 @@
 """What the policies with settings share: checks, names, and tables from a function."""
 
 import dataclasses
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, ClassVar, TypeAlias
@@ -86,8 +87,10 @@ def function_table(
         value: Any = function(node, battery, queue)
         if isinstance(value, np.ndarray | np.generic) and value.ndim == 0:
             value = value.item()
-        where = f"policy {policy.name!r} at battery {battery}, queue {queue}"
+        where = f"policy {policy.name!r} at battery {battery}, {states.axes(node)[1]} {queue}"
         return checks.number(where, int(value) if isinstance(value, bool) else value, low, high)
 
-    shape = states.shape(node)
-    return np.reshape([entry(*state) for state in np.ndindex(shape)], shape)
+    batteries, queues = (part.ravel().tolist() for part in states.plane(node))
+    # Age 0 repeats age 1, and is not asked for again.
+    values = map(functools.cache(entry), batteries, queues)
+    return np.reshape(list(values), states.shape(node)[:2])

@@ -14,7 +14,7 @@ from .._model.network import Network
 from .._model.node import Node
 from .._policy import baselines
 from .._policy.base import Fitted
-from .._policy.tables import Tabulated, checked_protocol, tabulate
+from .._policy.tables import Tabulated, check_one_beam, checked_protocol, tabulate
 from ._configured import Configured, NodeFunction, check_callable, function_table
 
 
@@ -36,6 +36,7 @@ class _Contending(Configured):
     def _contend(
         self, network: Network, tables: tuple[Floats, Integers], literal: bool = False
     ) -> Fitted:
+        check_one_beam(self.name, network)
         protocol = (self.alpha, self.threshold, self.window or 2 * len(network), literal)
         return Tabulated(
             name=self.name,
@@ -122,13 +123,16 @@ class EQAT(_Contending):
                 )
 
     def probabilities(self, node: Node) -> Floats:
-        """The design on one node, with a row for each battery level and a column for each queue."""
+        """The design on one node, with a row for each battery level and a column for each queue.
+
+        With ages, column a is for age a.
+        """
         design = self.design
         if callable(design):
             return function_table(
                 self, node, lambda _, battery, queue: design(battery, queue), 0, 1
             )
-        battery, queue = states.grid(node).values()
+        battery, queue = states.plane(node)
         levels, size = node.battery_levels, node.queue_size
         with np.errstate(over="ignore"):
             if design == "exponential":

@@ -2,10 +2,9 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 from .._base import checks
-from .._base.arrays import Integers
 from .._base.errors import InputError
 from .._model.network import Network
 from .._policy import baselines
@@ -30,7 +29,7 @@ BY_NAME: dict[str, Policy] = {
     policy.name: policy
     for policy in (EHMDP(), *map(_Baseline, baselines.NAMES), Polling(), EQAT(), DFQ(), RC())
 }
-PolicyLike: TypeAlias = str | Policy | Solution | Callable[[Integers, Integers], int]
+PolicyLike: TypeAlias = str | Policy | Solution | Callable[..., Any]
 
 
 def resolve(policy: object) -> Policy:
