@@ -209,7 +209,7 @@ impl Rules {
                     probability: link.probability * chance * ending,
                     energy,
                     wasted,
-                    queue: self.queue_after(queue, delivered),
+                    queue: Rules::queue_after(self.has_age, queue, delivered),
                     delivered,
                 })
             })
@@ -218,8 +218,8 @@ impl Rules {
 
     /// A delivery takes one packet from a queue, and sets an age to 0.
     #[inline]
-    pub fn queue_after(&self, queue: u32, delivered: bool) -> u32 {
-        queue - u32::from(delivered) * if self.has_age { queue } else { 1 }
+    pub fn queue_after(has_age: bool, queue: u32, delivered: bool) -> u32 {
+        queue - u32::from(delivered) * if has_age { queue } else { 1 }
     }
 
     #[inline]

@@ -20,7 +20,7 @@ pub(super) trait Scheduler<'a> {
         false
     }
 
-    /// The node gets packets. This and the next are for a scheduler that has a quicker way.
+    /// The node gets packets. This and the next two are for a scheduler that has a quicker way.
     #[inline(always)]
     fn arrive<const C: Features>(&mut self, world: &mut World<'a, '_, C>, node: usize) {
         world.arrive(node);
@@ -32,6 +32,15 @@ pub(super) trait Scheduler<'a> {
     fn drift<const C: Features>(&mut self, world: &mut World<C>, node: usize, is_first: bool) {
         world.drift(node, i64::from(is_first));
         if self.watches_batteries() {
+            self.update(world, node);
+        }
+    }
+
+    /// The batteries that drift by whole levels do so.
+    #[inline(always)]
+    fn drift_steadily<const C: Features>(&mut self, world: &mut World<C>) {
+        for &node in &world.setup.steady_drifts {
+            world.drift(node, world.rules(node).drift.size.whole);
             self.update(world, node);
         }
     }
@@ -120,10 +129,7 @@ fn pass_time<'a, const C: Features>(
             let is_first = std::mem::replace(&mut world.run.sensors[node].drifted_at, slot) < slot;
             scheduler.drift(world, node, is_first);
         }
-        for &node in &world.setup.steady_drifts {
-            world.drift(node, world.rules(node).drift.size.whole);
-            scheduler.update(world, node);
-        }
+        scheduler.drift_steadily(world);
     }
     if World::<C>::IS_CONTINUOUS || world.has_ages() {
         world.take_crossings(|world, node| scheduler.update(world, node));

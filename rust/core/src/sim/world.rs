@@ -132,8 +132,12 @@ impl<'a, const C: Features> World<'a, '_, C> {
         }
         let rules = self.rules(node);
         let slots = (self.run.slot - sensor.drifted_at) as i64;
-        let units = rules.drift.size.whole.saturating_mul(slots).min(rules.capacity);
-        rules.recharge(sensor.energy, self.direction(node) * units).0
+        let units = rules.drift.size.whole.saturating_mul(slots);
+        if self.direction(node) > 0 {
+            rules.recharge(sensor.energy, units.min(rules.capacity)).0
+        } else {
+            Rules::spend(sensor.energy, units)
+        }
     }
 
     /// Or its age, which likewise is worked out when somebody looks.
@@ -193,11 +197,11 @@ impl<'a, const C: Features> World<'a, '_, C> {
 
     /// Adds or takes energy. Returns the units that a full battery turned away.
     #[inline(always)]
-    fn recharge(&mut self, node: usize, change: i64) -> i64 {
+    fn recharge(&mut self, node: usize, rules: &Rules, change: i64) -> i64 {
         if Self::IS_CONTINUOUS {
             self.catch_up_energy(node);
         }
-        let (energy, wasted) = self.rules(node).recharge(self.run.sensors[node].energy, change);
+        let (energy, wasted) = rules.recharge(self.run.sensors[node].energy, change);
         self.run.sensors[node].energy = energy;
         if Self::IS_CONTINUOUS {
             self.await_energy(node);
@@ -218,6 +222,7 @@ impl<'a, const C: Features> World<'a, '_, C> {
     }
 
     /// A scheduler can see a battery's level, and which links it can pay for.
+    #[inline(always)]
     fn await_energy(&mut self, node: usize) {
         let (energy, rules) = (self.energy(node), self.rules(node));
         let level = energy - energy % Self::UNITS;
@@ -283,13 +288,13 @@ impl<'a, const C: Features> World<'a, '_, C> {
         let change =
             if *rounds { self.stream(Purpose::Channel).round(*amount) } else { amount.whole };
         let delivered = sends & self.stream(Purpose::Channel).happens(*success);
-        let wasted = self.recharge(node, change);
-        self.count_service(node, delivered, wasted as f64);
+        let wasted = self.recharge(node, rules, change);
         if self.has_ages() {
             self.catch_up_age(node);
         }
-        let sensor = &mut self.run.sensors[node];
-        sensor.queue = rules.queue_after(sensor.queue, delivered);
+        let queue = Rules::queue_after(self.has_ages(), self.run.sensors[node].queue, delivered);
+        self.run.sensors[node].queue = queue;
+        self.count_service(node, delivered, wasted as f64);
         if self.has_ages() && delivered {
             self.await_age(node);
         }
@@ -302,7 +307,7 @@ impl<'a, const C: Features> World<'a, '_, C> {
 
     pub fn collide(&mut self, node: usize, link: &Link) {
         let cost = self.stream(Purpose::Channel).round(link.cost);
-        self.recharge(node, -cost);
+        self.recharge(node, self.rules(node), -cost);
         self.run.services[node].collided += 1;
     }
 
@@ -321,7 +326,8 @@ impl<'a, const C: Features> World<'a, '_, C> {
     #[inline(always)]
     pub fn drift(&mut self, node: usize, levels: i64) {
         if self.direction(node) > 0 {
-            self.run.services[node].wasted_units += self.recharge(node, levels) as f64;
+            self.run.services[node].wasted_units +=
+                self.recharge(node, self.rules(node), levels) as f64;
         } else {
             let sensor = &mut self.run.sensors[node];
             sensor.energy = Rules::spend(sensor.energy, levels);

@@ -192,4 +192,7 @@ impl<const DEPTH: usize> Scheduler<'_> for Looking<'_, DEPTH> {
             }
         }
     }
+
+    #[inline(always)]
+    fn drift_steadily<const C: Features>(&mut self, _: &mut World<C>) {}
 }
