@@ -45,8 +45,15 @@ REPORT = [
         for name in ("lqf", "ehmdp", "eqat")
     ),
     *(
-        (f"sweep with {name}: NumPy matmul / rwsn", f"general {name}", None, SPEEDUP, 10)
+        (
+            f"sweep with {name}: NumPy {product} / rwsn",
+            f"general {name} {product}",
+            None,
+            SPEEDUP,
+            10,
+        )
         for name in ("modes", "ages", "beams")
+        for product in ("tensordot", "matmul")
     ),
     ("a slot of lqf with ages: 4,000 nodes / 40", "4000 with_ages", None, COST, 3),
     ("a slot of the index with modes: 4,000 nodes / 40", "4000 with_slow_modes", None, COST, 3),

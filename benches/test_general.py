@@ -21,8 +21,8 @@ NETWORKS = {
 }
 
 
-def numpy_sweep(network, discount):
-    """A sweep by `matmul` on views, in which sets that begin alike share their products."""
+def numpy_sweep(network, discount, product):
+    """By `tensordot`, or by `matmul` on views. Sets that begin alike share their products."""
     *steps, cost = network._native.kernel(0)
     size, count = len(cost), len(network)
     serve, wait = np.zeros((2, size, size))
@@ -30,7 +30,11 @@ def numpy_sweep(network, discount):
         matrix[rows, columns] = chances
     costs = functools.reduce(np.add.outer, [np.array(cost)] * count).ravel()
 
+    shape = [size] * count if product == "tensordot" else -1
+
     def along(axis, matrix, values):
+        if product == "tensordot":
+            return np.moveaxis(np.tensordot(matrix, values, (1, axis)), 0, axis)
         if axis == count - 1:
             return (values.reshape(-1, size) @ matrix.T).ravel()
         return (matrix @ values.reshape(size**axis, size, -1)).ravel()
@@ -42,26 +46,27 @@ def numpy_sweep(network, discount):
             yield from served(along(axis, serve, values), axis + 1, beams - 1)
 
     def sweep(values):
-        best = functools.reduce(np.minimum, served(values, 0, network.beams))
+        best = functools.reduce(np.minimum, served(values.reshape(shape), 0, network.beams))
         for axis in range(count):
             best = along(axis, wait, best)
-        swept = costs + discount * best
+        swept = costs + discount * best.ravel()
         change = swept - values
         return swept, (change.min(), change.max())
 
     return sweep, np.zeros(len(costs))
 
 
+@pytest.mark.parametrize("product", ["tensordot", "matmul"])
 @pytest.mark.parametrize("name", NETWORKS)
-def test_sweep_in_numpy(versus, name):
+def test_sweep_in_numpy(versus, name, product):
     network = NETWORKS[name]
     ours = _core.Sweeper(solver_layout(network, True), 0.99, machine.threads(None)).sweep
-    theirs, values = numpy_sweep(network, 0.99)
+    theirs, values = numpy_sweep(network, 0.99, product)
     for _ in range(4):
         values, changes = theirs(values)
         assert ours() == pytest.approx(changes)
     assert 1e6 < len(values) < 1.2e6
-    versus(f"general {name}", lambda: theirs(values), ours, 9, base_runs=20)
+    versus(f"general {name} {product}", lambda: theirs(values), ours, 9, base_runs=20)
 
 
 def with_ages(count):
