@@ -289,7 +289,7 @@ def test_a_gymnasium_action_has_an_index_for_each_beam():
             lambda: BURSTY.replace(modes=[{"arrival": 0}, {"arrival": 2}]),
             r"modes\[1\]: arrival must be",
         ),
-        (lambda: BURSTY.replace(modes=[{"arrival": 0}, {}]), r"modes\[1\]: a Node needs arrival"),
+        (lambda: BURSTY.replace(modes=[{"arrival": 0}, {}]), r"modes\[1\]: Node: missing arrival"),
         (lambda: BURSTY.replace(max_age=5), r"modes\[0\]: give either max_age or arrival"),
         (lambda: Node(0.1, max_age=5), "either max_age or arrival"),
         (lambda: Node(max_age=5, queue_size=2), "either max_age or queue_size"),

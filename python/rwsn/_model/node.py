@@ -177,7 +177,7 @@ class Node:
             return {"max_age": max_age, "queue_size": max_age}
         arrival: Any = self.arrival
         if arrival is None and self.modes is None:
-            raise InputError("a Node needs arrival, the chance of a packet in a slot, or max_age")
+            raise InputError("Node: missing arrival, the chance of a packet in a slot, or max_age")
         if np.iterable(arrival) and not isinstance(arrival, str):
             arrival = checked_chances("arrival", arrival, "the probabilities of 0, 1, 2... packets")
         elif arrival is not None:
