@@ -2,8 +2,8 @@ use std::collections::BTreeSet;
 
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
-use rwsn_core::model::{Battery, NodeState};
-use rwsn_core::sim::{Episode, Setup, Snapshot};
+use rwsn_core::model::NodeState;
+use rwsn_core::sim::{Episode, Setup, Snapshot, Style};
 
 use crate::network::Network;
 
@@ -19,7 +19,7 @@ pub struct Episodes {
 impl Episodes {
     #[new]
     fn new(network: &Network, count: usize) -> Self {
-        let setup = Setup::new(&network.0, Battery::Levels, false);
+        let setup = Setup::new(&network.0, Style::PLAIN);
         Episodes { episodes: (0..count).map(|_| Episode::new(&setup, 0, 0)).collect(), setup }
     }
 

@@ -2,7 +2,7 @@ use numpy::{IntoPyArray, PyArrayMethods};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 use rwsn_core::model::{Battery, NodeState};
-use rwsn_core::sim::{self, BATCH_COLUMNS, NODE_COLUMNS, NODE_COUNTS, Record, Runs, Setup};
+use rwsn_core::sim::{self, BATCH_COLUMNS, NODE_COLUMNS, NODE_COUNTS, Record, Runs, Setup, Style};
 
 use crate::job::Runner;
 use crate::network::Network;
@@ -18,6 +18,8 @@ pub struct RunSettings {
     trace: Vec<u64>,
     continuous: bool,
     periodic: bool,
+    starts_empty: bool,
+    leap: u64,
 }
 
 #[pyfunction]
@@ -28,16 +30,7 @@ pub fn simulate<'py>(
     settings: RunSettings,
     runner: Runner,
 ) -> PyResult<Vec<Bound<'py, PyDict>>> {
-    let RunSettings {
-        slots,
-        warmup,
-        seed,
-        first_replication,
-        replications,
-        trace,
-        continuous,
-        periodic,
-    } = settings;
+    let RunSettings { slots, warmup, seed, first_replication, replications, trace, .. } = settings;
     let runs = Runs {
         slots,
         warmup,
@@ -45,10 +38,14 @@ pub fn simulate<'py>(
         replications: first_replication..first_replication + replications,
         trace,
     };
-    let battery = if continuous { Battery::Continuous } else { Battery::Levels };
+    let style = Style {
+        battery: if settings.continuous { Battery::Continuous } else { Battery::Levels },
+        is_periodic: settings.periodic,
+        starts_empty: settings.starts_empty,
+        leap: settings.leap,
+    };
     let policies: Vec<_> = policies.iter().map(|policy| &policy.0).collect();
-    let work =
-        |job: &_| sim::simulate(&Setup::new(&network.0, battery, periodic), &policies, &runs, job);
+    let work = |job: &_| sim::simulate(&Setup::new(&network.0, style), &policies, &runs, job);
     let calls_python = policies.iter().all(|policy| policy.is_callback());
     let records = if calls_python { runner.run_here(work) } else { runner.run(work) }?;
     records.into_iter().map(|records| to_arrays(py, &records)).collect()

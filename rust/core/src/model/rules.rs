@@ -194,6 +194,13 @@ impl Rules {
         (kept, offered - kept)
     }
 
+    /// For a continuous battery that is charged slot after slot: the units that it gains in each,
+    /// on average, and where it stops.
+    pub fn charging(&self) -> (f64, i64) {
+        let charge: f64 = self.links.iter().map(|link| link.probability * link.charge.mean).sum();
+        (charge + self.drift.most() as f64, self.recharge(self.capacity, self.drift.most()).0)
+    }
+
     /// Every outcome of serving the node, some of them with probability 0.
     pub fn services(&self, energy: i64, queue: u32) -> impl Iterator<Item = Served> {
         self.links.iter().flat_map(move |link| {

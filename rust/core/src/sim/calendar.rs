@@ -45,6 +45,14 @@ impl Calendar {
         self.alarms[node] = Alarm { due, previous: head as u32, next };
     }
 
+    /// Each alarm that is set, with its slot. It looks at every node.
+    pub fn pending(&self) -> impl Iterator<Item = (usize, u64)> {
+        let alarms = self.alarms[..self.nodes].iter().enumerate();
+        alarms
+            .filter(|(node, alarm)| alarm.next as usize != *node)
+            .map(|(node, alarm)| (node, alarm.due))
+    }
+
     /// Replaces `nodes` by those whose alarm is due in `slot`, and clears their alarms.
     #[inline]
     pub fn take_due(&mut self, slot: u64, nodes: &mut Vec<usize>) {

@@ -1,9 +1,9 @@
 //! A run that its caller steps one slot at a time.
 
+use super::engine::Engine;
 use super::random::{Stream, StreamState};
 use super::schedulers::Given;
 use super::setup::{GENERAL, Setup};
-use super::slot::Engine;
 use super::traffic::Traffic;
 use super::world::{RunState, World};
 use crate::Job;

@@ -5,8 +5,10 @@
 
 mod alias;
 mod calendar;
+mod engine;
 mod episode;
 mod hits;
+mod lulls;
 mod random;
 mod record;
 mod run;
@@ -22,4 +24,4 @@ pub use episode::{Episode, Snapshot};
 pub use record::{BATCH_COLUMNS, BATCHES, NODE_COLUMNS, NODE_COUNTS, Record};
 pub use run::{Callback, Policy, Runs, simulate};
 pub use schedulers::Protocol;
-pub use setup::Setup;
+pub use setup::{Setup, Style};

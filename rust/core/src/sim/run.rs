@@ -4,13 +4,13 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
+use super::engine::Engine;
 use super::record::{BATCHES, Record};
 use super::schedulers::{
     Aging, Automaton, Contention, Forecasts, Oldest, Protocol, Ranking, Ranks, Reports, RoundRobin,
     Running, Shortlist, WholeState, age_marks, is_oldest_first,
 };
 use super::setup::{CONTINUOUS, Features, GENERAL, Setup};
-use super::slot::Engine;
 use super::traffic::Traffic;
 use super::world::{RunState, World};
 use crate::mdp::Greedy;
@@ -162,7 +162,9 @@ fn run<'a, const C: Features>(
 ) -> Result<Record> {
     world.await_crossings();
     // Fewer slots in a large network, to keep the buffers small and cancellation quick.
-    let slots_ahead = (65_536 / world.size()).clamp(1, 256);
+    let leap = world.setup.style.leap;
+    let slots_ahead = if leap > 0 { 1 } else { (65_536 / world.size()).clamp(1, 256) };
+    let at_once = 16_384.max(16 * world.size() as u64).saturating_mul(leap + 1);
     let mut traffic = Traffic::new(world.setup, world.run, slots_ahead);
     let mut record = Record::default();
     for batch in 0..=BATCHES as u64 {
@@ -173,7 +175,7 @@ fn run<'a, const C: Features>(
                 trace = &trace[1..];
             }
             let next_stop = trace.first().map_or(end, |&traced| traced.min(end));
-            let slots = (next_stop - world.run.slot).clamp(1, 16_384.max(16 * world.size() as u64));
+            let slots = (next_stop - world.run.slot).clamp(1, at_once);
             engine.run(world, &mut traffic, slots, job)?;
             job.advance(slots);
         }

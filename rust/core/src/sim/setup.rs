@@ -8,7 +8,7 @@ use crate::model::{Battery, Mode, Network, Rules};
 /// What a run's code is compiled for, so that it does not test for what it cannot meet.
 pub(super) type Features = u8;
 pub(super) const CONTINUOUS: Features = 1;
-/// Modes, ages, batteries that rise unserved, periodic traffic, several beams or idling.
+/// Modes, ages, batteries that rise unserved, periodic traffic, leaps, several beams or idling.
 pub(super) const GENERAL: Features = 2;
 
 /// One kind of node in one mode.
@@ -37,12 +37,28 @@ pub(super) enum Event {
     ModeChange,
 }
 
+/// How a network is run.
+#[derive(Clone, Copy, Debug)]
+pub struct Style {
+    pub battery: Battery,
+    /// Whether packets come evenly spaced.
+    pub is_periodic: bool,
+    /// For a continuous battery, whatever the nodes' `initial_battery`.
+    pub starts_empty: bool,
+    /// The most slots that are passed at once when nobody sends; 0 for none. It needs a continuous
+    /// battery, one beam, and neither modes nor ages.
+    pub leap: u64,
+}
+
+impl Style {
+    pub const PLAIN: Style =
+        Style { battery: Battery::Levels, is_periodic: false, starts_empty: false, leap: 0 };
+}
+
 /// All runs share it.
 pub struct Setup {
     pub network: Network,
-    pub(super) battery: Battery,
-    /// Whether packets come evenly spaced.
-    pub(super) is_periodic: bool,
+    pub(super) style: Style,
     pub(super) has_ages: bool,
     /// Each kind's modes in turn, and where each kind's begin.
     pub(super) behaviours: Vec<Behaviour>,
@@ -80,7 +96,8 @@ impl Behaviour {
 }
 
 impl Setup {
-    pub fn new(network: &Network, battery: Battery, is_periodic: bool) -> Self {
+    pub fn new(network: &Network, style: Style) -> Self {
+        let Style { battery, is_periodic, .. } = style;
         let (mut behaviours, mut firsts) = (Vec::new(), Vec::new());
         for node in &network.kinds {
             firsts.push(behaviours.len());
@@ -94,7 +111,7 @@ impl Setup {
         };
         let chance = |node: usize, event: Event| modes(node)[0].chances[event as usize];
         let is_timed = |node: usize, event: Event| match event {
-            Event::Arrival if is_periodic => chance(node, event) > 0.0,
+            Event::Arrival if is_periodic || style.leap > 0 => chance(node, event) > 0.0,
             Event::ModeChange => modes(node).len() > 1,
             _ => modes(node).iter().any(|mode| mode.chances[event as usize] != chance(node, event)),
         };
@@ -117,8 +134,7 @@ impl Setup {
             steady_drifts: nodes.filter(is_steady).collect(),
             network: network.clone(),
             has_ages: network.has_ages(),
-            battery,
-            is_periodic,
+            style,
             behaviours,
             firsts,
         }
@@ -126,10 +142,11 @@ impl Setup {
 
     pub(super) fn features(&self) -> Features {
         let is_general = self.has_ages
-            || self.is_periodic
+            || self.style.is_periodic
+            || self.style.leap > 0
             || !self.network.serves_one()
             || self.behaviours.iter().any(|own| own.mode > 0 || own.rules.drift.direction > 0);
-        let is_continuous = self.battery == Battery::Continuous;
+        let is_continuous = self.style.battery == Battery::Continuous;
         Features::from(is_general) * GENERAL + Features::from(is_continuous) * CONTINUOUS
     }
 

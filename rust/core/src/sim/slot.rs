@@ -46,30 +46,6 @@ pub(super) trait Scheduler<'a> {
     }
 }
 
-/// Runs [`run_slots`], perhaps with work of its own around it.
-pub(super) trait Engine<'a> {
-    fn run<const C: Features>(
-        &mut self,
-        world: &mut World<'a, '_, C>,
-        traffic: &mut Traffic,
-        slots: u64,
-        job: &Job,
-    ) -> Result<()>;
-}
-
-impl<'a, S: Scheduler<'a>> Engine<'a> for S {
-    #[inline(never)]
-    fn run<const C: Features>(
-        &mut self,
-        world: &mut World<'a, '_, C>,
-        traffic: &mut Traffic,
-        slots: u64,
-        job: &Job,
-    ) -> Result<()> {
-        run_slots::<C>(self, world.setup, world.run, traffic, slots, job)
-    }
-}
-
 #[inline(always)]
 pub(super) fn run_slots<'a, const C: Features>(
     scheduler: &mut impl Scheduler<'a>,
@@ -109,7 +85,7 @@ fn arrive<'a, const C: Features>(
     for node in nodes.iter().map(|&node| node as usize) {
         let is_first =
             std::mem::replace(&mut world.run.sensors[node].arrived_at, next_slot) < next_slot;
-        if is_first || World::<C>::IS_GENERAL && world.setup.is_periodic {
+        if is_first || World::<C>::IS_GENERAL && world.setup.style.is_periodic {
             scheduler.arrive(world, node);
         }
     }

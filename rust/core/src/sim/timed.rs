@@ -52,13 +52,16 @@ impl Timed {
         let mut timed = Timed {
             slot,
             alarms: Calendar::new(setup.timed.len()),
-            beats: vec![Beat::default(); if setup.is_periodic { setup.timed.len() } else { 0 }],
+            beats: vec![
+                Beat::default();
+                if setup.style.is_periodic { setup.timed.len() } else { 0 }
+            ],
             behaviours,
             hazards: setup.behaviours.iter().map(|own| own.chances.map(hazard)).collect(),
             due: Vec::new(),
         };
         for (alarm, &(node, event)) in setup.timed.iter().enumerate() {
-            if setup.is_periodic && event == Event::Arrival {
+            if setup.style.is_periodic && event == Event::Arrival {
                 let rate = setup.network.node(node).mean_arrivals();
                 timed.beats[alarm] = Beat { rate, phase: stream.uniform(), sent: 0 };
             }
@@ -69,12 +72,21 @@ impl Timed {
 
     fn await_event(&mut self, setup: &Setup, alarm: usize, stream: &mut Stream) {
         let (node, event) = setup.timed[alarm];
-        if setup.is_periodic && event == Event::Arrival {
+        if setup.style.is_periodic && event == Event::Arrival {
             return self.alarms.set(alarm, self.beats[alarm].next_slot());
         }
         let hazard = self.hazards[self.behaviours[node] as usize][event as usize];
         let wait: f64 = Exp1.sample(stream);
         self.alarms.set(alarm, self.slot + (wait / hazard.abs()).min(NEVER) as u64);
+    }
+
+    /// The slots before the next event.
+    pub fn quiet_slots(&self) -> u64 {
+        self.alarms.pending().map(|(_, due)| due - self.slot).min().unwrap_or(u64::MAX)
+    }
+
+    pub fn skip(&mut self, slots: u64) {
+        self.slot += slots;
     }
 
     /// Adds one slot's events. A node is listed once for each periodic packet.
@@ -91,7 +103,7 @@ impl Timed {
         for &alarm in &due {
             let (node, event) = setup.timed[alarm];
             match event {
-                Event::Arrival if setup.is_periodic => {
+                Event::Arrival if setup.style.is_periodic => {
                     while self.beats[alarm].next_slot() < self.slot {
                         self.beats[alarm].sent += 1;
                         arrivals.push(node as u32);

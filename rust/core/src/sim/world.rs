@@ -25,6 +25,14 @@ pub(super) struct Sensor {
     pub packets: Packets,
 }
 
+/// Since the last packet arrived or was sent.
+#[derive(Clone, Default)]
+pub(super) struct Lull {
+    pub slots: u64,
+    /// The node that was served in the last slot, if it had nothing to send.
+    pub charged: Option<usize>,
+}
+
 /// What changes in a run.
 #[derive(Clone)]
 pub(super) struct RunState {
@@ -34,6 +42,7 @@ pub(super) struct RunState {
     /// Empty if the nodes have queues.
     pub ages: Vec<Ages>,
     pub collisions: u64,
+    pub lull: Lull,
     /// In the order of [`Purpose`].
     pub streams: [Stream; 4],
     /// The changes of mode that are drawn but not yet due, earliest first.
@@ -49,7 +58,7 @@ impl RunState {
     pub fn new(setup: &Setup, seed: u64, replication: u64) -> Self {
         let size = setup.network.size();
         let purposes = [Purpose::Arrivals, Purpose::Drain, Purpose::Channel, Purpose::Policy];
-        let is_continuous = setup.battery == Battery::Continuous;
+        let is_continuous = setup.style.battery == Battery::Continuous;
         let alarms = if setup.has_ages { 2 * size } else { usize::from(is_continuous) * size };
         let mut run = RunState {
             slot: 0,
@@ -57,6 +66,7 @@ impl RunState {
             services: vec![Services::default(); size],
             ages: vec![Ages::default(); if setup.has_ages { size } else { 0 }],
             collisions: 0,
+            lull: Lull::default(),
             streams: purposes.map(|purpose| Stream::new(seed, replication, purpose)),
             changes: VecDeque::new(),
             crossings: Calendar::new(alarms),
@@ -64,13 +74,16 @@ impl RunState {
             age_marks: Vec::new(),
         };
         (0..size).for_each(|node| run.set(setup, node, setup.network.node(node).start()));
+        if setup.style.starts_empty {
+            run.sensors.iter_mut().for_each(|sensor| sensor.energy = 0);
+        }
         run
     }
 
     /// For a run that has not begun, or has levels and queues.
     pub fn set(&mut self, setup: &Setup, node: usize, state: NodeState) {
         let sensor = &mut self.sensors[node];
-        sensor.energy = state.energy() * setup.battery.units_per_level();
+        sensor.energy = state.energy() * setup.style.battery.units_per_level();
         sensor.queue = state.queue;
         sensor.behaviour = setup.behaviour(node, state.mode);
     }
@@ -284,6 +297,11 @@ impl<'a, const C: Features> World<'a, '_, C> {
     #[inline(always)]
     pub fn exchange(&mut self, node: usize, link: &Link, sends: bool) {
         let Behaviour { rules, success, rounds, .. } = self.behaviour(node);
+        if sends {
+            self.end_lull();
+        } else if Self::IS_GENERAL {
+            self.run.lull.charged = Some(node);
+        }
         let amount = link.gain(sends);
         let change =
             if *rounds { self.stream(Purpose::Channel).round(*amount) } else { amount.whole };
@@ -309,6 +327,7 @@ impl<'a, const C: Features> World<'a, '_, C> {
         let cost = self.stream(Purpose::Channel).round(link.cost);
         self.recharge(node, self.rules(node), -cost);
         self.run.services[node].collided += 1;
+        self.end_lull();
     }
 
     /// The node gets at least one packet.
@@ -320,6 +339,45 @@ impl<'a, const C: Features> World<'a, '_, C> {
         let went = rules.admit(energy, sensor.queue, packets);
         sensor.queue += went.joined;
         sensor.packets.count_arrivals(self.run.slot, went);
+        self.end_lull();
+    }
+
+    #[inline(always)]
+    fn end_lull(&mut self) {
+        if Self::IS_GENERAL {
+            self.run.lull.slots = 0;
+        }
+    }
+
+    /// Passes up to `slots` in which nothing arrives, and the last node is charged on, at the mean
+    /// of its channel. Returns how many, and tells of each battery that has passed a mark.
+    pub fn leap(&mut self, mut slots: u64, mut tell: impl FnMut(&Self, usize)) -> u64 {
+        let charged = self.run.lull.charged;
+        if let Some(node) = charged {
+            self.catch_up_energy(node);
+            let (rules, before) = (self.rules(node), self.run.sensors[node].energy);
+            let (gain, top) = rules.charging();
+            if gain > 0.0 && before + Self::UNITS < top {
+                slots = slots.min(((top - before) as f64 / gain) as u64);
+            }
+            let offered = (before as f64 + gain * slots as f64).max(0.0);
+            let most = top.max(before);
+            self.run.sensors[node].energy = (offered as i64).min(most);
+            self.run.sensors[node].drifted_at += slots;
+            self.run.services[node].served += slots;
+            self.run.services[node].wasted_units += (offered - most as f64).max(0.0);
+        }
+        self.run.slot += slots;
+        let mut crossed = std::mem::take(&mut self.run.crossed);
+        crossed.clear();
+        let passed = self.run.crossings.pending().filter(|alarm| alarm.1 <= self.run.slot);
+        crossed.extend(passed.map(|alarm| alarm.0).chain(charged));
+        for &node in &crossed {
+            self.await_energy(node);
+            tell(self, node);
+        }
+        self.run.crossed = crossed;
+        slots
     }
 
     /// For a battery with levels: it moves by so many, in the direction of its drift.

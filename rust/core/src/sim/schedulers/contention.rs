@@ -53,7 +53,7 @@ pub struct Contention<'a> {
     /// For each behaviour: a node holds back if the others' hazards sum to more.
     most_tolerated: Vec<i64>,
     alarms: Calendar,
-    /// The first slot whose senders are not yet settled.
+    /// The first slot whose senders are not yet settled. Slots that are leapt over do not count.
     next_slot: u64,
     /// Over the nodes that can send in every channel state.
     hazards: i128,
@@ -182,7 +182,7 @@ impl<'a> Contention<'a> {
         world: &mut World<'a, '_, C>,
         ringing: &mut Vec<usize>,
     ) {
-        let slot = world.run.slot;
+        let slot = self.next_slot;
         ringing.retain(|&node| {
             if std::mem::take(&mut self.contenders[node].is_backing_off) {
                 self.reckon(world, node);
@@ -235,7 +235,7 @@ impl<'a> Contention<'a> {
 impl<'a> Scheduler<'a> for Contention<'a> {
     fn serve<const C: Features>(&mut self, world: &mut World<'a, '_, C>) -> Result<()> {
         let mut nodes = std::mem::take(&mut self.senders);
-        self.alarms.take_due(world.run.slot, &mut nodes);
+        self.alarms.take_due(self.next_slot, &mut nodes);
         self.find_wanting(world, &mut nodes);
         self.find_senders(world, &mut nodes);
         match nodes[..] {

@@ -1,0 +1,35 @@
+//! Puts a scheduler into the loop that suits the run.
+
+use super::lulls::run_leaping;
+use super::setup::Features;
+use super::slot::{Scheduler, run_slots};
+use super::traffic::Traffic;
+use super::world::World;
+use crate::{Job, Result};
+
+/// Runs [`run_slots`], perhaps with work of its own around it.
+pub(super) trait Engine<'a> {
+    fn run<const C: Features>(
+        &mut self,
+        world: &mut World<'a, '_, C>,
+        traffic: &mut Traffic,
+        slots: u64,
+        job: &Job,
+    ) -> Result<()>;
+}
+
+impl<'a, S: Scheduler<'a>> Engine<'a> for S {
+    #[inline(never)]
+    fn run<const C: Features>(
+        &mut self,
+        world: &mut World<'a, '_, C>,
+        traffic: &mut Traffic,
+        slots: u64,
+        job: &Job,
+    ) -> Result<()> {
+        if World::<C>::IS_GENERAL && World::<C>::IS_CONTINUOUS && world.setup.style.leap > 0 {
+            return run_leaping(self, world, traffic, slots, job);
+        }
+        run_slots::<C>(self, world.setup, world.run, traffic, slots, job)
+    }
+}
