@@ -44,6 +44,31 @@ def lab():
 
 
 @pytest.fixture
+def shop():
+    """The keys of a scenario with hardware that is on sale."""
+    return {
+        "slot_s": 0.1,
+        "nodes": {"positions_m": [[0, 3], [4, 1], [-5, 2], [2, -6]]},
+        "station": {"position_m": [0, 0, 2], "eirp_w": 3, "spill": True},
+        "channel": {"frequency_hz": 915e6},
+        "radio": {
+            "antenna_gain_dbi": 6,
+            "packet_energy_j": 60e-6,
+            "airtime_s": 1.2e-3,
+            "delivery": 0.95,
+        },
+        "harvester": {"table": [[-12, 0.02], [-10, 0.24], [-8, 0.41], [-5, 0.52], [10, 0.49]]},
+        "battery": {
+            "capacitance_f": 0.05,
+            "max_voltage_v": 1.25,
+            "min_voltage_v": 1.02,
+            "idle_power_w": 5e-6,
+        },
+        "traffic": {"period_s": 10, "timing": "periodic", "sample_energy_j": 20e-6},
+    }
+
+
+@pytest.fixture
 def spawn(tmp_path):
     """Starts Python code in another process, which ends with the test."""
     children = []

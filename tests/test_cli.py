@@ -28,9 +28,9 @@ def run(tmp_path, monkeypatch, capsys):
 
 @pytest.fixture
 def site(run):
-    """Writes the scenario of `init`, with some of its text replaced."""
-    run("init")
-    template = Path("site.toml").read_text()
+    """Writes a site with the paper's steered beam, with some of its text replaced."""
+    template = (Path(__file__).parent / "fixtures/0.1.0/scenarios/init/site.toml").read_text()
+    Path("site.toml").write_text(template)
 
     def edited(*pairs):
         text = template
@@ -67,8 +67,7 @@ def test_a_site_short_of_energy(run, site):
         "does not keep up",
         "The limit is energy",
         "No sampling period",
-        "lose more than the target",
-        "proven bound",
+        "rwsn place",
     ):
         assert words in " ".join(text.split())
 
@@ -87,16 +86,14 @@ def test_nodes_that_cannot_send(run, site):
 
 
 def test_a_run_that_has_not_settled_says_so(run, site):
-    changed = site(
-        ("capacity_j = 100e-6", "capacity_j = 0.01"), ("power_w = 3.0", "power_w = 0.01")
-    )
-    assert "not settled" in run("run", changed, "--policies", "", "--no-search", "--slots", "5000")
+    text = run("run", site(), "--policies", "", "--no-search", "--slots", "10")
+    assert text.startswith("The run has not settled, so there is no firm answer")
 
 
 def test_a_large_first_charge_does_not_pass_for_power(run, site):
     changed = site(("capacity_j = 100e-6", "capacity_j = 10"), ("power_w = 3.0", "power_w = 0.001"))
     text = run("run", changed, "--policies", "", "--slots", "5000")
-    assert "It does not keep up: once the first charge is spent, at least 100.0%" in text
+    assert "It does not keep up: 100.0%" in text
 
 
 def test_a_period_far_beyond_what_the_slots_need(run, site):
@@ -188,6 +185,8 @@ def test_the_example_with_two_stations(run):
         (["run", "site.toml", "--target", "5"], "like 0.01 or 1%"),
         (["run", "site.toml", "--policies", "eqta"], "did you mean 'eqat'"),
         (["run", "site.toml", "--out", "site.toml"], "cannot make the folder"),
+        (["place", "site.toml", "--out", "site.toml"], "would replace"),
+        (["place", "site.toml", "--count", "0"], "count"),
         (["init"], "exists already"),
         (["paper", "--threads", "0"], "threads"),
     ],
@@ -269,7 +268,7 @@ def test_a_large_site_says_its_cost_first_and_lack_of_memory_is_one_line(site, c
         raise MemoryError
 
     Path("nodes.csv").write_text("x,y\n" + "".join(f"{n % 99},{n // 99}\n" for n in range(9000)))
-    monkeypatch.setattr("rwsn._verdict.assess.assess", exhausted)
+    monkeypatch.setattr("rwsn._verdict.findings.find", exhausted)
     assert main(["run", site(("positions_m = [[2", 'file = "nodes.csv" #'))]) == 2
     note, error = capsys.readouterr().err.splitlines()
     assert "9,000 nodes may take" in note

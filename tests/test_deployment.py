@@ -1,5 +1,4 @@
 import math
-from importlib import resources
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +10,7 @@ from rwsn import Deployment
 from scipy import optimize, stats
 
 INPUTS = Path(__file__).parent / "inputs"
-TEMPLATE = resources.files("rwsn._verdict").joinpath("templates/site.toml").read_text()
+TEMPLATE = (Path(__file__).parent / "fixtures/0.1.0/scenarios/init/site.toml").read_text()
 
 
 def at(lab, *distances_m, **changes):
@@ -257,8 +256,8 @@ def test_a_scenario_as_windows_saves_it(tmp_path, encoding):
         ("period_s = 2.0", "period_s = nan", "period_s should be a finite number"),
         ("period_s = 2.0", "period_s = true", "period_s should be a number, not True"),
         ("slot_s = 0.1", "slot_s = 0,1", "line 5.*decimals with a point"),
-        ("format_version = 1", "format_version = 2", "upgrade rwsn"),
-        ("format_version = 1", "format_version = 2.0", "format_version"),
+        ("format_version = 1", "format_version = 3", "upgrade rwsn"),
+        ("format_version = 1", "format_version = 3.0", "format_version"),
         ('# file = "nodes.csv"', 'file = "nodes.csv"', "exactly one of file, positions_m"),
         ("frequency_hz = 915e6", "frequency_hz = 915", "more power than the station sends"),
     ],

@@ -191,7 +191,8 @@ def test_the_verdicts_keys_files_and_answer(tmp_path):
         assert cell[key] == stored[key]
     for key in ("slot_load", "beam_load", "budget_loss", "shortest_period_without_problems_s"):
         assert cell[key] == pytest.approx(stored[key], rel=0.06)
-    assert cell["with_levels"] == pytest.approx(stored["with_levels"], abs=0.003)
+    for key, figure in stored["with_levels"].items():
+        assert cell["with_levels"][key] == pytest.approx(figure, abs=0.003)
     assert [problem["id"] for problem in cell["problems"]] == ["rain-gauge"]
     for name, columns in INTERFACE["report"].items():
         assert (tmp_path / name).stat().st_size > 0

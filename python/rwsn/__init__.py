@@ -17,8 +17,10 @@ if TYPE_CHECKING:
     from . import plot as plot
     from ._compare.simulation import simulate
     from ._compare.sweep import sweep
+    from ._placing.place import place
     from ._sim.results import Result
     from ._solve.matrices import Matrices, export
+    from ._verdict.assess import Verdict, assess
     from .deployment import Deployment, read_positions
 
 __all__ = [
@@ -34,10 +36,13 @@ __all__ = [
     "ResultWarning",
     "Solution",
     "TooLargeError",
+    "Verdict",
     "__version__",
+    "assess",
     "evaluate",
     "export",
     "load",
+    "place",
     "policies",
     "read_positions",
     "simulate",
@@ -49,6 +54,9 @@ _released.install()
 
 # Imported on first use: a solve should not pay, in time or memory, for tables and file readers.
 _HOMES = {
+    "Verdict": "_verdict.assess",
+    "assess": "_verdict.assess",
+    "place": "_placing.place",
     "Deployment": "deployment",
     "read_positions": "deployment",
     "sweep": "_compare.sweep",

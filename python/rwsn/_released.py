@@ -53,5 +53,6 @@ def _finder(module: ModuleType, homes: dict[str, str]) -> Any:
 def survey_fields(state: dict[str, Any]) -> dict[str, Any]:
     """From the attributes of a `Deployment` that 0.1.0 pickled."""
     fields = {name: state[f"_{name}"] for name in ("scenario", "names", "places", "links")}
+    fields["links"] = fields["links"].with_columns(unserved_power_w=0.0, ambient=0.0, ambient_w=0.0)
     renamed = {"station_of": state["_cell_of"], "energies": state["_budget"]}
     return fields | renamed | {"cautions": tuple(state["_cautions"])}

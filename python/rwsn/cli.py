@@ -10,18 +10,16 @@ from collections.abc import Sequence
 from importlib import resources
 from typing import NoReturn
 
-from ._base import checks, machine
+from ._base import machine
 from ._base.errors import Error, InputError
 from ._base.text import aligned, percent, printable
 from ._core import __version__
 from ._model.network import Network
 from ._solve.solver import solve
 from ._store import files
-from .policies._names import BY_NAME
 
 __all__ = ["main"]
 
-_MOST_LINKS_SHOWN = 60
 _MOST_QUIET_NODES = 500
 
 
@@ -43,7 +41,7 @@ def _share(text: str) -> float:
 def _parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="rwsn", description="Schedules for wirelessly powered sensor networks.")
     parser.add_argument("--version", action="version", version=f"rwsn {__version__}")
-    commands = parser.add_subparsers(required=True, metavar="{demo,init,run,paper}")
+    commands = parser.add_subparsers(required=True, metavar="{demo,init,run,place,paper}")
 
     demo = commands.add_parser("demo", help="the paper's six schemes at 40 nodes, with the bound")
     demo.set_defaults(command=_demo)
@@ -53,10 +51,20 @@ def _parser() -> argparse.ArgumentParser:
     init.set_defaults(command=_init)
 
     run = commands.add_parser("run", help="say whether a site will keep up")
-    run.add_argument("scenario", help="a scenario file, such as init writes")
-    run.add_argument(
-        "--target", type=_share, default=0.01, help="the loss to stay under (default: 1%%)"
-    )
+    place = commands.add_parser("place", help="find how many stations a site needs, and where")
+    for command in (run, place):
+        command.add_argument("scenario", help="a scenario file, such as init writes")
+        command.add_argument(
+            "--target", type=_share, default=0.01, help="the loss to stay under (default: 1%%)"
+        )
+        command.add_argument("--seed", type=int, default=0, help="default: 0")
+
+    place.add_argument("--out", metavar="FILE", default="placed.toml", help="default: placed.toml")
+    place.add_argument("--count", type=int, help="so many stations (default: the fewest)")
+    place.add_argument("--candidates", metavar="FILE", help="a position file of allowed points")
+    place.add_argument("--step-m", type=float, default=1.0, help="of the grid (default: 1)")
+    place.set_defaults(command=_place)
+
     run.add_argument("--json", action="store_true", help="print the verdict as JSON")
     run.add_argument(
         "--out", metavar="DIR", help="also write tables, a map, a report and the schedule"
@@ -67,7 +75,7 @@ def _parser() -> argparse.ArgumentParser:
     run.add_argument(
         "--links",
         action=argparse.BooleanOptionalAction,
-        help=f"print each node's link (default: up to {_MOST_LINKS_SHOWN} nodes)",
+        help="print the table of nodes (default: up to 60 nodes)",
     )
     run.add_argument(
         "--no-search", action="store_true", help="skip the search for the shortest period"
@@ -75,7 +83,6 @@ def _parser() -> argparse.ArgumentParser:
     run.add_argument(
         "--slots", type=float, help="the length of each run (default: by the site's pace)"
     )
-    run.add_argument("--seed", type=int, default=0, help="default: 0")
     run.set_defaults(command=_run)
 
     paper = commands.add_parser("paper", help="redraw the paper's figures and check its claims")
@@ -83,7 +90,7 @@ def _parser() -> argparse.ArgumentParser:
     paper.add_argument("--quick", action="store_true", help="fewer and shorter runs")
     paper.set_defaults(command=_paper)
 
-    for command in (demo, run, paper):
+    for command in (demo, run, place, paper):
         command.add_argument("--threads", type=int, help="default: all cores")
     return parser
 
@@ -160,42 +167,61 @@ def _init(options: argparse.Namespace) -> str:
 
 
 def _run(options: argparse.Namespace) -> str:
-    from ._compare.simulation import MOST_SLOTS
-    from ._verdict import assess, report, wording
+    from ._verdict import assess, report
     from ._verdict.as_json import as_json
+    from ._verdict.findings import find
     from .deployment._site import Deployment, survey_of
 
-    names = (
-        BY_NAME
-        if options.policies is None
-        else filter(None, map(str.strip, options.policies.split(",")))
-    )
-    question = assess.Question(
-        target=options.target,
-        rivals={
-            name: BY_NAME[checks.choice("policy", name, BY_NAME)]
-            for name in names
-            if name != "ehmdp"
-        },
-        searches=not options.no_search,
-        slots=None
-        if options.slots is None
-        else checks.integer("--slots", options.slots, 1, MOST_SLOTS),
-        seed=checks.seed(options.seed),
-        threads=options.threads,
+    names = options.policies
+    if names is not None:
+        names = list(dict.fromkeys(filter(None, map(str.strip, names.split(",")))))
+    question = assess.checked_question(
+        options.target, names, not options.no_search, options.slots, options.seed, options.threads
     )
     site = survey_of(Deployment.load(options.scenario))
-    folder = None if options.out is None else report.prepare(options.out, options.scenario, site)
+    folder = None if options.out is None else report.prepare(options.out, site, options.scenario)
     if (nodes := len(site.links)) > _MOST_QUIET_NODES:
         _complain("note", assess.expected_cost(nodes, question))
-    verdicts = assess.assess(site, question)
+    findings = find(site, question)
     if folder is not None:
-        report.write(folder, files.as_path(options.scenario).name, site, verdicts, options.target)
+        report.write(folder, files.as_path(options.scenario).name, findings)
     if options.json:
-        return json.dumps(as_json(site, verdicts, options.target), indent=2)
-    with_links = len(site.links) <= _MOST_LINKS_SHOWN if options.links is None else options.links
-    text = wording.as_text(site, verdicts, options.target, with_links)
+        return json.dumps(as_json(findings), indent=2)
+    text = assess.as_text(findings, options.links)
     return text if folder is None else f"{text}\n\nThe report is {folder / 'report.html'}"
+
+
+def _place(options: argparse.Namespace) -> str:
+    from ._placing.place import place
+    from ._verdict.wording import wrapped
+    from .deployment._site import Deployment, check_no_source, survey_of
+
+    site = Deployment.load(options.scenario)
+    out = files.as_path(options.out)
+    check_no_source(out, survey_of(site), options.scenario, options.candidates)
+    files.make_folder(out.parent)
+    names = ("count", "candidates", "step_m", "seed", "threads")
+    placed = place(site, options.target, **{name: getattr(options, name) for name in names})
+    placed.save(out)
+    stations = [
+        station.model_dump(exclude_none=True) for station in survey_of(placed).scenario.station
+    ]
+    places = [
+        dict(zip(("x_m", "y_m", "z_m"), station.get("position_m", ()), strict=False))
+        | {
+            key: station[key]
+            for key in ("latitude_deg", "longitude_deg", "height_m", "azimuth_deg")
+            if key in station
+        }
+        for station in stations
+    ]
+    rows = [
+        [str(number), *(f"{value:.10g}" for value in own.values())]
+        for number, own in enumerate(places, 1)
+    ]
+    table = aligned(["station", *places[0]], rows, "<" + ">" * len(places[0]))
+    wrote = f"Wrote {out}. For its verdict: rwsn run {out}"
+    return "\n\n".join([wrapped(placed.placement or ""), table, wrote])
 
 
 def _paper(options: argparse.Namespace) -> str:

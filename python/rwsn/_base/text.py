@@ -32,3 +32,13 @@ def percent(share: float) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
+def seconds(value: float) -> str:
+    """Three digits, but never an exponent for a long time."""
+    return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
+
+
+def some(names: Sequence[str], most: int) -> str:
+    listed = ", ".join(names[:most])
+    return listed if len(names) <= most else f"{listed} and {len(names) - most:,} more"

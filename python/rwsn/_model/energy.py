@@ -80,26 +80,42 @@ class Budget:
         self.rises = np.array(_each(network, "rises"))
         self._recovers = np.array(_each(network, "recovers"))
         self._energy = np.array(_each(network, "energy"))
+        #: Whether service adds anything.
+        self.is_charged = self._energy[:, 1] > 0
         self._must_be_awake = np.array([awake is not None for awake in _each(network, "awake")])
         self._awake = np.array([awake or (0, 0, 0) for awake in _each(network, "awake")])
 
-    def shares(self, stretch: float = 1.0) -> Floats:
-        """Of all slots, for packets and for charging, if periods were `stretch` times as long."""
-        sends = self.sends / stretch
+    def _parts(self) -> tuple[Floats, Floats, Floats]:
+        """The part of its packets that a node's ambient energy pays for, and the share of the slots
+        that all its packets would take at the rate of that part, and at the rate of the rest."""
 
-        def services(balance: Floats, left_over: Any) -> Floats:
-            per_slot, per_service, per_send = balance.T
-            lacking = left_over + np.where(self._recovers, per_send, 0) * sends - per_slot
-            return np.where((lacking > 0) & (per_service <= 0), np.inf, ratio(lacking, per_service))
+        def services(needed: Floats, per_service: Floats) -> Floats:
+            return np.where((needed > 0) & (per_service <= 0), np.inf, ratio(needed, per_service))
 
-        needs = (sends, services(self._energy, 0), services(self._awake, self._must_be_awake))
-        return np.where(self._recovers, np.max(needs, axis=0), np.inf)
+        ambient, per_service, per_send = self._energy.T
+        used = np.where(self._recovers, per_send, 0) * self.sends
+        awake = self._must_be_awake + np.where(self._recovers, self._awake[:, 2], 0) * self.sends
+        first = np.maximum(self.sends, services(awake, self._awake[:, 1]))
+        lacking = used - np.where(np.isfinite(first), first, 0) * per_service
+        paid = np.where(lacking > ambient, ratio(ambient, lacking), 1.0)
+        rest = np.maximum(first, services(used, per_service))
+        return paid, np.where(self._recovers, first, np.inf), np.where(self._recovers, rest, np.inf)
 
-    def least_loss(self, stretch: float = 1.0) -> float:
-        """If the station gave its time to the nodes that deliver most for it."""
-        shares = self.shares(stretch)
-        order = np.argsort(-ratio(self.traffic, shares))
-        order = order[np.isfinite(shares[order])]
+    def shares(self) -> Floats:
+        """Of all slots, for packets and for charging. Infinite if no share is enough."""
+        paid, first, rest = self._parts()
+        return np.where(paid > 0, first, 0) * paid + np.where(paid < 1, rest, 0) * (1 - paid)
+
+    def least_loss(self) -> float:
+        """If the station gave its time to the packets that take least of it."""
+        paid, first, rest = self._parts()
+        rates = np.concatenate([first, rest])
+        is_possible = np.isfinite(rates)
+        parts = np.concatenate([paid, 1 - paid])[is_possible]
+        traffic = np.tile(self.traffic, 2)[is_possible] * parts
+        shares = rates[is_possible] * parts
+        order = np.argsort(-ratio(traffic, shares))
         left = 1 - (np.cumsum(shares[order]) - shares[order])
-        delivered = self.traffic[order] @ np.clip(ratio(left, shares[order]), 0, 1)
-        return float(ratio(self.traffic.sum() - delivered, self.traffic.sum()))
+        delivered = traffic[order] @ np.clip(ratio(left, shares[order]), 0, 1)
+        loss = float(ratio(self.traffic.sum() - delivered, self.traffic.sum()))
+        return loss if loss > 1e-12 else 0.0

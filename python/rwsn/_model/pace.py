@@ -32,12 +32,14 @@ def battery_use(network: Network) -> Floats:
     return np.where(slots_to_fill(network) > 0, energy.use_per_slot(network), 0.0)
 
 
-def time_scale(network: Network) -> float:
+def time_scale(network: Network, least_use: Floats | float = 0.0) -> float:
     """The slots that the slowest queue takes to fill, battery to run down or modes to mix.
 
-    Nodes with too little of the traffic to move the loss rate do not count.
+    Nodes with too little of the traffic to move the loss rate do not count. A battery is taken to
+    run down by at least `least_use` levels a slot.
     """
-    to_run_down = ratio(_of_each(network, lambda node: node.battery_levels), battery_use(network))
+    use = np.maximum(battery_use(network), least_use)
+    to_run_down = ratio(_of_each(network, lambda node: node.battery_levels), use)
     slots = np.clip(
         np.max([slots_to_fill(network), to_run_down, slots_to_forget_mode(network)], axis=0),
         1.0,

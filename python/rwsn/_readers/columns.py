@@ -38,6 +38,8 @@ class Role:
     units: Mapping[str, float] = field(default_factory=dict)
     #: Units that show the heading to mean something else, like a weight in kg.
     foreign_units: Sequence[str] = ()
+    #: Whether the name alone says too little, so that it counts only with one of its units.
+    needs_unit: bool = False
     #: Whether its cells are kept as typed, even where they look like numbers.
     is_text: bool = False
     #: For an angle, the letters of the positive and the negative side, like "NS".
@@ -75,7 +77,8 @@ def recognise(heading: str, roles: Sequence[Role]) -> Column | None:
         if match and (unit := match["unit"] or bracketed) not in role.foreign_units:
             if unit not in role.units and unit.removeprefix("in") in role.units:
                 unit = unit.removeprefix("in")
-            return Column(role, unit if role.units else "")
+            if unit in role.units or not role.needs_unit:
+                return Column(role, unit if role.units else "")
     return None
 
 

@@ -29,6 +29,10 @@ class RunSettings:
     first_replication: int = 0
     continuous: bool = False
     periodic: bool = False
+    #: For a continuous battery: whether it starts at 0, and the most slots that are passed at once
+    #: when nobody sends. A leap needs one beam, and neither modes nor ages.
+    starts_empty: bool = False
+    leap: int = 0
     #: The slots at which the first replication is sampled.
     trace: Sequence[int] = ()
 

@@ -111,9 +111,10 @@ class Planner:
             np.clip(ratio(loss, cost_scale(network)), *objective_range(network))
         )
         self._events = pace.events_per_slot(network)
+        self._pace = pace.time_scale(network)
         # A run may be cut short of the slowest node's pace, so that planning always ends.
         affordable = effort * 200 * max(len(network), 1000) / self._events
-        self._time_scale = min(pace.time_scale(network), max(affordable, 100))
+        self._time_scale = min(self._pace, max(affordable, 100))
         self._effort = effort
         self._replications_used = 0
 
@@ -154,9 +155,17 @@ class Planner:
     def plan_polling(self) -> Tabulated:
         """The index that does best when the station only knows old reports."""
         candidates = self._candidates(is_stale=False)
-        if sum(states.count(node) ** 3 for node in kinds(self._network)) <= _MOST_STALE_WORK:
+        if self._can_plan_stale():
             candidates = self._candidates(is_stale=True) + candidates[::3]
         return replace(self._choose("polling", candidates, []), name="polling")
+
+    def indices(self, rule: str, every: int = 1) -> list[Tabulated]:
+        """Every so many of the candidates, for a caller that judges them in its own way."""
+        candidates = self._candidates(is_stale=rule == "polling" and self._can_plan_stale())
+        return list(self._indices(rule, candidates[::every], 0.5, self._pace))
+
+    def _can_plan_stale(self) -> bool:
+        return sum(states.count(node) ** 3 for node in kinds(self._network)) <= _MOST_STALE_WORK
 
     def _candidates(self, is_stale: bool) -> list[_Candidate]:
         arrivals = sum(map(base_rate, self._network))
@@ -170,14 +179,14 @@ class Planner:
         return sorted(candidates)
 
     def _indices(
-        self, rule: str, candidates: Iterable[_Candidate], progress: float
+        self, rule: str, candidates: Iterable[_Candidate], progress: float, time_scale: float = 0
     ) -> dict[Tabulated, _Candidate]:
         indices = {}
         for (is_stale, horizon), family in itertools.groupby(
             sorted(candidates), key=lambda candidate: candidate[:2]
         ):
             prices = [candidate.price for candidate in family]
-            discount_rate = 1 / (1 + horizon * self._time_scale)
+            discount_rate = 1 / (1 + horizon * (time_scale or self._time_scale))
             if is_stale:
                 tables = _core.stale_indices(
                     native(self._network),

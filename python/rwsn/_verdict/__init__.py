@@ -1,1 +1,1 @@
-"""`rwsn run`: whether a site will keep up, which nodes will starve, and what to do."""
+"""`assess` and `rwsn run`: whether a site will keep up, why not, and what to do."""

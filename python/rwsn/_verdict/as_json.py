@@ -1,61 +1,69 @@
 """The verdict for programs. docs/files.md lists its keys."""
 
-from collections.abc import Sequence
+import dataclasses
 from typing import Any
 
-from ..deployment._survey import Survey
-from .assess import Period, StationVerdict, starving
-from .wording import idle_stations
+import polars as pl
+
+from . import wording
+from .findings import Findings
+from .period import Period
+from .station import StationVerdict
 
 JSON_FORMAT = 1
 
 
-def as_json(site: Survey, verdicts: Sequence[StationVerdict], target: float) -> dict[str, Any]:
-    answers = {verdict.keeps_up for verdict in verdicts}
+def as_json(findings: Findings) -> dict[str, Any]:
+    site = findings.site
     return {
         "format_version": JSON_FORMAT,
-        "target": target,
-        "keeps_up": False if False in answers else None if None in answers else True,
-        "cautions": [*site.cautions, *idle_stations(site, verdicts)],
-        "cells": [_station_json(verdict, target) for verdict in verdicts],
+        "target": findings.target,
+        "keeps_up": findings.keeps_up,
+        "cautions": [*site.cautions, *findings.cautions],
+        "cells": [_station_json(verdict, findings.target) for verdict in findings.stations],
         "links": site.links.to_dicts(),
+        "loss_rate": findings.loss_rate,
+        "cause": wording.cause(findings),
+        "remedy": wording.remedy(findings),
+        "stations": site.stations.to_dicts(),
+        "nodes": findings.nodes.to_dicts(),
     }
+
+
+def _over_target(verdict: StationVerdict, target: float) -> pl.DataFrame:
+    """The other nodes that miss the target under the planned schedule, worst first."""
+    is_other = ~pl.col("id").is_in([problem.id for problem in verdict.problems])
+    planned = verdict.result.nodes.filter(
+        pl.col("loss_rate_low") > target, is_other, policy="ehmdp"
+    )
+    return planned.sort("loss_rate", descending=True, maintain_order=True).select("id", "loss_rate")
 
 
 def _station_json(verdict: StationVerdict, target: float) -> dict[str, Any]:
     shortest = verdict.shortest or Period(None, False)
+    is_without = shortest.is_without_problems
     return {
         "station": verdict.station,
         "nodes": len(verdict.network),
         "keeps_up": verdict.keeps_up,
         "battery": "continuous",
         "policies": verdict.result.summary.drop("lower_bound", "converged").to_dicts(),
-        "with_levels": {
-            "lower_bound": verdict.schedule.lower_bound,
-            **dict(
-                zip(
-                    ("loss_rate", "loss_rate_low", "loss_rate_high"),
-                    verdict.level_loss,
-                    strict=True,
-                )
-            ),
-        },
+        "with_levels": verdict.with_levels and dataclasses.asdict(verdict.with_levels),
         "limit": verdict.limit,
         "slot_load": verdict.slot_load,
         "beam_load": verdict.beam_load,
         "budget_loss": verdict.budget_loss,
         "period_s": verdict.period_s,
-        "shortest_period_s": None if shortest.is_without_problems else shortest.seconds,
-        "shortest_period_without_problems_s": shortest.seconds
-        if shortest.is_without_problems
-        else None,
+        "shortest_period_s": None if is_without else shortest.seconds,
+        "shortest_period_without_problems_s": shortest.seconds if is_without else None,
         "problems": [
-            {"id": problem.id, "problem": problem.kind, "reason": problem.reason}
-            for problem in verdict.problems
+            {"id": name, "problem": kind, "reason": reason, "period_s": period_s}
+            for name, kind, reason, period_s in verdict.problems
         ],
-        "over_target": starving(verdict, target).to_dicts(),
+        "over_target": _over_target(verdict, target).to_dicts(),
         "slots": verdict.settings.slots,
         "warmup": verdict.settings.warmup,
         "replications": verdict.settings.replications,
         "cautions": verdict.cautions,
+        "conservative": verdict.trial.is_conservative,
     }

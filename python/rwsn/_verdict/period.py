@@ -2,14 +2,34 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 
-from .._model.energy import Budget
+from .._base.arrays import Integers
+from .._base.progress import Runner
+from .._policy.tables import Tabulated
+from .._sim import statistics
+from ..deployment._survey import MOST_SAMPLES_PER_SLOT, Survey
+from .question import Question
+from .schedule import Scheduling, packets_first
+from .trial import make_trial, real_budget
 
 # The search stops within this ratio.
-_STEP = 1.03
+_STEP = 1.02
 # Times the period at which the budget alone would just do. Chance makes a real one longer.
-_MARGINS = (1.05, 1.3, 2, 4, 16, 256)
-_LONGEST_STRETCH = 1e12
+_MARGINS = (1.03, 1.15, 1.5, 2.5, 5, 16, 256)
+_LONGEST_STRETCH = 1e9
+# A schedule that was planned for a period within this ratio is used again.
+_REUSE = 1.3
+
+
+@dataclass(frozen=True)
+class Period:
+    """The shortest sampling period that meets the target. Other periods keep their ratio to it."""
+
+    #: None if no period does.
+    seconds: float | None
+    #: Whether it leaves out the nodes that no schedule can help, since they alone miss the target.
+    is_without_problems: bool
 
 
 def _least(meets: Callable[[float], bool], failing: float, passing: float, step: float) -> float:
@@ -19,15 +39,49 @@ def _least(meets: Callable[[float], bool], failing: float, passing: float, step:
     return passing
 
 
-def least_stretch(
-    meets: Callable[[float], bool], budget: Budget, target: float, shortest: float, meets_now: bool
-) -> float | None:
-    """The least factor on all periods, from `shortest` up, that `meets`. None if there is none."""
-    if budget.least_loss(_LONGEST_STRETCH) > target:
+def _least_by_budget(site: Survey, rows: Integers, target: float) -> float | None:
+    def meets(stretch: float) -> bool:
+        return real_budget(site, rows, stretch).least_loss() <= target
+
+    if not meets(_LONGEST_STRETCH):
         return None
-    failing = start = _least(
-        lambda stretch: budget.least_loss(stretch) <= target, shortest, _LONGEST_STRETCH, 1.001
+    shortest = (
+        site.scenario.slot_s / MOST_SAMPLES_PER_SLOT / site.links["period_s"].to_numpy()[rows].min()
     )
+    passing = 1.0
+    while not meets(passing):
+        passing *= 8
+    while passing / 8 > shortest and meets(passing / 8):
+        passing /= 8
+    return _least(meets, max(passing / 8, shortest), passing, 1.005)
+
+
+def least_stretch(
+    site: Survey, rows: Integers, meets_now: bool, question: Question, runner: Runner
+) -> float | None:
+    """The least factor on these nodes' periods at which a schedule keeps up. None if none does."""
+    planned: dict[float, Tabulated] = {}
+
+    def meets(stretch: float) -> bool:
+        trial = make_trial(site, rows, stretch)
+        budget = real_budget(site, rows, stretch)
+
+        def does(schedule: Tabulated) -> bool:
+            [run] = trial.run([schedule], trial.settings(question), runner)
+            loss_rate, _, high = statistics.loss_rate(trial.network, run)
+            return high <= question.target or loss_rate == 0
+
+        near = next((at for at in planned if 1 / _REUSE < at / stretch < _REUSE), stretch)
+        if near not in planned:
+            if does(packets_first(trial.network, budget)):
+                return True
+            planned[near] = Scheduling(trial, budget, question, runner, effort=0.3).planned()
+        return does(planned[near])
+
+    start = _least_by_budget(site, rows, question.target) if len(rows) else None
+    if start is None:
+        return None
+    failing = start
     for stretch in (start * margin for margin in _MARGINS):
         if meets_now and stretch >= 1:
             break

@@ -2,47 +2,69 @@
 
 from typing import NamedTuple
 
-import polars as pl
-
+from .._base.arrays import Integers
+from .._base.text import seconds
 from .._model.energy import Budget
-from .._model.network import Network
+from ..deployment import _needs
+from ..deployment._survey import Survey
 
 
 class Problem(NamedTuple):
     id: str
-    #: "cannot be powered" or "cannot send".
+    #: "cannot be powered", "partly powered" or "cannot send".
     kind: str
     reason: str
-    #: False if sampling less often would cure it.
-    at_any_period: bool
+    #: The period that it could keep if it were always served, if there is one.
+    period_s: float | None = None
 
 
-def find_problems(network: Network, budget: Budget, links: pl.DataFrame) -> list[Problem]:
-    problems = []
+def microwatts(power_w: float) -> str:
+    micro = 1e6 * power_w
+    return f"{micro:,.0f}" if micro >= 100 else f"{micro:.3g}" if micro >= 1e-3 else "0"
+
+
+def find_problems(site: Survey, rows: Integers, budget: Budget) -> list[Problem]:
+    scenario = site.scenario
+    idle_w = scenario.battery.idle_power_w
+    drains_w = _needs.drains_w(site)[rows]
+    needs_w = drains_w + _needs.packets_w(site)[rows]
     shares = budget.shares()
-    for index, (node, link) in enumerate(zip(network, links.iter_rows(named=True), strict=True)):
-        heard = f"{link['received_dbm']:.1f} dBm at {link['distance_m']:.1f} m"
-        kind = "cannot be powered"
-        at_any_period = True
-        if shares[index] <= 1 and node.success >= 1e-6:
+    problems = []
+    for index, link in enumerate(site.links[rows].iter_rows(named=True)):
+        if shares[index] <= 1 and scenario.radio.success >= 1e-6:
             continue
-        if link["charge"] == 0:
+        harvest_w = link["harvested_power_w"]
+        heard = f"{link['received_dbm']:.1f} dBm at {link['distance_m']:.1f} m"
+        gets = f"from {heard} it harvests {microwatts(harvest_w)} µW at most"
+        period_s = None
+        if harvest_w > idle_w:
+            period_s = link["period_s"] * (needs_w[index] - idle_w) / (harvest_w - idle_w)
+        kind = "cannot be powered"
+        if harvest_w == 0:
             reason = f"the harvester gives nothing from {heard}"
         elif budget.top[index] <= 0:
             reason = "its idle power empties a full battery within one slot"
-        elif not budget.rises[index]:
-            reason = f"from {heard} it harvests less than its idle power, even if always beamed at"
+            period_s = None
+        elif harvest_w <= drains_w[index]:
+            reason = f"{gets}, less than the {microwatts(drains_w[index])} µW of sleep and sensing"
         elif budget.cost[index] > budget.top[index]:
-            times = (budget.cost[index] + node.drain) / node.battery_levels
+            times = (
+                link["tx_cost"] + max(0, link["drain"] - link["ambient"])
+            ) / scenario.battery.levels
             kind = "cannot send"
             reason = f"a slot with a packet takes {times:.3g} times its battery's capacity"
-        elif node.success < 1e-6:
+            period_s = None
+        elif scenario.radio.success < 1e-6:
             kind = "cannot send"
-            reason = "at this bit error rate, hardly a packet arrives whole"
-        elif shares[index] > 1 >= budget.sends[index]:
-            reason = f"from {heard} it would need {shares[index]:.0%} of the station's time"
-            at_any_period = False
+            reason = "hardly a packet arrives whole"
+            period_s = None
+        elif budget.sends[index] <= 1 and period_s:
+            kind = "partly powered"
+            reason = (
+                f"{gets}, and needs {microwatts(needs_w[index])} µW; it could keep a period of "
+                f"{seconds(period_s)} s"
+            )
         else:
             continue
-        problems.append(Problem(link["id"], kind, reason, at_any_period))
+        problems.append(Problem(link["id"], kind, reason, period_s))
     return problems

@@ -1,25 +1,26 @@
 """What `rwsn run --out` writes: tables, the schedule, the map and one self-contained page."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 import polars as pl
 
-from .._base.errors import InputError
-from .._base.text import percent
 from .._model import states
 from .._store import files
+from ..deployment._link_budget import level_j
+from ..deployment._site import check_no_source
 from ..deployment._survey import Survey
 from . import site_map, wording
 from .as_json import as_json
-from .assess import StationVerdict
+from .findings import Findings
 from .pages import render
-from .wording import TextTable
+from .station import StationVerdict
 
 _FILES = (
     "links.csv",
+    "margins.csv",
     "policies.csv",
     "node_results.csv",
     "schedule.csv",
@@ -29,47 +30,39 @@ _FILES = (
 )
 
 
-def prepare(out: str, scenario: str, site: Survey) -> Path:
+def prepare(out: files.PathLike, site: Survey, *sources: files.PathLike) -> Path:
     """Makes the folder, unless writing to it would replace one of the site's own files."""
     folder = files.make_folder(out)
-    sources = (scenario, site.scenario.nodes.file, site.scenario.harvester.file)
-    for path in (folder / file for file in _FILES):
-        if path.exists() and any(
-            path.samefile(files.as_path(source)) for source in sources if source
-        ):
-            raise InputError(
-                f"--out would replace {path}, which the scenario reads; choose another folder"
-            )
+    for file in _FILES:
+        check_no_source(folder / file, site, *sources)
     return folder
 
 
-def write(
-    folder: Path, name: str, site: Survey, verdicts: Sequence[StationVerdict], target: float
-) -> None:
-    def by_station(tables: Sequence[pl.DataFrame]) -> pl.DataFrame:
+def write(folder: Path, name: str, findings: Findings) -> None:
+    def by_station(table: Callable[[StationVerdict], pl.DataFrame]) -> pl.DataFrame:
         return pl.concat(
-            table.select(pl.lit(verdict.station).alias("station"), pl.all())
-            for verdict, table in zip(verdicts, tables, strict=True)
+            table(verdict).select(pl.lit(verdict.station).alias("station"), pl.all())
+            for verdict in findings.stations
         )
 
-    nodes = by_station([verdict.result.nodes for verdict in verdicts])
-    losses = nodes.filter(pl.col("policy") == "ehmdp").select("id", "loss_rate")
-    planned = site.links.join(losses, on="id", maintain_order="left")
-    drawing = site_map.draw(
-        planned, site.stations, {problem.id for verdict in verdicts for problem in verdict.problems}
+    tables = (
+        findings.site.links,
+        findings.nodes,
+        by_station(lambda verdict: verdict.result.summary.drop("lower_bound")),
+        by_station(lambda verdict: verdict.result.nodes),
+        by_station(lambda verdict: _schedule(verdict, level_j(findings.site.scenario))),
     )
-    policies = by_station([verdict.result.summary.drop("lower_bound") for verdict in verdicts])
-    contents = (
-        *map(
-            _csv,
-            (site.links, policies, nodes, by_station([_schedule(verdict) for verdict in verdicts])),
-        ),
-        json.dumps(as_json(site, verdicts, target), indent=2) + "\n",
-        drawing,
-        _page(name, site, verdicts, target, drawing, planned),
-    )
+    drawing = site_map.draw(findings)
+    page = render("report.html", name=name, findings=findings, wording=wording, drawing=drawing)
+    contents = (*map(_csv, tables), json.dumps(as_json(findings), indent=2) + "\n", drawing, page)
     for file, content in zip(_FILES, contents, strict=True):
         files.write_text(folder / file, content)
+
+
+def page_body(findings: Findings) -> str:
+    return render(
+        "verdict.html", findings=findings, wording=wording, drawing=site_map.draw(findings)
+    )
 
 
 def _csv(table: pl.DataFrame) -> str:
@@ -81,7 +74,7 @@ def _csv(table: pl.DataFrame) -> str:
     return text if text.isascii() else "\ufeff" + text
 
 
-def _schedule(verdict: StationVerdict) -> pl.DataFrame:
+def _schedule(verdict: StationVerdict, real_level_j: float) -> pl.DataFrame:
     """The index as whole-number ranks, which firmware can compare exactly."""
     tables = [verdict.schedule.table(node) for node in range(len(verdict.network))]
     node = np.repeat(np.arange(len(tables)), [table.size for table in tables])
@@ -98,28 +91,6 @@ def _schedule(verdict: StationVerdict) -> pl.DataFrame:
                 for part in states.parts(verdict.network.nodes)
             },
             "priority": priority,
+            "level_j": real_level_j * verdict.trial.storage_share[node],
         }
-    )
-
-
-def _page(
-    name: str,
-    site: Survey,
-    verdicts: Sequence[StationVerdict],
-    target: float,
-    drawing: str,
-    planned: pl.DataFrame,
-) -> str:
-    links = wording.link_table(planned)
-    losses = map(percent, planned["loss_rate"])
-    rows: list[Sequence[str]] = [(*row, loss) for row, loss in zip(links.rows, losses, strict=True)]
-    return render(
-        "report.html",
-        name=name,
-        site=site,
-        verdicts=verdicts,
-        target=target,
-        wording=wording,
-        drawing=drawing,
-        links=TextTable((*links.headings, "loss"), rows, links.sides + ">"),
     )

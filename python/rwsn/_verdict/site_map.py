@@ -1,57 +1,130 @@
-"""A map of the nodes, coloured by loss, as SVG."""
+"""A map of the nodes, coloured by loss, over the area in which a node can be powered. It is SVG."""
 
 import math
-from collections.abc import Collection
 from typing import Any
 
+import contourpy
 import numpy as np
 import polars as pl
 
+from .._base.arrays import Floats
 from .._base.text import percent
+from ..deployment import _needs
+from ..deployment._survey import Survey
+from .findings import Findings
 from .pages import render
 
-_WIDTH = 800
-_MOST_HEIGHT = 600
-_MARGIN = 50
+# Narrow, so that its text can still be read on a phone.
+_WIDTH = 520
+_HEIGHTS = (240, 560)
+_MARGIN = 46
 # Each class's upper end, a colour that is darker the more is lost, also in grey, and its name.
 _CLASSES = (
-    (0.001, "#ffffcc", "under 0.1%"),
+    (0.001, "#ffffcc", "< 0.1%"),
     (0.01, "#fed976", "0.1 to 1%"),
     (0.1, "#fd8d3c", "1 to 10%"),
     (0.5, "#e31a1c", "10 to 50%"),
-    (math.inf, "#67001f", "over 50%"),
+    (math.inf, "#67001f", "> 50%"),
 )
-_MOST_LABELS = 80
+_MARGINS = ((0, "#e6f4ec"), (3, "#cde9da"), (10, "#abd9c1"))
+_MOST_LABELS = 60
+_PIXELS_PER_SAMPLE = 3
+_WEDGE_RADIUS = 38
 
 
-def draw(nodes: pl.DataFrame, stations: pl.DataFrame, problems: Collection[str]) -> str:
-    """`nodes` has id, x_m, y_m and loss_rate."""
-    points = np.vstack([table.select("x_m", "y_m").to_numpy() for table in (nodes, stations)])
-    least = points.min(axis=0)
-    extent = np.maximum(np.ptp(points, axis=0), 1.0)
-    scale = min((_WIDTH - 2 * _MARGIN) / extent[0], (_MOST_HEIGHT - 2 * _MARGIN) / extent[1])
-    height = round(scale * extent[1]) + 2 * _MARGIN
-    left = (_WIDTH - scale * extent[0]) / 2
+class _Frame:
+    """From metres to pixels, with room for all the points."""
 
-    def place(x_m: float, y_m: float) -> tuple[float, float]:
-        return left + scale * (x_m - least[0]), height - _MARGIN - scale * (y_m - least[1])
+    def __init__(self, points_m: Floats) -> None:
+        extent_m = np.maximum(np.ptp(points_m, axis=0), 1.0)
+        self.scale = float(min((np.array([_WIDTH, _HEIGHTS[1]]) - 2 * _MARGIN) / extent_m))
+        self.height = max(round(self.scale * extent_m[1]) + 2 * _MARGIN, _HEIGHTS[0])
+        self._middle_m = (points_m.min(axis=0) + points_m.max(axis=0)) / 2
+
+    def pixel(self, x_m: float, y_m: float) -> tuple[float, float]:
+        east_m, north_m = (x_m, y_m) - self._middle_m
+        return _WIDTH / 2 + self.scale * east_m, self.height / 2 - self.scale * north_m
+
+    def metres(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
+        east_m, north_m = (x - _WIDTH / 2) / self.scale, (self.height / 2 - y) / self.scale
+        return self._middle_m[0] + east_m, self._middle_m[1] + north_m
+
+
+def _areas(site: Survey, frame: _Frame) -> list[tuple[str, str]]:
+    """The colour and the outline of each margin's area, at the nodes' usual height."""
+    x, y = np.meshgrid(
+        *(np.linspace(0, size, size // _PIXELS_PER_SAMPLE) for size in (_WIDTH, frame.height))
+    )
+    z_m = np.full(x.shape, site.links["z_m"].median())
+    points_m = np.stack([*frame.metres(x, y), z_m], axis=-1).reshape(-1, 3)
+    margins_db = np.clip(_needs.margins_at_db(site, points_m), -99, 99).reshape(x.shape)
+    contours = contourpy.contour_generator(x, y, margins_db, fill_type="OuterOffset")
+    areas = []
+    for least_db, colour in _MARGINS:
+        shapes: Any = contours.filled(least_db, 100)
+        rings = [
+            ring
+            for points, ends in zip(*shapes, strict=True)
+            for ring in np.split(points, ends[1:-1])
+        ]
+        outline = "".join(
+            "M" + " ".join(f"{x:.1f} {y:.1f}" for x, y in ring) + "z" for ring in rings
+        )
+        areas.append((colour, outline))
+    return areas
+
+
+def _wedge(beamwidth_deg: float) -> str:
+    """A sector about the upward axis."""
+    half = math.radians(min(beamwidth_deg, 359) / 2)
+    x, y = _WEDGE_RADIUS * math.sin(half), -_WEDGE_RADIUS * math.cos(half)
+    arc = f"A{_WEDGE_RADIUS} {_WEDGE_RADIUS} 0 {int(beamwidth_deg > 180)} 1 {x:.1f} {y:.1f}"
+    return f"M0 0L{-x:.1f} {y:.1f}{arc}z"
+
+
+def _labels(nodes: pl.DataFrame, frame: _Frame) -> list[tuple[float, float, str]]:
+    """Above each node, or else below it. One that would cover another is left to the tooltip."""
+    labels: list[tuple[float, float, str]] = []
+    for name, x_m, y_m in nodes.select("id", "x_m", "y_m").iter_rows():
+        text = name if len(name) <= 14 else "…" + name[-13:]
+        x, middle = frame.pixel(x_m, y_m)
+        for y in (middle - 9, middle + 16):
+            if all(
+                abs(y - other_y) > 10 or abs(x - other_x) > 3 * (len(text) + len(other))
+                for other_x, other_y, other in labels
+            ):
+                labels.append((x, y, text))
+                break
+    return labels
+
+
+def draw(findings: Findings) -> str:
+    site = findings.site
+    nodes = site.links.select("id", "x_m", "y_m", findings.nodes["loss_rate"])
+    frame = _Frame(np.vstack([nodes.select("x_m", "y_m").to_numpy(), site.places[:, :2]]))
+    problems = {problem.id for problem in findings.problems}
 
     def mark(name: str, x_m: float, y_m: float, loss: float) -> tuple[Any, ...]:
         colour = next(colour for end, colour, _ in _CLASSES if loss < end)
-        label = name if len(name) <= 14 else "…" + name[-13:]
-        tip = f"{name}: {percent(loss)} lost"
-        return *place(x_m, y_m), colour, name in problems, tip, len(nodes) <= _MOST_LABELS and label
+        return *frame.pixel(x_m, y_m), colour, name in problems, f"{name}: {percent(loss)} lost"
 
-    bar_m = 10 ** math.floor(math.log10(160 / scale))
-    bar_m *= max(step for step in (1, 2, 5) if step * bar_m * scale <= 160.001)
+    stations = site.stations.select("station", "x_m", "y_m", "azimuth_deg", "beamwidth_deg")
+    bar_m = 10 ** math.floor(math.log10(160 / frame.scale))
+    bar_m *= max(step for step in (1, 2, 5) if step * bar_m * frame.scale <= 160.001)
     return render(
         "map.svg",
         width=_WIDTH,
-        height=height,
-        radius=7 if len(nodes) <= 100 else 4 if len(nodes) <= 2000 else 1.5,
-        nodes=[mark(*row) for row in nodes.select("id", "x_m", "y_m", "loss_rate").iter_rows()],
-        stations=[(*place(x_m, y_m), name) for name, x_m, y_m, _ in stations.iter_rows()],
+        height=frame.height,
+        areas=_areas(site, frame),
+        radius=5.5 if len(nodes) <= 100 else 3 if len(nodes) <= 2000 else 1.2,
+        nodes=[mark(*row) for row in nodes.iter_rows()],
+        stations=[
+            (*frame.pixel(x_m, y_m), azimuth, width and _wedge(width), name)
+            for name, x_m, y_m, azimuth, width in stations.iter_rows()
+        ],
+        labels=_labels(nodes, frame) if len(nodes) <= _MOST_LABELS else [],
         classes=_CLASSES,
-        bar=bar_m * scale,
+        margins=_MARGINS,
+        bar=bar_m * frame.scale,
         bar_label=f"{bar_m:g} m",
     )

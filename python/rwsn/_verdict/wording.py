@@ -1,17 +1,19 @@
 """The verdict in plain words. The terminal and the report both draw on this."""
 
+import functools
+import math
 import textwrap
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-import polars as pl
-
-from .._base.text import aligned, counted, percent, printable
-from ..deployment._survey import Survey
-from .assess import Period, StationVerdict, starving
+from .._base.text import aligned, counted, percent, printable, seconds, some
+from .findings import Findings
+from .problems import Problem, microwatts
+from .radiation import radiated
+from .station import StationVerdict
 
 _MEANINGS = {
-    "ehmdp": "the planned schedule (index policy)",
+    "ehmdp": "the planned schedule",
     "polling": "planned, with one report a slot",
     "fq": "a full queue first",
     "rs": "a random node",
@@ -21,7 +23,8 @@ _MEANINGS = {
     "dfq": "contention, on a full queue",
     "rc": "contention, at random",
 }
-_MOST_REASONS = 8
+_VERBS = {"partly powered": "can be only partly powered"}
+_MOST_REASONS = 4
 _MOST_NAMES = 60
 _WIDTH = 100
 
@@ -32,162 +35,239 @@ class TextTable(NamedTuple):
     sides: str
 
 
-def headline(verdict: StationVerdict, target: float) -> str:
-    loss, settled = verdict.result.summary.select("loss_rate", "settled").row(0)
-    answer = {True: "It keeps up", False: "It does not keep up", None: "It is too close to call"}[
-        verdict.keeps_up
-    ]
-    found = f"the planned schedule loses {percent(loss)} of packets"
-    if verdict.budget_loss > target >= loss:
-        found = (
-            f"once the first charge is spent, at least {percent(verdict.budget_loss)} of packets "
-            "are lost"
+def headline(findings: Findings) -> str:
+    lost = f"{percent(findings.loss_rate)} of packets are lost"
+    if findings.keeps_up:
+        claim = f"It keeps up: {lost}"
+    elif findings.keeps_up is None:
+        claim = f"It is too close to call: about {lost}"
+        if not all(verdict.result.summary["settled"][0] for verdict in findings.stations):
+            claim = f"The run has not settled, so there is no firm answer: so far {lost}"
+    else:
+        if not findings.is_judged_together and len(findings.stations) > 1:
+            worst = _worst(findings)
+            share = percent(max(worst.loss_rate, worst.least))
+            lost = f"station {worst.station} loses {share} of its packets"
+        elif findings.budget_loss > findings.target >= findings.loss_rate:
+            lost = f"at least {percent(findings.budget_loss)} of packets are lost"
+        claim = f"It does not keep up: {lost}"
+    return f"{claim}, and the target is {100 * findings.target:g}%."
+
+
+def _worst(findings: Findings) -> StationVerdict:
+    return max(
+        findings.stations,
+        key=lambda verdict: (verdict.keeps_up is False, verdict.loss_rate, verdict.beam_load),
+    )
+
+
+def _problem_kinds(findings: Findings) -> dict[str, list[Problem]]:
+    by_kind: dict[str, list[Problem]] = {}
+    for problem in findings.problems:
+        by_kind.setdefault(problem.kind, []).append(problem)
+    return dict(sorted(by_kind.items()))
+
+
+def _count(findings: Findings, kind: str, problems: list[Problem]) -> str:
+    return f"{len(problems):,} of {len(findings.site.links):,} nodes {_VERBS.get(kind, kind)}"
+
+
+def _share(share: float) -> str:
+    return "under 1%" if share < 0.005 else f"{share:.0%}"
+
+
+def cause(findings: Findings) -> str:
+    worst = _worst(findings)
+    parts = [f"The limit {'is' if findings.keeps_up is False else 'would be'} {worst.limit}."]
+    counts = [_count(findings, *entry) for entry in _problem_kinds(findings).items()]
+    if counts:
+        parts.append(f"{', and '.join(counts)}.")
+    if len(worst.problems) < len(worst.network):
+        whose = "The other nodes' packets" if worst.problems else "Packets"
+        slots = "the slots" if len(findings.stations) == 1 else f"station {worst.station}'s slots"
+        load = f"{whose} take {_share(worst.slot_load)} of {slots}"
+        is_charging = _share(worst.beam_load) != _share(worst.slot_load)
+        parts.append(
+            f"{load}, and {_share(worst.beam_load)} with those for charging."
+            if is_charging
+            else f"{load}."
         )
-    elif verdict.keeps_up is None and not settled:
-        answer = "The run has not settled, so there is no firm answer"
-        found = f"so far {found}"
-    return f"{answer}: {found}, and the target is {100 * target:g}%."
+    if findings.keeps_up is False and findings.budget_loss <= findings.target:
+        short = "queue" if worst.limit == "slots" else "battery"
+        parts.append(f"That would do on average, but a {short} is too small for the ups and downs.")
+    margins = findings.nodes.drop_nulls("margin_db").sort("margin_db")
+    if not counts and len(margins):
+        name, margin_db = margins.select("id", "margin_db").row(0)
+        parts.append(f"The least margin is {margin_db:.1f} dB, at node {name}.")
+    return " ".join(parts)
+
+
+def _period(findings: Findings) -> str | None:
+    """That of the station which needs the longest."""
+    searched = [verdict for verdict in findings.stations if verdict.shortest]
+    if not searched:
+        return None
+
+    def stretch(verdict: StationVerdict) -> float:
+        found = verdict.shortest and verdict.shortest.seconds
+        return found / verdict.period_s if found else math.inf
+
+    is_without = any(
+        verdict.shortest and verdict.shortest.is_without_problems for verdict in searched
+    )
+    helped = [
+        verdict
+        for verdict in searched
+        if len(verdict.problems) < len(verdict.network) or stretch(verdict) < math.inf
+    ]
+    longest = max(helped or searched, key=stretch)
+    goal = f"keeps loss under {100 * findings.target:g}%"
+    if stretch(longest) == math.inf:
+        return f"No sampling period {goal}."
+    start = f"The shortest sampling period that {goal}"
+    if is_without:
+        start = (
+            f"Without the nodes that no period can help, the shortest sampling period that {goal}"
+        )
+    alike = ", with the nodes' own periods scaled alike" if longest.has_own_periods else ""
+    found = seconds(stretch(longest) * longest.period_s)
+    return f"{start} is about {found} s (now {seconds(longest.period_s)} s){alike}."
+
+
+def remedy(findings: Findings) -> str:
+    worst = _worst(findings)
+    by_kind = _problem_kinds(findings)
+    shortfall_db = -findings.nodes["margin_db"].fill_null(0).to_numpy().min()
+    if findings.keeps_up:
+        advice = "None is needed."
+    elif findings.keeps_up is None:
+        advice = "Leave more margin, or run longer with --slots."
+    elif "cannot send" in by_kind:
+        advice = "Give the nodes more storage, or a radio that spends less on a packet."
+    elif worst.limit == "slots":
+        advice = "Sample less often, shorten the slots, lengthen the queues, or add stations."
+    elif by_kind and shortfall_db > 0:
+        advice = (
+            "Add stations, or move them: rwsn place finds how many and where. The weakest node "
+            f"lacks {shortfall_db:.1f} dB."
+        )
+    elif findings.budget_loss <= findings.target:
+        advice = "Give the nodes more storage, or add stations with rwsn place."
+    else:
+        advice = "Sample less often, or add stations: rwsn place finds how many and where."
+    return " ".join(filter(None, [advice, _period(findings)]))
+
+
+def method(findings: Findings) -> str | None:
+    """What was taken away from the site in simulating it."""
+    trials = [verdict.trial for verdict in findings.stations]
+    storage = max(trial.storage_share.max() for trial in trials)
+    periods = min(trial.period_share for trial in trials)
+    taken = []
+    if storage < 1:
+        taken.append(f"at most {100 * storage:.2g}% of the storage")
+    elif any(trial.storage_share.min() < 1 for trial in trials):
+        taken.append("less storage at some nodes")
+    if periods < 1:
+        taken.append(f"periods {seconds(1 / periods)} times shorter")
+    if not taken:
+        return None
+    rests = ' The "no" does not rest on that.' if findings.keeps_up is False else ""
+    had = " and ".join(taken)
+    return f"The losses are conservative: the runs had {had}, so that they settle.{rests}"
+
+
+def notes(findings: Findings) -> list[str]:
+    cautions = [
+        *findings.cautions,
+        *(text for verdict in findings.stations for text in verdict.cautions),
+    ]
+    lines = [radiated(findings.site), method(findings)]
+    return [*filter(None, lines), *(f"Caution: {caution}." for caution in cautions)]
+
+
+def _delay(delay_s: float | None) -> str:
+    return "-" if delay_s is None else seconds(delay_s)
+
+
+def node_table(findings: Findings) -> TextTable:
+    nodes = findings.nodes
+    columns = {
+        "node": nodes["id"].to_list(),
+        "station": nodes["station"].to_list(),
+        "distance m": [f"{distance:.1f}" for distance in nodes["distance_m"]],
+        "harvest µW": list(map(microwatts, nodes["harvest_w"])),
+        "unserved µW": list(map(microwatts, nodes["unserved_w"])),
+        "need µW": list(map(microwatts, nodes["need_w"])),
+        "margin dB": ["-" if margin is None else f"{margin:+.1f}" for margin in nodes["margin_db"]],
+        "loss": list(map(percent, nodes["loss_rate"])),
+        "delay s": list(map(_delay, nodes["delay_s"])),
+    }
+    if len(findings.site.names) == 1:
+        del columns["station"]
+    if columns["unserved µW"] == columns["harvest µW"] or set(columns["unserved µW"]) == {"0"}:
+        del columns["unserved µW"]
+    sides = "".join("<" if name in ("node", "station") else ">" for name in columns)
+    return TextTable(tuple(columns), list(zip(*columns.values(), strict=True)), sides)
+
+
+def node_key(findings: Findings) -> str:
+    is_beamed = (findings.nodes["harvest_w"] > findings.nodes["unserved_w"]).any()
+    margin = "The margin is how much weaker a node's signal could be"
+    if is_beamed:
+        return f"Harvest is while the beam is on the node. {margin}, if it always had the beam."
+    return f"{margin}."
 
 
 def title(verdict: StationVerdict) -> str:
-    return f"Station {verdict.station}, {counted(len(verdict.network), 'node')}"
+    return f"Protocols at station {verdict.station}, with {counted(len(verdict.network), 'node')}"
 
 
-def policy_table(verdict: StationVerdict) -> TextTable:
-    rows = verdict.result.summary.select(
-        "policy", "loss_rate", "loss_rate_low", "loss_rate_high", "settled"
-    ).rows()
-    return TextTable(
-        ("policy", "loss", "95% interval", "what it is"),
-        [
-            (
-                name,
-                percent(loss),
-                f"{percent(low)} to {percent(high)}",
-                _MEANINGS[name] if settled else f"{_MEANINGS[name]}; not settled",
-            )
-            for name, loss, low, high, settled in rows
-        ],
-        "<>><",
-    )
+def policy_table(findings: Findings, verdict: StationVerdict) -> TextTable:
+    def row(
+        policy: str,
+        loss_rate: float,
+        loss_rate_low: float,
+        loss_rate_high: float,
+        mean_delay: float | None,
+        settled: bool,
+        **_: Any,
+    ) -> Sequence[str]:
+        remarks = [_MEANINGS.get(policy), None if settled else "not settled"]
+        interval = f"{percent(loss_rate_low)} to {percent(loss_rate_high)}"
+        delay = _delay(mean_delay and mean_delay * findings.site.scenario.slot_s)
+        return policy, percent(loss_rate), interval, delay, "; ".join(filter(None, remarks))
+
+    rows = [row(**fields) for fields in verdict.result.summary.iter_rows(named=True)]
+    return TextTable(("policy", "loss", "95% interval", "delay s", "what it is"), rows, "<>>><")
 
 
-def link_table(links: pl.DataFrame) -> TextTable:
-    formats = {"id": "", "station": "", "distance_m": ".1f", "gain_db": ".1f", "modulation": "d"}
-    formats |= dict.fromkeys(("harvested_power_w", "tx_cost", "harvest", "charge"), ".3g")
-    rows = links.select(*formats).rows()
-    return TextTable(
-        tuple(formats), [tuple(map(format, row, formats.values())) for row in rows], "<<>>>>>>>"
-    )
-
-
-def _bound(verdict: StationVerdict) -> str:
-    loss, low, high = map(percent, verdict.level_loss)
-    bound = verdict.schedule.lower_bound or 0.0
-    levels = verdict.network[0].battery_levels
-    is_below = verdict.level_loss[0] < bound and bound >= 1e-6
-    chance = "; a run can fall below the bound by chance" if is_below else ""
-    proven = f"no schedule loses less than {percent(bound)} (a proven bound)"
-    return (
-        f"These runs have a continuous battery. With the battery in {levels} levels, "
-        f"{proven if bound >= 1e-6 else 'the proven lower bound is 0%'}, "
-        f"and the planned schedule loses {loss} ({low} to {high}{chance})."
-    )
-
-
-def _limit(verdict: StationVerdict) -> str:
-    limit = f"The limit {'is' if verdict.keeps_up is False else 'would be'} {verdict.limit}."
-    if len(verdict.problems) == len(verdict.network):
-        return limit
-    nodes = "other nodes" if verdict.problems else "nodes"
-    return (
-        f"{limit} The {nodes}' packets take {verdict.slot_load:.0%} of the slots, and "
-        f"{verdict.beam_load:.0%} with those for charging."
-    )
-
-
-def _period(verdict: StationVerdict, shortest: Period, target: float) -> str:
-    goal = f"keeps loss under {100 * target:g}%"
-    if shortest.seconds is None:
-        has_others = shortest.is_without_problems and len(verdict.problems) < len(verdict.network)
-        return f"No sampling period {goal}{', even without the nodes below' if has_others else ''}."
-    start = f"The shortest sampling period that {goal}"
-    if shortest.is_without_problems:
-        start = (
-            f"No sampling period {goal} with the nodes below. Without them, the shortest that does"
-        )
-    alike = ", with the nodes' own periods scaled alike" if verdict.has_own_periods else ""
-    return f"{start} is about {shortest.seconds:.3g} s (now {verdict.period_s:g} s){alike}."
-
-
-def findings(verdict: StationVerdict, target: float) -> list[str]:
-    lines = [_bound(verdict), _limit(verdict)]
-    if verdict.shortest is not None:
-        lines.append(_period(verdict, verdict.shortest, target))
-    losing = [f"{name} ({percent(share)})" for name, share in starving(verdict, target).rows()]
-    if losing:
-        lines.append(
-            f"Nodes that lose more than the target under the planned schedule: {_some(losing, 12)}."
-        )
-    best, least = (
-        verdict.result.summary.sort("loss_rate", maintain_order=True)
-        .select("policy", "loss_rate_high")
-        .row(0)
-    )
-    if least < verdict.result.summary["loss_rate_low"][0]:
-        lines.append(
-            f"With a continuous battery {best} does better than the planned schedule; more "
-            "battery levels may close that gap."
-        )
-    if not verdict.problems:
-        but = ", but there is not time for all" if verdict.beam_load > 1 else ""
-        lines.append(f"Each node can be powered, and can send{but}.")
-    return lines + [f"Caution: {caution}." for caution in verdict.cautions]
-
-
-def _some(names: Sequence[str], most: int) -> str:
-    listed = ", ".join(names[:most])
-    if len(names) <= most:
-        return listed
-    return f"{listed} and {len(names) - most:,} more (all are in --json)"
-
-
-def _problem_lines(verdict: StationVerdict) -> list[str]:
+def _problem_lines(findings: Findings) -> list[str]:
     lines = []
-    for kind in dict.fromkeys(problem.kind for problem in verdict.problems):
-        problems = [problem for problem in verdict.problems if problem.kind == kind]
-        lines.append(f"{len(problems):,} of {len(verdict.network):,} nodes {kind}:")
+    for kind, problems in _problem_kinds(findings).items():
+        lines.append(f"{_count(findings, kind, problems)}:")
         lines += [f"  {problem.id}: {problem.reason}" for problem in problems[:_MOST_REASONS]]
         if rest := [problem.id for problem in problems[_MOST_REASONS:]]:
-            lines.append(f"  Likewise: {_some(rest, _MOST_NAMES)}")
+            lines.append(f"  Likewise: {some(rest, _MOST_NAMES)}")
     return lines
 
 
-def idle_stations(site: Survey, verdicts: Sequence[StationVerdict]) -> list[str]:
-    busy = {verdict.station for verdict in verdicts}
-    return [
-        f"Station {name} serves no node: each hears another better."
-        for name in site.names
-        if name not in busy
+def wrapped(*lines: str) -> str:
+    fill = functools.partial(
+        textwrap.fill, width=_WIDTH, subsequent_indent="  ", break_on_hyphens=False
+    )
+    return "\n".join(fill(printable(line)) for line in lines)
+
+
+def as_text(findings: Findings, with_nodes: bool) -> str:
+    parts = [
+        wrapped(*(f"Caution: {caution}." for caution in findings.site.cautions)),
+        wrapped(headline(findings), f"Cause: {cause(findings)}", f"Remedy: {remedy(findings)}"),
+        wrapped(*notes(findings)),
+        wrapped(*_problem_lines(findings)),
     ]
-
-
-def as_text(
-    site: Survey, verdicts: Sequence[StationVerdict], target: float, with_links: bool
-) -> str:
-    def wrapped(lines: Sequence[str]) -> str:
-        return "\n".join(
-            textwrap.fill(printable(line), _WIDTH, subsequent_indent="  ", break_on_hyphens=False)
-            for line in lines
-        )
-
-    parts = [wrapped([f"Caution: {caution}." for caution in site.cautions])]
-    if with_links:
-        parts.append("Links (energies in battery levels)\n" + aligned(*link_table(site.links)))
-    for verdict in verdicts:
-        parts += [
-            wrapped([title(verdict), headline(verdict, target)]),
-            aligned(*policy_table(verdict)),
-        ]
-        parts += [wrapped(findings(verdict, target)), wrapped(_problem_lines(verdict))]
-    return "\n\n".join(filter(None, [*parts, wrapped(idle_stations(site, verdicts))]))
+    if with_nodes:
+        parts.append(f"{aligned(*node_table(findings))}\n{wrapped(node_key(findings))}")
+    for verdict in findings.stations:
+        parts.append(f"{wrapped(title(verdict))}\n{aligned(*policy_table(findings, verdict))}")
+    return "\n\n".join(filter(None, parts))

@@ -1,6 +1,7 @@
 """How much of the power that reaches a node it harvests."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -22,44 +23,56 @@ def dbm(power_w: Any) -> Any:
     return 10 * np.log10(np.maximum(power_w, 1e-300) / 1e-3)
 
 
-def harvester_curve(
-    harvester: Harvester, frequency_hz: float
-) -> tuple[Callable[[Floats], Floats], list[str]]:
-    """Output against input, both in watts, and what was assumed in reading it."""
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """Output against input, both in watts. One of the three models is set."""
+
+    least_w: float
+    efficiency: float | None = None
+    logistic: Logistic | None = None
+    #: Levels in dBm, and their efficiencies.
+    points: tuple[Floats, Floats] | None = None
+
+    def __call__(self, input_w: Floats) -> Floats:
+        if self.logistic is not None:
+            output_w = _logistic(self.logistic, input_w)
+        elif self.points is not None:
+            # Linear in dBm between the points. Nothing below the first; no more above the last.
+            efficiency = np.interp(dbm(input_w), *self.points, left=0.0)
+            output_w = efficiency * np.minimum(input_w, watts(self.points[0][-1]))
+        else:
+            output_w = input_w * (self.efficiency or 0.0)
+        return np.where(input_w >= self.least_w, output_w, 0.0)
+
+
+def harvester_curve(harvester: Harvester, frequency_hz: float) -> tuple[Curve, list[str]]:
+    """With what was assumed in reading it."""
     least_w = 0.0 if harvester.sensitivity_dbm is None else float(watts(harvester.sensitivity_dbm))
-    cautions: list[str] = []
-    if harvester.logistic is not None:
-        curve = _logistic(harvester.logistic, least_w)
-    elif harvester.file is not None:
+    if harvester.file is not None:
         points, cautions = read_points(harvester, harvester.frequency_hz or frequency_hz)
-        curve = _tabulated(points, harvester.file)
-    elif harvester.table is not None:
-        curve = _tabulated(harvester.table, "harvester.table")
-    else:
-
-        def curve(input_w: Floats) -> Floats:
-            return input_w * (harvester.efficiency or 0.0)
-
-    return (lambda input_w: np.where(input_w >= least_w, curve(input_w), 0.0)), cautions
+        return Curve(least_w, points=_checked_points(points, harvester.file)), cautions
+    if harvester.table is not None:
+        return Curve(least_w, points=_checked_points(harvester.table, "harvester.table")), []
+    if harvester.logistic is not None:
+        _check_logistic(harvester.logistic, least_w)
+    return Curve(least_w, harvester.efficiency, harvester.logistic), []
 
 
-def _logistic(model: Logistic, least_w: float) -> Callable[[Floats], Floats]:
+def _logistic(model: Logistic, input_w: Floats) -> Floats:
     """The logistic function, shifted and scaled to give nothing for nothing."""
     from scipy.special import expit
 
-    def curve(input_w: Floats) -> Floats:
-        steepness = model.steepness_per_w
-        return np.asarray(
-            -model.max_output_w
-            * np.expm1(-steepness * input_w)
-            * expit(steepness * (input_w - model.midpoint_w))
-        )
+    steepness = model.steepness_per_w
+    rise = expit(steepness * (input_w - model.midpoint_w))
+    return np.asarray(-model.max_output_w * np.expm1(-steepness * input_w) * rise)
 
+
+def _check_logistic(model: Logistic, least_w: float) -> None:
     # Above max_output_w, no input can be exceeded.
     inputs_w = np.geomspace(
         max(least_w, 1e-12 * model.max_output_w), max(least_w, model.max_output_w), 20_000
     )
-    efficiencies = curve(inputs_w) / inputs_w
+    efficiencies = _logistic(model, inputs_w) / inputs_w
     if efficiencies.max() > 1 + 1e-9:
         raise InputError(
             "harvester.logistic gives more output than input: an efficiency of "
@@ -67,11 +80,9 @@ def _logistic(model: Logistic, least_w: float) -> Callable[[Floats], Floats]:
             f"{dbm(inputs_w[efficiencies.argmax()]):.1f} dBm; check that all three parameters "
             "are for watts"
         )
-    return curve
 
 
-def _tabulated(points: Sequence[tuple[float, float]], source: str) -> Callable[[Floats], Floats]:
-    """Linear in dBm between the points. Nothing below the first; no more output above the last."""
+def _checked_points(points: Sequence[tuple[float, float]], source: str) -> tuple[Floats, Floats]:
     levels_dbm, efficiencies = np.array(sorted(set(points))).T
     for level, efficiency in zip(levels_dbm, efficiencies, strict=True):
         if not _LEAST_EFFICIENCY <= efficiency <= 1:
@@ -85,9 +96,4 @@ def _tabulated(points: Sequence[tuple[float, float]], source: str) -> Callable[[
             )
     if len(levels_dbm) < 2 or (np.diff(levels_dbm) == 0).any():
         raise InputError(f"{source} needs two or more input levels, each with one efficiency")
-
-    def curve(input_w: Floats) -> Floats:
-        efficiency = np.interp(dbm(input_w), levels_dbm, np.maximum(efficiencies, 0), left=0.0)
-        return np.asarray(efficiency * np.minimum(input_w, watts(levels_dbm[-1])))
-
-    return curve
+    return levels_dbm, np.maximum(efficiencies, 0)

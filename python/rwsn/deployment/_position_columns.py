@@ -76,6 +76,12 @@ POSITION_ROLES = (
     ),
     Role("weight", "(?:loss)?weight", foreign_units=("g", "kg", "lb", "lbs", "oz")),
     Role("gain_db", "(?:measured)?(?:path|channel|link)?gain", {"db": 1}, foreign_units=("dbi",)),
+    Role(
+        "ambient_w",
+        "ambient(?:power)?",
+        scales(("w", 1), ("mw", 1e-3), ("uw μw", 1e-6), ("nw", 1e-9)),
+        needs_unit=True,
+    ),
 )
 
 

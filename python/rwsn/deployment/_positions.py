@@ -45,6 +45,7 @@ _RANGES: dict[str, tuple[Callable[[float], bool], str]] = {
     ),
     "weight": (lambda value: 0 <= value <= 1e12, "a weight from 0 to 1e12"),
     "gain_db": (lambda value: -300 <= value <= 0, "a gain from -300 to 0 dB (a loss is negative)"),
+    "ambient_w": (lambda value: 0 <= value <= 1e15, "a power, 0 or more"),
 }
 _HINTS = {
     "z_m": ("height", "altitude", "elevation", "z"),
@@ -55,7 +56,7 @@ _UNIT_IN_WORDS = re.compile(
     r"\b(?:in|units?)\W+(feet|foot|ft|inches|yards|[mck]m|(?:milli|centi|kilo)met\w+)\b",
     re.IGNORECASE,
 )
-OWN_SETTINGS = ("period_s", "queue_size", "weight", "gain_db")
+OWN_SETTINGS = ("period_s", "queue_size", "weight", "gain_db", "ambient_w")
 
 
 def read_positions(
@@ -79,8 +80,8 @@ def read_positions(
 
     Returns:
         The columns `id` (as typed; 1, 2, 3... if there is none), `x_m`, `y_m` and `z_m`. Then,
-        if the file has them: `latitude_deg`, `longitude_deg`, `period_s`, `queue_size`, `weight`
-        and `gain_db`. Degrees become metres east and north of the first row.
+        if the file has them: `latitude_deg`, `longitude_deg`, `period_s`, `queue_size`, `weight`,
+        `gain_db` and `ambient_w`. Degrees become metres east and north of the first row.
     """
     positions, cautions = read_with_cautions(path, columns, decimal, encoding, sheet)
     warn(cautions)

@@ -15,7 +15,7 @@ from .._model.network import MOST_NODES
 from .._readers.encoding import decode
 from .._store import files
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _MOST_BYTES = 10_000_000
 
 
@@ -70,6 +70,7 @@ class _FromFile(_Section):
 class Nodes(_FromFile):
     positions_m: Annotated[list[_Point], Field(min_length=1, max_length=MOST_NODES)] | None = None
     ids: list[str] | None = None
+    skip: list[str] | None = None
 
     @model_validator(mode="after")
     def _has_one_source(self) -> Self:
@@ -90,38 +91,84 @@ class Station(_Section):
     longitude_deg: Annotated[_Number, Field(ge=-360, le=360)] | None = None
     height_m: _Metres | None = None
     row: str | None = None
-    power_w: _Amount
+    power_w: _Amount | None = None
+    eirp_w: _Amount | None = None
     antennas: Annotated[_Count, Field(le=100_000)] = 1
     antenna_gain_dbi: _Decibels = 0.0
+    spill: bool | None = None
+    azimuth_deg: Annotated[_Number, Field(ge=-360, le=360)] | None = None
+    beamwidth_deg: Annotated[_Number, Field(gt=0, le=360)] | None = None
+
+    @property
+    def gain(self) -> float:
+        """Of the whole array, along its beam."""
+        return float(self.antennas * 10 ** (self.antenna_gain_dbi / 10))
+
+    @property
+    def fed_w(self) -> float:
+        """The power into the antennas."""
+        return (self.eirp_w or 0.0) / self.gain if self.power_w is None else self.power_w
 
     @model_validator(mode="after")
     def _has_one_place(self) -> Self:
         self._only_with("latitude_deg", "longitude_deg", "height_m")
         self._only_with("longitude_deg", "latitude_deg")
         self._exactly_one("position_m", "latitude_deg", "row")
+        self._exactly_one("power_w", "eirp_w")
+        self._only_with("azimuth_deg", "beamwidth_deg")
+        self._only_with("beamwidth_deg", "azimuth_deg")
         return self
 
 
 class Channel(_Section):
     frequency_hz: _Positive
     path_loss_exponent: Annotated[_Number, Field(ge=0, le=10)] = 2.0
-    noise_dbm: _Decibels
+    noise_dbm: _Decibels | None = None
     fading: Literal["none", "rayleigh"] = "none"
     fading_states: Annotated[_Count, Field(le=64)] = 8
+    known: bool = False
+
+    @model_validator(mode="after")
+    def _has_something_to_know(self) -> Self:
+        if self.known and self.fading == "none":
+            raise ValueError('has known, which needs fading = "rayleigh"')
+        return self
+
+
+_FORMULA_KEYS = {
+    *("packet_bits", "bit_error_rate", "max_modulation"),
+    *("circuit_power_w", "kappa1", "kappa2"),
+}
 
 
 class Radio(_Section):
     antenna_gain_dbi: _Decibels = 0.0
-    bandwidth_hz: _Positive
-    packet_bits: Annotated[_Count, Field(le=10**9)]
+    bandwidth_hz: _Positive | None = None
+    packet_bits: Annotated[_Count, Field(le=10**9)] | None = None
     bit_error_rate: Annotated[_Positive, Field(lt=1)] = 5e-4
     max_modulation: Annotated[_Count, Field(le=32)] = 5
     circuit_power_w: _Amount = 0.0
     kappa1: _Positive = 0.2
     kappa2: _Positive = 3.0
+    packet_energy_j: _Amount | None = None
+    airtime_s: _Positive | None = None
+    delivery: _Share | None = None
+
+    @property
+    def success(self) -> float:
+        if self.packet_bits is None:
+            return 1.0 if self.delivery is None else self.delivery
+        return (1 - self.bit_error_rate) ** self.packet_bits
 
     @model_validator(mode="after")
-    def _needs_power(self) -> Self:
+    def _is_one_kind(self) -> Self:
+        self._only_with("packet_energy_j", "airtime_s", "delivery")
+        self._only_with("airtime_s", "packet_energy_j")
+        self._exactly_one("packet_energy_j", "bandwidth_hz")
+        self._only_with("packet_bits", "bandwidth_hz")
+        formula = sorted(self.model_fields_set & _FORMULA_KEYS)
+        if self.packet_energy_j is not None and formula:
+            raise ValueError(f"has packet_energy_j, which stands in place of {', '.join(formula)}")
         if self.bit_error_rate >= self.kappa1:
             raise ValueError(
                 f"needs bit_error_rate below kappa1 ({self.kappa1:g}), not {self.bit_error_rate:g}"
@@ -141,6 +188,7 @@ class Harvester(_FromFile):
     logistic: Logistic | None = None
     frequency_hz: _Positive | None = None
     sensitivity_dbm: _Decibels | None = None
+    ambient_w: _Amount = 0.0
 
     @model_validator(mode="after")
     def _has_one_model(self) -> Self:
@@ -150,9 +198,27 @@ class Harvester(_FromFile):
 
 
 class Battery(_Section):
-    capacity_j: _Positive
+    capacity_j: _Positive | None = None
     levels: Annotated[_Count, Field(le=10_000)] = 5
     idle_power_w: _Amount = 0.0
+    capacitance_f: _Positive | None = None
+    max_voltage_v: _Positive | None = None
+    min_voltage_v: _Amount | None = None
+
+    @property
+    def usable_j(self) -> float:
+        swing = (self.max_voltage_v or 0) ** 2 - (self.min_voltage_v or 0) ** 2
+        return self.capacity_j or (self.capacitance_f or 0) * swing / 2
+
+    @model_validator(mode="after")
+    def _has_one_size(self) -> Self:
+        self._exactly_one("capacity_j", "capacitance_f")
+        self._only_with("capacitance_f", "max_voltage_v", "min_voltage_v")
+        self._only_with("max_voltage_v", "capacitance_f")
+        self._only_with("min_voltage_v", "capacitance_f")
+        if self.usable_j < 1e-30:
+            raise ValueError("needs max_voltage_v above min_voltage_v")
+        return self
 
 
 class Traffic(_Section):
@@ -160,6 +226,16 @@ class Traffic(_Section):
     probability: _Share = 1.0
     queue_size: Annotated[_Count, Field(le=100_000)] = 6
     sense_when_empty: bool = False
+    sample_energy_j: _Amount = 0.0
+    timing: Literal["random", "periodic"] = "random"
+
+    @model_validator(mode="after")
+    def _keeps_time(self) -> Self:
+        if self.timing == "periodic" and self.probability != 1:
+            raise ValueError(
+                f'has timing = "periodic", which needs probability 1, not {self.probability}'
+            )
+        return self
 
 
 class Scenario(_Section):
@@ -172,6 +248,10 @@ class Scenario(_Section):
     harvester: Harvester
     battery: Battery
     traffic: Traffic
+
+    @property
+    def is_periodic(self) -> bool:
+        return self.traffic.timing == "periodic"
 
 
 _SECTIONS: dict[str, type[_Section]] = {
@@ -216,11 +296,28 @@ def checked(keys: Mapping[str, Any]) -> Scenario:
     if isinstance(keys.get("station"), dict):
         keys["station"] = [keys["station"]]
     try:
-        return Scenario.model_validate(keys)
+        scenario = Scenario.model_validate(keys)
     except ValidationError as error:
         # A misspelt key also leaves one missing, and is the better thing to name.
         first = min(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
         raise InputError(_describe(first)) from None
+    _check_radio(scenario)
+    return scenario
+
+
+def _check_radio(scenario: Scenario) -> None:
+    airtime_s = scenario.radio.airtime_s
+    if airtime_s is None and scenario.channel.noise_dbm is None:
+        raise InputError("channel.noise_dbm is missing")
+    if airtime_s is not None and scenario.channel.noise_dbm is not None:
+        raise InputError(
+            "radio.packet_energy_j stands in place of channel.noise_dbm; leave one out"
+        )
+    if airtime_s is not None and airtime_s > scenario.slot_s:
+        raise InputError(
+            f"radio.airtime_s = {airtime_s:g} does not fit in slot_s = {scenario.slot_s:g}; "
+            "lengthen the slot"
+        )
 
 
 def _plain(value: Any) -> Any:

@@ -1,7 +1,11 @@
 """A real site: positions and hardware, and the networks that follow from them."""
 
+import contextlib
 import dataclasses
+import os
+import textwrap
 from collections.abc import Iterable, Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,7 +14,7 @@ import polars as pl
 from .. import _released
 from .._base import checks
 from .._base.errors import InputError, warn
-from .._base.text import counted
+from .._base.text import counted, printable
 from .._model.network import Network
 from .._readers.encoding import doubt_of_encoding
 from .._store import files
@@ -25,12 +29,17 @@ class Deployment:
     each section: see docs/scenarios.md.
     """
 
+    #: If `rwsn.place` made it: how many stations it has, and whether fewer are proven not to do.
+    placement: str | None = None
+
     def __init__(self, /, **keys: Any) -> None:
         self._survey = survey(_scenario.checked(keys))
         warn(self._survey.cautions)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self._survey = state.get("_survey") or Survey(**_released.survey_fields(state))
+        vars(self).update(
+            state if "_survey" in state else {"_survey": Survey(**_released.survey_fields(state))}
+        )
 
     @classmethod
     def load(cls, path: files.PathLike) -> "Deployment":
@@ -72,9 +81,26 @@ class Deployment:
             **(keys | {key: merged(keys.get(key), new) for key, new in changes.items()})
         )
 
+    def save(self, path: files.PathLike) -> None:
+        """Writes it as a scenario file, which names the same files of positions and curves."""
+        import tomli_w
+
+        path = files.as_path(path)
+        check_no_source(path, self._survey)
+        keys = self._survey.scenario.model_dump(exclude_unset=True, exclude_none=True)
+        for section in (keys["nodes"], keys["harvester"]):
+            if "file" in section:
+                section["file"] = _seen_from(path.parent, section["file"])
+        remark = "".join(
+            f"# {line}\n" for line in textwrap.wrap(printable(self.placement or ""), 98)
+        )
+        files.write_text(
+            path, remark + tomli_w.dumps(keys | {"format_version": _scenario.FORMAT_VERSION})
+        )
+
     @property
     def stations(self) -> pl.DataFrame:
-        """A row for each station: `station` (its name), `x_m`, `y_m` and `z_m`."""
+        """A row for each station: `station` (its name), its place, `eirp_w` and its direction."""
         return self._survey.stations
 
     @property
@@ -134,4 +160,27 @@ class Deployment:
 
 
 def survey_of(site: Deployment) -> Survey:
-    return site._survey
+    """A site from an old pickle is worked out anew, which needs its files."""
+    return site._survey if site._survey.harvester else survey(site._survey.scenario)
+
+
+def as_deployment(site: Deployment | files.PathLike) -> Deployment:
+    if isinstance(site, str | os.PathLike):
+        return Deployment.load(site)
+    return checks.instance("site", site, Deployment)
+
+
+def check_no_source(path: Path, site: Survey, *others: files.PathLike) -> None:
+    """Refuses to write over a file that the site is read from."""
+    sources = filter(None, (site.scenario.nodes.file, site.scenario.harvester.file, *others))
+    with contextlib.suppress(OSError):
+        if any(path.samefile(source) for source in map(files.as_path, sources) if source.exists()):
+            raise InputError(f"that would replace {path}, which the site is read from")
+
+
+def _seen_from(folder: Path, file: str) -> str:
+    target = files.as_path(file).resolve()
+    try:
+        return Path(os.path.relpath(target, folder.resolve())).as_posix()
+    except ValueError:  # It is on another drive.
+        return target.as_posix()

@@ -18,9 +18,12 @@ _TALL_M = 20
 
 def place_stations(
     stations: Sequence[Station], names: Sequence[str], positions: pl.DataFrame
-) -> tuple[pl.DataFrame, Floats, list[str]]:
-    """The nodes without the rows that are stations, the stations' places, and any cautions."""
-    places, cautions = [], []
+) -> tuple[pl.DataFrame, Floats, tuple[float, float] | None, list[str]]:
+    """The nodes without the rows that are stations, the stations' places, the origin if
+    they are in degrees, and any cautions."""
+    places = []
+    cautions = []
+    is_in_degrees = False
     on_globe = [station for station in stations if station.latitude_deg is not None]
     has_degrees = all(
         name in positions.columns and not positions[name].null_count()
@@ -45,6 +48,7 @@ def place_stations(
                 "the nodes are given in degrees, so give the station by latitude_deg and "
                 "longitude_deg, or by row"
             )
+        is_in_degrees = is_projected or bool(on_globe)
         if on_globe:
             positions = positions.with_columns(x_m=east, y_m=north)
     for name, station in zip(names, stations, strict=True):
@@ -81,4 +85,4 @@ def place_stations(
     )
     if positions.is_empty():
         raise InputError("every row is a station, so there are no nodes")
-    return positions, np.array(places, np.float64), cautions
+    return positions, np.array(places, np.float64), origin if is_in_degrees else None, cautions

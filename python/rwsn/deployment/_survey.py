@@ -1,7 +1,7 @@
 """All that follows from a scenario: who serves whom, each link, and the nodes of the model."""
 
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,8 +14,8 @@ from .._base.errors import InputError
 from .._model.network import Network
 from .._model.node import ChannelState, Node, arrivals_of_trials
 from . import _link_budget
-from ._harvester import dbm, harvester_curve
-from ._link_budget import Energies
+from ._harvester import Curve, dbm, harvester_curve
+from ._link_budget import Energies, Inputs
 from ._positions import OWN_SETTINGS, read_with_cautions
 from ._scenario import Nodes, Scenario
 from ._stations import place_stations
@@ -34,13 +34,27 @@ class Survey:
     energies: Energies
     links: pl.DataFrame
     cautions: tuple[str, ...]
+    #: None in a pickle from before there was a use for them.
+    harvester: Curve | None = None
+    inputs: Inputs | None = None
+    has_measured_gains: bool = False
+    #: The latitude and longitude of x = y = 0, if the site is given in degrees.
+    origin_deg: tuple[float, float] | None = None
 
     @property
     def stations(self) -> pl.DataFrame:
-        coordinates = dict(zip(("x_m", "y_m", "z_m"), self.places.T, strict=True))
-        return pl.DataFrame({"station": self.names, **coordinates})
+        stations = self.scenario.station
+        columns = {
+            **dict(zip(("x_m", "y_m", "z_m"), self.places.T, strict=True)),
+            "eirp_w": [station.fed_w * station.gain for station in stations],
+            "azimuth_deg": [station.azimuth_deg for station in stations],
+            "beamwidth_deg": [station.beamwidth_deg for station in stations],
+        }
+        table = pl.DataFrame(columns, schema=dict.fromkeys(columns, pl.Float64))
+        return table.insert_column(0, pl.Series("station", self.names))
 
-    def network(self, rows: Any, periods_s: Floats) -> Network:
+    def network(self, rows: Any, periods_s: Floats, capacity_j: Any = None) -> Network:
+        """These nodes with these periods and, if given, with batteries of another size."""
         scenario = self.scenario
         links = self.links[rows]
         if scenario.slot_s > MOST_SAMPLES_PER_SLOT * periods_s.min():
@@ -53,37 +67,49 @@ class Survey:
                 scenario.slot_s / period_s, scenario.traffic.probability
             )
         )
-        by_state = np.stack(
-            [
-                part[rows]
-                for part in (self.energies.tx_cost, self.energies.harvest, self.energies.charge)
-            ],
-            axis=-1,
-        )
+        usable_j = scenario.battery.usable_j
+        scale = np.broadcast_to(1.0 if capacity_j is None else usable_j / capacity_j, len(links))
+        parts = (self.energies.tx_cost, self.energies.harvest, self.energies.charge)
+        by_state = np.stack([part[rows] * scale[:, None] for part in parts], axis=-1)
 
         def node(
-            states: list[list[float]], period_s: float, queue_size: int, weight: float
+            states: Any,
+            period_s: float,
+            queue_size: int,
+            weight: float,
+            drain: float,
+            ambient: float,
         ) -> Node:
-            link: dict[str, Any] = dict(
-                zip(("tx_cost", "harvest", "charge"), states[0], strict=True)
-            )
-            if len(states) > 1:
-                link = {"channel": [ChannelState(1 / len(states), *state) for state in states]}
             return Node(
                 arrivals(period_s),
-                success=(1 - scenario.radio.bit_error_rate) ** scenario.radio.packet_bits,
+                success=scenario.radio.success,
                 queue_size=queue_size,
                 battery_levels=scenario.battery.levels,
-                drain=_link_budget.drain(scenario),
+                drain=drain,
+                ambient=ambient,
                 sense_when_empty=scenario.traffic.sense_when_empty,
                 weight=weight,
-                **link,
+                **_channel(states, scenario.channel.known),
             )
 
-        return Network(
-            map(node, by_state.tolist(), periods_s.tolist(), links["queue_size"], links["weight"]),
-            links["id"],
-        )
+        drains = _in_levels(scenario, _link_budget.drain_w(scenario, periods_s)) * scale
+        ambients = links["ambient"].to_numpy() * scale
+        own = (periods_s.tolist(), links["queue_size"], links["weight"], drains, ambients)
+        return Network(map(node, by_state.tolist(), *own), links["id"])
+
+
+def _in_levels(scenario: Scenario, power_w: Floats) -> Floats:
+    return power_w * scenario.slot_s / _link_budget.level_j(scenario)
+
+
+def _channel(states: list[list[float]], is_known: bool) -> dict[str, Any]:
+    """A node's fields for its equally likely fading states."""
+    named = [dict(zip(("tx_cost", "harvest", "charge"), state, strict=True)) for state in states]
+    if is_known:
+        return {"modes": named, "mode_transitions": [[1 / len(states)] * len(states)] * len(states)}
+    if len(states) > 1:
+        return {"channel": [ChannelState(1 / len(states), **state) for state in named]}
+    return named[0]
 
 
 def survey(scenario: Scenario) -> Survey:
@@ -94,7 +120,8 @@ def survey(scenario: Scenario) -> Survey:
     )
     if len(set(names)) < len(names):
         raise InputError(f"stations need different names, not {checks.shown(list(names))}")
-    positions, places, doubts = place_stations(scenario.station, names, positions)
+    positions, places, origin_deg, doubts = place_stations(scenario.station, names, positions)
+    positions = _without_skipped(positions, scenario.nodes.skip or [])
     machine.require(
         "the link budget",
         120 * len(positions) * scenario.channel.fading_states,
@@ -105,7 +132,9 @@ def survey(scenario: Scenario) -> Survey:
         for name in OWN_SETTINGS
         if name not in positions.columns
     )
-    return _connect(scenario, names, places, nodes, cautions + doubts)
+    return replace(
+        _connect(scenario, names, places, nodes, cautions + doubts), origin_deg=origin_deg
+    )
 
 
 def _connect(
@@ -117,18 +146,7 @@ def _connect(
 ) -> Survey:
     """Gives each node to the station that it hears best, and works out its link."""
     points = nodes.select("x_m", "y_m", "z_m").to_numpy()
-    station_of = np.zeros(len(nodes), np.int64)
-    gain = np.zeros(len(nodes))
-    distance_m = np.zeros(len(nodes))
-    strongest_w = np.full(len(nodes), -1.0)
-    for index, (station, place) in enumerate(zip(scenario.station, places, strict=True)):
-        distances = np.linalg.norm(points - place, axis=1)
-        gains = _link_budget.path_gain(scenario, station, distances)
-        wins = station.power_w * gains > strongest_w
-        station_of[wins] = index
-        gain[wins] = gains[wins]
-        distance_m[wins] = distances[wins]
-        strongest_w[wins] = station.power_w * gains[wins]
+    station_of, gain, other_spill_w = _link_budget.strongest(scenario, places, points)
     measured_db = nodes["gain_db"].to_numpy()
     gain = np.maximum(np.where(np.isnan(measured_db), gain, 10 ** (measured_db / 10)), 1e-100)
     if gain.max() > 1:
@@ -138,37 +156,64 @@ def _connect(
             f"(gain {10 * np.log10(gain.max()):.1f} dB); check channel.frequency_hz and the "
             "antennas"
         )
-    power_w = np.array([station.power_w for station in scenario.station])[station_of]
-    scales = np.array(
-        [
-            _link_budget.fading_scales(scenario.channel, station.antennas)
-            for station in scenario.station
-        ]
-    )
+    stations = scenario.station
+    beam_w = np.array([station.fed_w for station in stations])[station_of] * gain
+    spill_shares = np.array(list(map(_link_budget.spill_share, stations)))
+    inputs = Inputs(beam_w, beam_w * spill_shares[station_of], other_spill_w)
+    by_station = [_link_budget.fading_scales(scenario.channel, own.antennas) for own in stations]
+    scales = np.array(by_station)[station_of]
     harvester, doubts = harvester_curve(scenario.harvester, scenario.channel.frequency_hz)
-    energies = _link_budget.energies(
-        scenario, harvester, power_w[:, None], gain[:, None] * scales[station_of]
-    )
+
+    def energies_at(scales: Floats) -> Energies:
+        service_w = _link_budget.from_service_w(harvester, inputs, scales)
+        return _link_budget.energies(scenario, service_w, gain[:, None] * scales)
+
+    energies = energies_at(scales)
+    ambient_w = nodes["ambient_w"].fill_null(scenario.harvester.ambient_w).to_numpy()
+    spill_w = inputs.own_spill + inputs.other_spill
+    unserved_w = _link_budget.from_spill_w(scenario.channel, harvester, spill_w) + ambient_w
+    periods_s = nodes["period_s"].fill_null(scenario.traffic.period_s).to_numpy()
     links = nodes.select(
         "id",
         station=pl.Series(names).gather(station_of),
-        distance_m=distance_m,
+        distance_m=np.linalg.norm(points - places[station_of], axis=1),
         gain_db=10 * np.log10(gain),
-        received_dbm=dbm(power_w * gain),
-        modulation=_link_budget.energies(scenario, harvester, power_w, gain).modulation,
-        **{
-            name: getattr(energies, name).mean(axis=1)
-            for name in ("harvested_power_w", "tx_cost", "harvest", "charge")
-        },
-        drain=pl.lit(_link_budget.drain(scenario), pl.Float64),
-        period_s=pl.col("period_s").fill_null(scenario.traffic.period_s),
+        received_dbm=dbm(beam_w),
+        modulation=pl.Series(energies_at(np.ones(1)).modulation[:, 0]).replace(0, None),
+        harvested_power_w=unserved_w + energies.harvested_power_w.mean(axis=1),
+        **{name: getattr(energies, name).mean(axis=1) for name in ("tx_cost", "harvest", "charge")},
+        drain=_in_levels(scenario, _link_budget.drain_w(scenario, periods_s)),
+        period_s=periods_s,
         queue_size=pl.col("queue_size").fill_null(scenario.traffic.queue_size).cast(pl.Int64),
         weight=pl.col("weight").fill_null(1.0),
         x_m="x_m",
         y_m="y_m",
         z_m="z_m",
+        unserved_power_w=unserved_w,
+        ambient=_in_levels(scenario, unserved_w),
+        ambient_w=ambient_w,
     )
-    return Survey(scenario, names, places, station_of, energies, links, (*cautions, *doubts))
+    cautions = cautions + doubts
+    return Survey(
+        scenario,
+        names,
+        places,
+        station_of,
+        energies,
+        links,
+        tuple(cautions),
+        harvester,
+        inputs,
+        bool(nodes["gain_db"].count()),
+    )
+
+
+def _without_skipped(positions: pl.DataFrame, ids: list[str]) -> pl.DataFrame:
+    if unknown := set(ids).difference(positions["id"]):
+        raise InputError(f"nodes.skip has {min(unknown)!r}, which is not a node's id")
+    if len(set(ids)) == len(positions):
+        raise InputError("nodes.skip leaves no nodes")
+    return positions.filter(~pl.col("id").is_in(ids))
 
 
 def _read_nodes(nodes: Nodes) -> tuple[pl.DataFrame, list[str]]:

@@ -1,0 +1,89 @@
+"""Finds the schedule that a verdict rests on: a table of priorities, as firmware can hold one."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from .._base.progress import Runner
+from .._model import pace, states
+from .._model.energy import Budget
+from .._model.network import Network
+from .._policy import baselines
+from .._policy.tables import Tabulated
+from .._solve.planner import Planner
+from .question import Question
+from .trial import Trial
+
+# The planner's own runs, with levels, settle quickly up to this much work for one time scale.
+_MOST_QUICK_STEPS = 30_000
+# A loss this near the least possible, as a share of the target, leaves nothing to plan for.
+_NEAR = 0.05
+_MOST_NODES_FOR_STALE = 200
+
+
+def packets_first(network: Network, budget: Budget) -> Tabulated:
+    """The fullest queue that can be sent from, or else the emptiest battery that can be charged."""
+    is_sound = np.isfinite(budget.shares()) | budget.rises
+    tables = []
+    for node, sound, charged in zip(network, is_sound, budget.is_charged, strict=True):
+        battery, queue, _ = states.grid(node).values()
+        emptiness = 1 - battery / (node.battery_levels + 1)
+        # A node that may lack the energy to send must not hold up the others.
+        waiting = np.where(
+            charged | (battery > 0), 2 + queue / node.queue_size + emptiness / 1e6, 1.0
+        )
+        tables.append(np.where(queue > 0, waiting, emptiness * charged).ravel() * sound)
+    starts = np.cumsum([0, *map(len, tables[:-1])], dtype=np.int64)
+    return Tabulated(
+        name="", network=network, rule="priority", values=np.concatenate(tables), starts=starts
+    )
+
+
+class Scheduling:
+    """Plans for one trial. The relaxation is solved once, and only if it is needed."""
+
+    def __init__(
+        self, trial: Trial, budget: Budget, question: Question, runner: Runner, effort: float = 1.0
+    ) -> None:
+        self._trial = trial
+        self._budget = budget
+        self._question = question
+        self._runner = runner
+        self._effort = effort
+        network = trial.network
+        self._is_quick = (
+            pace.time_scale(network) * pace.events_per_slot(network) <= _MOST_QUICK_STEPS
+        )
+
+    @cached_property
+    def planner(self) -> Planner:
+        return Planner(self._trial.network, self._question.seed, self._runner, effort=self._effort)
+
+    def planned(self) -> Tabulated:
+        network = self._trial.network
+        simple = packets_first(network, self._budget)
+        tables = [self.planner.choose(needs_table=True), simple] if self._is_quick else [simple]
+        best, loss = self._best(tables, 0.5)
+        if loss > self._budget.least_loss() + _NEAR * self._question.target:
+            others = self.planner.indices("priority", every=1 if len(network) <= 200 else 3)
+            others += [baselines.baseline(name, network) for name in ("lqf", "fq")]
+            best, _ = self._best([best, self._best(others, 0.1)[0]], 0.5)
+        return replace(best, name="ehmdp", method="index", converged=True)
+
+    def polling(self, planned: Tabulated) -> Tabulated:
+        if self._is_quick:
+            return self.planner.plan_polling()
+        tables = [replace(planned, rule="polling", method=None, converged=None)]
+        if len(self._trial.network) <= _MOST_NODES_FOR_STALE:
+            tables = [self._best(tables + self.planner.indices("polling", every=5), 0.03)[0]]
+        return replace(tables[0], name="polling")
+
+    def _best(self, tables: list[Tabulated], length: float) -> tuple[Tabulated, float]:
+        """The first, unless another beats it beyond noise; and its loss rate."""
+        losses = self._trial.losses(tables, self._question, length * self._effort, self._runner)
+        best = int(losses.mean(axis=1).argmin())
+        gains = losses[0] - losses[best]
+        if gains.mean() <= gains.std(ddof=1) / len(gains) ** 0.5:
+            best = 0
+        return tables[best], float(losses[best].mean())

@@ -1,0 +1,260 @@
+"""Works out the verdict on one station's nodes."""
+
+import functools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+import polars as pl
+
+from .._base.arrays import Integers
+from .._base.progress import Runner
+from .._model import energy, pace
+from .._model.energy import Budget
+from .._model.network import Network, kinds
+from .._policy import baselines
+from .._policy.base import fit
+from .._policy.tables import Tabulated
+from .._sim import results, statistics
+from .._sim.runs import Counters, RunSettings, run_policies
+from .._sim.settling import unsettled
+from .._solve.planner import Planner
+from ..deployment._survey import Survey
+from ..policies._central import Polling
+from .period import Period, least_stretch
+from .problems import Problem, find_problems
+from .question import Question
+from .schedule import Scheduling
+from .trial import Trial, as_trial, make_trial, real_budget
+
+_MOST_EFFORT = 2
+# Of the planned schedule's runs. Other protocols spend many more slots on a packet.
+_RIVALS_LENGTH = 0.15
+_STEPS_WITH_LEVELS = 400_000
+
+
+@dataclass(frozen=True)
+class WithLevels:
+    """The planned schedule on the real battery cut into levels, for which the bound is proven."""
+
+    lower_bound: float
+    loss_rate: float
+    loss_rate_low: float
+    loss_rate_high: float
+    settled: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """The planned schedule's run, and what it shows of the real site's loss rate."""
+
+    trial: Trial
+    scheduling: Scheduling
+    schedule: Tabulated
+    settings: RunSettings
+    counters: Counters
+    least: float
+    most: float
+
+
+@dataclass(frozen=True, eq=False)
+class StationVerdict:
+    station: str
+    #: The real nodes, and what was simulated for them.
+    network: Network
+    trial: Trial
+    settings: RunSettings
+    #: The planned schedule is the first policy.
+    result: results.Result
+    schedule: Tabulated
+    #: The real site's loss rate lies between these.
+    least: float
+    most: float
+    keeps_up: bool | None
+    #: The least long-run loss that the energy budgets allow.
+    budget_loss: float
+    #: None under periodic traffic.
+    with_levels: WithLevels | None
+    problems: list[Problem]
+    #: Shares of the station's slots: for packets alone, and with charging. Problems are left out.
+    slot_load: float
+    beam_load: float
+    limit: str
+    period_s: float
+    has_own_periods: bool
+    shortest: Period | None
+    cautions: list[str]
+
+    @property
+    def loss_rate(self) -> float:
+        return float(self.result.summary["loss_rate"][0])
+
+
+def answer(least: float, most: float, target: float) -> bool | None:
+    return False if least > target else True if most <= target else None
+
+
+def assess_station(site: Survey, index: int, question: Question, runner: Runner) -> StationVerdict:
+    rows = np.flatnonzero(site.station_of == index)
+    periods_s = site.links["period_s"].to_numpy()[rows]
+    network = site.network(rows, periods_s)
+    budget = real_budget(site, rows)
+    free_loss = functools.cache(lambda: _with_free_energy(site, network, question, runner))
+    evidence = _firm_evidence(site, rows, budget, free_loss, question, runner)
+    keeps_up = answer(evidence.least, evidence.most, question.target)
+    result, cautions = _compare(evidence, question, runner)
+
+    problems = find_problems(site, rows, budget)
+    is_sound = ~np.isin(network.ids, [problem.id for problem in problems])
+    slot_load = float(budget.sends[is_sound].sum())
+    beam_load = float(budget.shares()[is_sound].sum())
+    if keeps_up is False:
+        is_slots = free_loss()[0] >= 0.5 * max(result.summary["loss_rate"][0], budget.least_loss())
+    else:
+        is_slots = _would_run_out_of_slots(site, rows, slot_load, beam_load)
+
+    usual_s = site.scenario.traffic.period_s
+    period_s = usual_s if usual_s in periods_s else float(periods_s.min())
+    shortest = None
+    if question.searches and budget.traffic.any():
+        is_hopeless = np.isin(
+            network.ids, [problem.id for problem in problems if not problem.period_s]
+        )
+        leaves_out = bool(
+            budget.traffic[is_hopeless].sum() > question.target * budget.traffic.sum()
+        )
+        kept = rows[~is_hopeless] if leaves_out else rows
+        stretch = least_stretch(site, kept, bool(keeps_up), question, runner)
+        shortest = Period(None if stretch is None else stretch * period_s, leaves_out)
+    return StationVerdict(
+        station=site.names[index],
+        network=network,
+        trial=evidence.trial,
+        settings=evidence.settings,
+        result=result,
+        schedule=replace(evidence.schedule, network=network),
+        least=evidence.least,
+        most=evidence.most,
+        keeps_up=keeps_up,
+        budget_loss=budget.least_loss(),
+        with_levels=None
+        if site.scenario.is_periodic
+        else _with_levels(network, evidence, question, runner),
+        problems=problems,
+        slot_load=slot_load,
+        beam_load=beam_load,
+        limit="slots" if is_slots else "energy",
+        period_s=period_s,
+        has_own_periods=bool((periods_s != usual_s).any()),
+        shortest=shortest,
+        cautions=cautions,
+    )
+
+
+def _would_run_out_of_slots(
+    site: Survey, rows: Integers, slot_load: float, beam_load: float
+) -> bool:
+    """Whether slots, and not energy, would be the limit of a site that keeps up."""
+    if not site.links["ambient"].to_numpy()[rows].any() or slot_load == 0:
+        return slot_load >= beam_load - slot_load
+    # Harvest that needs no slot does not show in the loads.
+    near_full_load = real_budget(site, rows, stretch=1.1 * slot_load)
+    return near_full_load.least_loss() <= real_budget(site, rows).least_loss()
+
+
+def _firm_evidence(
+    site: Survey,
+    rows: Integers,
+    budget: Budget,
+    free_loss: Callable[[], tuple[float, float]],
+    question: Question,
+    runner: Runner,
+) -> Evidence:
+    """Takes less away, and runs longer, until the answer is firm or the effort is spent."""
+    for effort in range(1 if question.slots else _MOST_EFFORT + 1):
+        trial = make_trial(site, rows, effort=effort)
+        scheduling = Scheduling(trial, budget, question, runner, effort=0.4**effort)
+        schedule = scheduling.planned()
+        settings = trial.settings(question)
+        [counters] = trial.run([schedule], settings, runner)
+        _, low, high = statistics.loss_rate(trial.network, counters)
+        is_settled = unsettled(trial.network, counters, settings) is None
+        least = max(budget.least_loss(), low if is_settled and not trial.is_conservative else 0.0)
+        most = max(high, least) if is_settled else 1.0
+        if not budget.traffic.any():
+            most = 0.0
+        if least <= question.target < low:
+            least = max(least, free_loss()[1])
+        if answer(least, most, question.target) is not None:
+            break
+    return Evidence(trial, scheduling, schedule, settings, counters, least, most)
+
+
+def _with_free_energy(
+    site: Survey, network: Network, question: Question, runner: Runner
+) -> tuple[float, float]:
+    """The loss rate that no storage or power could prevent, and its interval's lower end."""
+    trial = as_trial(energy.with_free_energy(network), site.scenario.is_periodic)
+    settings = trial.settings(question, 0.5)
+    schedules = [baselines.baseline("lqf", trial.network)]
+    if len(kinds(trial.network)) > 1:
+        schedules.append(
+            Scheduling(trial, Budget(trial.network), question, runner, effort=0.3).planned()
+        )
+    runs = trial.run(schedules, settings, runner)
+    loss_rate, low, _ = min(statistics.loss_rate(trial.network, run) for run in runs)
+    return loss_rate, low
+
+
+def _compare(
+    evidence: Evidence, question: Question, runner: Runner
+) -> tuple[results.Result, list[str]]:
+    """The tables of the planned schedule and its rivals, and cautions about their runs."""
+    trial = evidence.trial
+    network = trial.network
+    rivals = {
+        name: evidence.scheduling.polling(evidence.schedule)
+        if policy == Polling()
+        else fit(policy, network, question.threads)
+        for name, policy in question.rivals.items()
+    }
+    shorter = (
+        trial.settings(question, _RIVALS_LENGTH / 4**trial.effort)
+        if trial.leap or trial.effort
+        else evidence.settings
+    )
+    parts = [
+        results.make_result(
+            network, {"ehmdp": evidence.schedule}, [evidence.counters], evidence.settings
+        )
+    ]
+    if rivals:
+        runs = trial.run(list(rivals.values()), shorter, runner)
+        parts.append(results.make_result(network, rivals, runs, shorter))
+    per_real_slot = pl.col("^throughput.*|collision_rate$") * trial.period_share
+    tables = [
+        pl.concat(getattr(part, name) for part in parts).with_columns(per_real_slot)
+        for name in ("summary", "runs", "nodes")
+    ]
+    cautions = []
+    if drift := unsettled(network, evidence.counters, evidence.settings):
+        cautions.append(
+            f"the planned schedule's run has not settled: {drift}; a larger --slots runs longer"
+        )
+    return results.Result(tables[0], tables[1], tables[2], parts[0].trace), cautions
+
+
+def _with_levels(
+    network: Network, evidence: Evidence, question: Question, runner: Runner
+) -> WithLevels:
+    if evidence.trial.is_conservative:
+        bound = Planner(network, question.seed, runner).lower_bound
+    else:
+        bound = evidence.scheduling.planner.lower_bound
+    slots = question.slots or math.ceil(_STEPS_WITH_LEVELS / pace.events_per_slot(network))
+    warmup = math.ceil(min(max(10_000, 15 * pace.time_scale(network)), slots))
+    settings = RunSettings(slots, warmup, 8, question.seed)
+    [run] = run_policies(network, [evidence.schedule], settings, runner)
+    is_settled = unsettled(network, run, settings) is None
+    return WithLevels(bound, *statistics.loss_rate(network, run), is_settled)
