@@ -1,0 +1,1 @@
+"""Where a site's stations should go, and how many it needs."""

@@ -1,0 +1,107 @@
+"""`place`, on sites whose answer follows from their geometry."""
+
+import itertools
+from pathlib import Path
+
+import pytest
+import rwsn
+from rwsn import Deployment
+from rwsn.cli import main
+
+# A station reaches about 10 m, so each group needs its own.
+GROUPS = [[x + dx, y + dy] for x, y in ((0, 0), (60, 0), (0, 50)) for dx, dy in ((0, 0), (4, 3))]
+
+
+def keeps_up(site, target=0.01):
+    return rwsn.assess(site, target, policies=[], search=False).keeps_up
+
+
+@pytest.fixture
+def groups(shop):
+    return Deployment(**shop | {"nodes": {"positions_m": GROUPS}})
+
+
+def test_the_fewest_stations_with_a_proof(groups, tmp_path):
+    placed = rwsn.place(groups, step_m=2)
+    assert len(placed.stations) == 3
+    assert "budgets prove that no fewer on the 2 m grid" in placed.placement
+    assert set(placed.stations["z_m"]) == {2}
+    placed.save(tmp_path / "placed.toml")
+    assert Deployment.load(tmp_path / "placed.toml").links.equals(placed.links)
+    assert keeps_up(tmp_path / "placed.toml")
+
+
+def test_a_looser_target_leaves_a_group_out(groups):
+    assert len(rwsn.place(groups, 0.4, step_m=2).stations) == 2
+
+
+def test_a_fixed_count_powers_as_many_nodes_as_any_choice(shop):
+    points = [[x, x * x % 7] for x in (0, 3, 9, 17, 26, 30, 33, 47, 55, 70)]
+    site = Deployment(**shop | {"nodes": {"positions_m": points}})
+    candidates = [[x, 3] for x in range(0, 71, 10)]
+
+    def powered(placed):
+        return (placed.links["harvested_power_w"] > 5e-6 + (20e-6 + 60e-6 / 0.95) / 10).sum()
+
+    choices = (
+        site.replace(station=[shop["station"] | {"position_m": [*point, 2]} for point in pair])
+        for pair in itertools.combinations(candidates, 2)
+    )
+    placed = rwsn.place(site, count=2, candidates=candidates)
+    assert powered(placed) == max(map(powered, choices)) < len(points)
+    assert "does not keep up" in placed.placement
+
+
+def test_a_directional_antenna_is_turned_to_the_nodes(shop):
+    site = Deployment(**shop | {"nodes": {"positions_m": [[-7, 1], [-8, -1]]}})
+    site = site.replace(station={"azimuth_deg": 90, "beamwidth_deg": 60})
+    assert rwsn.place(site, candidates=[[0, 0]]).stations["azimuth_deg"].to_list() == [270]
+
+
+def test_slots_can_call_for_more_stations(shop):
+    site = Deployment(**shop).replace(harvester={"ambient_w": 1e-3}, traffic={"period_s": 0.3})
+    placed = rwsn.place(site)
+    assert len(placed.stations) == 2
+    assert "budgets prove" in placed.placement
+
+
+def test_degrees_stay_degrees_and_a_stations_row_is_no_node(shop, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    Path("nodes.csv").write_text("id,lat,lon\nmast,47.3590,8.51\na,47.36,8.51\nb,47.36,8.5108\n")
+    keys = {"nodes": {"file": "nodes.csv"}, "station": {"row": "mast", "eirp_w": 3, "spill": True}}
+    Deployment(**shop | keys).save("site.toml")
+    assert main(["place", "site.toml", "--out", "new/placed.toml"]) == 0
+    assert "With 2 stations it keeps up" in capsys.readouterr().out
+    assert Path("new/placed.toml").read_text().count("latitude_deg = 47.3") == 2
+    placed = Deployment.load("new/placed.toml")
+    assert placed.links["id"].to_list() == ["a", "b"]
+    assert placed.links["distance_m"].max() < 8
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"candidates": [[0, 0], [60, 0]]}, "can power node 5, 6"),
+        ({"candidates": []}, "candidates"),
+        ({"candidates": [[0, "a"]]}, "x or y"),
+        ({"step_m": 1e-4}, "larger step_m"),
+        ({"count": 0}, "count"),
+    ],
+)
+def test_what_cannot_be_placed(groups, options, message):
+    with pytest.raises(rwsn.InputError, match=message):
+        rwsn.place(groups, **options)
+
+
+def test_the_intel_lab_needs_four(shop, data):
+    keys = {
+        "nodes": {"file": data / "intel_mote_locs.txt"},
+        "harvester": {"file": data / "P2110B_915_datasheet_t0.csv"},
+    }
+    site = Deployment(**shop | keys).replace(
+        station={"position_m": [20.5, 16, 2]}, traffic={"period_s": 60}
+    )
+    verdict = rwsn.assess(site, policies=[], search=False)
+    assert verdict.to_dict()["loss_rate"] == pytest.approx(0.842, abs=0.001)
+    assert "45 of 54 nodes cannot be powered" in str(verdict)
+    assert len(rwsn.place(site).stations) == 4
