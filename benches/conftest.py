@@ -67,6 +67,14 @@ REPORT = [
     ("plan, 1,000 unequal nodes, seconds", "plan 1000", None, COST, 20),
     ("plan: 10,000 nodes / 1,000", "plan 10000", "plan 1000", None, None),
     ("plan, 10,000 nodes, MB of the whole process", "plan MB", None, COST, 1000),
+    *(
+        (f"verdict, {station}: {what} / as it is", f"verdict {station} {change}", None, COST, 3)
+        for station in ("broadcast", "steered")
+        for change, what in (
+            ("storage", "1,000 times the storage"),
+            ("period", "100 times the period"),
+        )
+    ),
 ]
 
 
