@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from . import plot as plot
     from ._compare.simulation import simulate
     from ._compare.sweep import sweep
+    from ._compare.tuning import tune
     from ._placing.place import place
     from ._sim.results import Result
     from ._solve.matrices import Matrices, export
@@ -48,6 +49,7 @@ __all__ = [
     "simulate",
     "solve",
     "sweep",
+    "tune",
 ]
 
 _released.install()
@@ -60,6 +62,7 @@ _HOMES = {
     "Deployment": "deployment",
     "read_positions": "deployment",
     "sweep": "_compare.sweep",
+    "tune": "_compare.tuning",
     "Matrices": "_solve.matrices",
     "export": "_solve.matrices",
     "Result": "_sim.results",

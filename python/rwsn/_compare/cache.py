@@ -32,6 +32,11 @@ def _schema(names: Collection[str]) -> dict[str, Any]:
     return _OUTCOME_SCHEMA | _AGE_SCHEMA if "mean_age" in names else _OUTCOME_SCHEMA
 
 
+def _metadata(values: dict[str, Any]) -> dict[str, str]:
+    """A tuned case's constants are no column, so that a folder's files still read as one table."""
+    return {"constants": values["constants"]} if "constants" in values else {}
+
+
 def cache_key(case: Case) -> str | None:
     """Names all that the outcome depends on; None if that cannot be known."""
     policy = fingerprint(case.policy)
@@ -55,9 +60,10 @@ class Cache:
     def get(self, key: str) -> dict[str, Any] | None:
         """None if the case is missing, or was damaged after it was written."""
         try:
-            with self._path(key).open("rb") as file:
-                stored = pl.read_parquet(file).row(0, named=True)
+            content = self._path(key).read_bytes()
+            stored = pl.read_parquet(content).row(0, named=True)
             outcome = {name: stored[name] for name in _schema(stored)}
+            outcome |= _metadata(pl.read_parquet_metadata(content))
             return outcome if stored["checksum"] == _checksum(key, outcome) else None
         except (
             OSError,
@@ -81,7 +87,7 @@ class Cache:
         with files.writing(self._path(key)) as file:
             pl.DataFrame([about]).hstack(
                 pl.DataFrame([outcome], schema=_schema(outcome))
-            ).write_parquet(file)
+            ).write_parquet(file, metadata=_metadata(outcome))
 
 
 def _checksum(key: str, outcome: dict[str, Any]) -> str:

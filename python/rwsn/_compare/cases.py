@@ -9,7 +9,7 @@ from .._base.arrays import ratio
 from .._base.progress import in_background
 from .._model import energy
 from .._model.network import Network, objective_of
-from .._policy.base import Policy, fit
+from .._policy.base import Policy
 from .._sim import results, statistics
 from .._sim.runs import RunSettings
 from ..policies._central import Scheduler
@@ -33,12 +33,12 @@ def run_case(case: Case, threads: int, stop: threading.Event | None) -> dict[str
         else case.policy
     )
     with in_background(stop):
-        fitted = fit(policy, case.network, threads)
+        fitted, constants = simulation.fit_for_run(policy, case.network, case.settings, threads)
         [counters] = simulation.run(case.network, [fitted], case.settings, threads)
     cost, base = (statistics.samples(counters, name) for name in ("weighted_cost", "weighted_base"))
     delivered = statistics.samples(counters, "delivered")
     slots = results.batch_slots(counters, case.settings)
-    return results.summary_row(case.network, fitted, counters, case.settings) | {
+    outcome = results.summary_row(case.network, fitted, counters, case.settings) | {
         "loss_rate_samples": None,
         # Over the mean, so that the samples average to the row's own figure.
         f"{objective_of(case.network)}_samples": ratio(cost, base.mean()).tolist(),
@@ -49,3 +49,4 @@ def run_case(case: Case, threads: int, stop: threading.Event | None) -> dict[str
             *simulation.cautions(case.network, fitted, counters, case.settings),
         ],
     }
+    return outcome if constants is None else outcome | {"constants": constants}

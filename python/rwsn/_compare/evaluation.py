@@ -14,6 +14,7 @@ from .._solve import exact
 from .._solve.solver import checked_cap
 from ..policies._central import Polling
 from ..policies._names import PolicyLike, resolve
+from ..policies._tuned import Tuned
 
 # A Python function is called once for each state.
 _MOST_CALLS = 10_000_000
@@ -51,7 +52,7 @@ def evaluate(
     )
     reduce = checks.flag("reduce", reduce)
     given = resolve(policy)
-    if isinstance(given, Polling):
+    if isinstance(given, Polling) or (isinstance(given, Tuned) and not callable(given.policy)):
         raise has_memory(given)
     fitted = fit(given, network, machine.threads(threads))
     distinctions = fitted.distinctions()

@@ -1,20 +1,25 @@
 """Monte Carlo runs of any policy on any network."""
 
+import dataclasses
+import json
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Literal
+
+import polars as pl
 
 from .._base import checks, machine
 from .._base.errors import InputError, TooLargeError, warn
 from .._base.progress import Runner
 from .._model import energy
 from .._model.network import Network, has_ages, kinds
-from .._policy.base import Fitted, fit
+from .._policy.base import Fitted, Policy, fit
 from .._sim import results
 from .._sim.age_limit import capped_ages
 from .._sim.results import Result
 from .._sim.runs import Counters, RunSettings, run_policies
 from .._sim.settling import unsettled
 from ..policies._names import PolicyLike, resolve_all
+from ..policies._tuned import Tuned, tuned_for
 
 MOST_SLOTS = 10**12
 MOST_TRACE_ROWS = 10_000_000
@@ -61,12 +66,32 @@ def simulate(
             f"trace={trace} would give {rows:,} rows; the limit is {MOST_TRACE_ROWS:,}"
         )
     threads = machine.threads(threads)
-    fitted = {name: fit(policy, network, threads) for name, policy in named.items()}
+    fitted = {}
+    constants = []
+    for name, given in named.items():
+        fitted[name], own = fit_for_run(given, network, settings, threads)
+        constants.append(own)
     runs = run(network, list(fitted.values()), settings, threads)
     warn(energy.cautions(network))
     for (name, policy), counters in zip(fitted.items(), runs, strict=True):
         warn(f"{name}: {caution}" for caution in cautions(network, policy, counters, settings))
-    return results.make_result(network, fitted, runs, settings)
+    result = results.make_result(network, fitted, runs, settings)
+    if not any(constants):
+        return result
+    summary = result.summary.with_columns(pl.Series("constants", constants, pl.String))
+    return dataclasses.replace(result, summary=summary)
+
+
+def fit_for_run(
+    policy: Policy, network: Network, settings: RunSettings, threads: int
+) -> tuple[Fitted, str | None]:
+    """With its constants as JSON, if it is tuned for this run."""
+    if not isinstance(policy, Tuned):
+        return fit(policy, network, threads), None
+    tuned, tuning = tuned_for(policy, network, threads, settings.continuous, settings.periodic)
+    fitted = fit(tuned, network, threads)
+    fitted = dataclasses.replace(fitted, cautions=(*fitted.cautions, *tuning.cautions))
+    return fitted, json.dumps(tuning.constants)
 
 
 def checked_settings(

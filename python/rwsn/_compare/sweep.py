@@ -14,6 +14,7 @@ from .._policy.base import Policy
 from .._store import files
 from ..policies._central import Scheduler
 from ..policies._names import PolicyLike, resolve_all
+from ..policies._tuned import Tuned
 from .batch import run_grid
 from .cache import Cache
 from .grid import Grid, grid_points
@@ -55,14 +56,16 @@ def sweep(
 
     Returns:
         A row for each point and policy: the parameters, the columns of `Result.summary`, and
-        `error`, which says why a case failed. A failed case is also warned of.
+        `error`, which says why a case failed. A failed case is also warned of. With a `Tuned`
+        policy, `constants` has each case's as JSON.
     """
     if not callable(build):
         raise InputError(
             f"build must be a function that returns a Network, not {checks.shown(build)}"
         )
     named = resolve_all(policies)
-    points = grid_points(grid, len(named), COLUMNS)
+    has_tuned = any(isinstance(policy, Tuned) for policy in named.values())
+    points = grid_points(grid, len(named), (*COLUMNS, "constants") if has_tuned else COLUMNS)
     settings = checked_settings(slots, warmup, replications, seed, battery, traffic)
     _check_separable(named, is_cached=cache is not None)
     if baseline is not None:

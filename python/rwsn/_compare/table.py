@@ -46,7 +46,10 @@ def to_table(entries: list[Entry], baseline: str | None, settings: RunSettings) 
             record["baseline"] = baseline
             if entry.outcome and (base := base_at[id(entry.point)]):
                 record |= _differences(entry.outcome, base, settings, entry.policy == baseline)
-    table = pl.DataFrame(records, schema=schema | {"error": pl.String})
+    schema["error"] = pl.String
+    if any("constants" in record for record in records):
+        schema["constants"] = pl.String
+    table = pl.DataFrame(records, schema=schema)
     return SweepTable([*parameters, *table.get_columns()])
 
 

@@ -7,5 +7,17 @@ Wherever a policy is asked for, a name will do too: "ehmdp", "fq", "rs", "lqf", 
 from .._policy.base import Policy
 from ._central import EHMDP, Polling, Priority, Scheduler
 from ._contention import DFQ, EQAT, RC, Contention
+from ._tuned import Tuned
 
-__all__ = ["DFQ", "EHMDP", "EQAT", "RC", "Contention", "Policy", "Polling", "Priority", "Scheduler"]
+__all__ = [
+    "DFQ",
+    "EHMDP",
+    "EQAT",
+    "RC",
+    "Contention",
+    "Policy",
+    "Polling",
+    "Priority",
+    "Scheduler",
+    "Tuned",
+]

@@ -38,7 +38,7 @@ class EHMDP(Configured):
             **{
                 name: value
                 for name, value in vars(self).items()
-                if name not in ("name", "cache_key")
+                if name not in ("name", "cache_key", "tuning")
             }
         )
 

@@ -12,8 +12,11 @@ from .._base import checks
 from .._base.arrays import Floats
 from .._base.errors import InputError
 from .._model import states
+from .._model.network import Network
 from .._model.node import Node
 from .._policy.base import Policy
+from .._solve.tuning.report import Tuning
+from .._store.files import PathLike
 
 NodeFunction: TypeAlias = Callable[[Node, int, int], float]
 
@@ -26,6 +29,8 @@ class Configured(Policy):
     name: str = ""
     #: Stands for the policy's Python function in a sweep's cache. Change it with the function.
     cache_key: str | None = None
+    #: If `tune` returned it: for which network, and with what result.
+    tuning: Tuning | None = dataclasses.field(default=None, init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         self._check()
@@ -33,14 +38,22 @@ class Configured(Policy):
             checks.instance("cache_key", self.cache_key, str)
         checks.settle(self, name=checks.instance("name", self.name, str) or self._default_name())
 
+    def __str__(self) -> str:
+        return repr(self) if self.tuning is None else f"{self.name}\n{self.tuning}"
+
+    def save(self, path: PathLike, network: Network | None = None) -> None:
+        """Writes the policy for `rwsn.load`, as it acts on `network`. A tuned one knows its own."""
+        if network is None and self.tuning is not None:
+            network = self.tuning.network
+        super().save(path, network)
+
     def _check(self) -> None:
         raise NotImplementedError
 
     def _settings(self) -> dict[str, Any]:
         """The fields that differ from their defaults."""
-        fields = [
-            field for field in dataclasses.fields(self) if field.name not in ("name", "cache_key")
-        ]
+        shared = ("name", "cache_key", "tuning")
+        fields = [field for field in dataclasses.fields(self) if field.name not in shared]
         return {
             field.name: getattr(self, field.name)
             for field in fields
@@ -50,9 +63,9 @@ class Configured(Policy):
     def _default_name(self) -> str:
         settings = self._settings()
         if "function" in settings:
-            return _title_of(settings["function"], self._title)
+            return title_of(settings["function"], self._title)
         parts = [
-            f"{name}={_title_of(value, 'own') if callable(value) else value}"
+            f"{name}={title_of(value, 'own') if callable(value) else value}"
             for name, value in settings.items()
         ]
         return f"{self._title}({', '.join(parts)})" if parts else self._title
@@ -68,7 +81,7 @@ class Configured(Policy):
         return [self._title, plain, self.cache_key and [self.cache_key, self.name]]
 
 
-def _title_of(function: object, otherwise: str) -> str:
+def title_of(function: object, otherwise: str) -> str:
     name = getattr(function, "__name__", type(function).__name__)
     return otherwise if name == "<lambda>" else name
 

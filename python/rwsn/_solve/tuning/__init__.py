@@ -1,0 +1,1 @@
+"""The search for a policy's constants. It knows ranges and runs, and no protocol."""
