@@ -75,6 +75,11 @@ REPORT = [
             ("period", "100 times the period"),
         )
     ),
+    *(
+        (f"tune {name}, 40 nodes: {what}", f"tune {name}: {what}", None, side, target)
+        for name in ("sigmoid", "exponential", "gamma", "dfq", "rc")
+        for what, side, target in (("CPU seconds", COST, 20), ("packets a 1,000 slots", None, None))
+    ),
 ]
 
 
