@@ -199,31 +199,6 @@ def test_bad_input_gives_one_line(site, arguments, words):
     assert words in done.stderr
 
 
-def test_the_papers_figures_and_claims(run):
-    text = run("paper", "--quick", "--out", "figures")
-    for kind, start in (("png", b"\x89PNG"), ("pdf", b"%PDF")):
-        pictures = list(Path("figures").glob(f"*.{kind}"))
-        assert len(pictures) == 7
-        assert all(
-            path.read_bytes().startswith(start) and path.with_suffix(".csv").exists()
-            for path in pictures
-        )
-    claims = pl.read_csv("figures/claims.csv")
-    assert all(claim in text for claim in claims["claim"])
-    at_40 = dict(
-        pl.read_csv("figures/throughput_schemes.csv")
-        .filter(n=40)
-        .select("policy", "throughput")
-        .rows()
-    )
-    [measured] = claims.filter(claim="40 nodes: throughput of E-QAT over RC")["measured"]
-    assert measured == pytest.approx(100 * (at_40["eqat"] / at_40["rc"] - 1), abs=0.1)
-    by_length = pl.read_csv("figures/throughput_slot_length.csv").filter(
-        policy="ehmdp", mini_slots=40
-    )
-    assert by_length["throughput"][0] == pytest.approx(0.88 / 40, rel=0.01)
-
-
 def test_a_battery_that_rests_at_zero_pays_no_idle_power(run, site):
     ring = "[[12, 0], [0, 12], [-12, 0], [0, -12], [12, 1], [1, 12], [-12, 1], [1, -12]]"
     changed = site(

@@ -91,6 +91,10 @@ def _percent_more(own: Floats, other: Floats) -> Interval:
     return _difference(own / np.maximum(other, 1e-12), np.ones(len(own)))
 
 
+def is_about_contention(claim: Claim) -> bool:
+    return any(name in claim.claim for name in ("E-QAT", "D-FQ", "RC", *DESIGNS))
+
+
 def of_sizes(rows: list[Entry]) -> Iterator[Claim]:
     """Differences in loss are read as points, which fits the paper's 43% for E-QAT."""
     runs = _Runs(rows)

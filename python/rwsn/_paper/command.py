@@ -6,10 +6,10 @@ from typing import Any
 import polars as pl
 
 from .. import plot
-from .._base.text import aligned
+from .._compare.batch import Entry
 from .._compare.table import to_table
 from .._store import files
-from . import claims, experiments
+from . import assumptions, claims, experiments, tuned, wording
 from .claims import Claim
 
 
@@ -19,7 +19,7 @@ def reproduce(out: files.PathLike, quick: bool, threads: int | None) -> str:
     effort = experiments.QUICK if quick else experiments.FULL
     sizes = experiments.by_size(effort, threads)
     slots = experiments.by_slot_length(effort, threads)
-    states = experiments.by_state()
+    states = experiments.by_state(experiments.DESIGNS.values())
     by_size = to_table(sizes, None, effort.settings)
     by_slot = to_table(slots, None, effort.settings).with_columns(
         pl.col("^throughput.*$") / pl.col("mini_slots")
@@ -35,11 +35,32 @@ def reproduce(out: files.PathLike, quick: bool, threads: int | None) -> str:
     _probabilities(folder / "probabilities", states)
 
     found = [*claims.of_sizes(sizes), *claims.of_the_rest(sizes, slots, states)]
-    _write_csv(folder / "claims.csv", pl.DataFrame(found, orient="row", infer_schema_length=None))
-    text = _claims_text(found)
+    text = _with_tuning(folder, found, sizes, slots, effort, threads)
     if not quick:
         text += "\n\n" + _vary(folder, list(claims.of_sizes(sizes)), threads)
     return f"{text}\n\nFigures and their data are in {folder}"
+
+
+def _with_tuning(
+    folder: Path,
+    found: list[Claim],
+    sizes: list[Entry],
+    slots: list[Entry],
+    effort: experiments.Effort,
+    threads: int | None,
+) -> str:
+    """The claims with fixed and with tuned constants, and what the tuned results rest on."""
+    tuned_sizes = tuned.by_size(effort, threads)
+    tuned_slots = tuned.by_slot_length(effort, threads)
+    again = tuned.contention_claims(sizes, tuned_sizes, slots, tuned_slots)
+    _write_csv(folder / "claims.csv", tuned.claims_table(found, again))
+    _write_csv(folder / "tuned.csv", tuned.constants_table(tuned_sizes, tuned_slots, effort))
+    table = assumptions.measure(tuned_sizes, effort, threads)
+    _write_csv(folder / "assumptions.csv", table)
+    text = f"{wording.of_claims(found, again)}\n\n{wording.of_assumptions(table)}"
+    if effort.tuning < 1:
+        text += "\nWith --quick the search is short, and may miss the best constants."
+    return text
 
 
 def _write_csv(path: Path, table: pl.DataFrame) -> None:
@@ -115,25 +136,6 @@ def _probabilities(stem: Path, states: pl.DataFrame) -> None:
     _save(stem, figure, states)
 
 
-def _measured(claim: Claim) -> tuple[str, str]:
-    digits = 3 if claim.unit == "a slot" or abs(claim.measured) < 0.1 else 1 if claim.unit else 0
-    measured, low, high = (f"{value:z.{digits}f}" for value in claim[2:5])
-    return measured, "exact" if claim.low == claim.high else f"{low} to {high}"
-
-
-def _claims_text(found: list[Claim]) -> str:
-    rows = [
-        (claim.claim, claim.paper, *_measured(claim), claim.unit, claim.verdict) for claim in found
-    ]
-    return (
-        aligned(("claim", "paper", "measured", "95% interval", "unit", "verdict"), rows, "<>>><<")
-        + f"\n\nA number holds if its interval comes within {claims.CLOSE_SHARE:.0%} of the "
-        "paper's. EHMDP is the index policy here."
-        "\nThe paper gives no arrival, tx_cost, harvest or drain. Those are ours, so a match "
-        "confirms nothing."
-    )
-
-
 def _vary(folder: Path, base: list[Claim], threads: int | None) -> str:
     """The claims at 10 and 40 nodes again, with other values for what the paper leaves out."""
     settings = {"ours": base}
@@ -148,11 +150,4 @@ def _vary(folder: Path, base: list[Claim], threads: int | None) -> str:
         for claim in found
     ]
     _write_csv(folder / "sensitivity.csv", pl.DataFrame(rows))
-    verdicts = ("holds", "direction only", "does not hold")
-    counts = [
-        (setting, *(str(sum(claim.verdict == verdict for claim in found)) for verdict in verdicts))
-        for setting, found in settings.items()
-    ]
-    return f"The first {len(base)} claims, with one of our values changed:\n" + aligned(
-        ("setting", *verdicts), counts, "<>>>"
-    )
+    return wording.of_variations(settings)

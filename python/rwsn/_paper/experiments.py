@@ -1,5 +1,6 @@
 """The runs behind the paper's figures."""
 
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +13,7 @@ from .._compare.table import complaints
 from .._model import states
 from .._model.network import Network
 from .._model.node import arrivals_of_trials
+from .._policy.base import Policy
 from .._sim.runs import RunSettings
 from ..policies._contention import EQAT
 from ..policies._names import resolve_all
@@ -40,21 +42,23 @@ class Effort:
     #: Between network sizes, and between slot lengths.
     step: int
     settings: RunSettings
+    #: `tune`'s effort.
+    tuning: float = 1.0
 
 
 FULL = Effort(5, RunSettings(slots=250_000, warmup=20_000, replications=8, seed=0))
-QUICK = Effort(30, RunSettings(slots=20_000, warmup=10_000, replications=4, seed=0))
+QUICK = Effort(30, RunSettings(slots=20_000, warmup=10_000, replications=4, seed=0), 0.01)
 VARIED = Effort(30, RunSettings(slots=50_000, warmup=50_000, replications=6, seed=0))
 
 
-def _run(
+def run(
     build: Any,
     points: list[dict[str, Any]],
-    policies: list[Any],
+    policies: Mapping[str, Policy],
     effort: Effort,
     threads: int | None,
 ) -> list[Entry]:
-    rows = run_grid(build, points, resolve_all(policies), effort.settings, threads=threads)
+    rows = run_grid(build, points, policies, effort.settings, threads=threads)
     if any(row.error for row in rows):
         raise Error(complaints(rows)[0])
     warn(complaints(rows))
@@ -64,7 +68,7 @@ def _run(
 def by_size(effort: Effort, threads: int | None, **fields: float) -> list[Entry]:
     policies = [*SCHEMES, *(design for design in DESIGNS.values() if design.name not in SCHEMES)]
     points = [{"n": n} for n in range(10, 41, effort.step)]
-    return _run(lambda n: Network.paper(n, **fields), points, policies, effort, threads)
+    return run(lambda n: Network.paper(n, **fields), points, resolve_all(policies), effort, threads)
 
 
 def with_slot_length(mini_slots: int) -> Network:
@@ -77,12 +81,16 @@ def with_slot_length(mini_slots: int) -> Network:
     )
 
 
+def slot_lengths(effort: Effort) -> list[dict[str, Any]]:
+    return [{"mini_slots": length} for length in range(_BASE_MINI_SLOTS, 41, effort.step)]
+
+
 def by_slot_length(effort: Effort, threads: int | None) -> list[Entry]:
-    points = [{"mini_slots": length} for length in range(_BASE_MINI_SLOTS, 41, effort.step)]
-    return _run(with_slot_length, points, ["ehmdp", "eqat"], effort, threads)
+    policies = resolve_all(["ehmdp", "eqat"])
+    return run(with_slot_length, slot_lengths(effort), policies, effort, threads)
 
 
-def by_state() -> pl.DataFrame:
+def by_state(designs: Iterable[EQAT]) -> pl.DataFrame:
     """States are numbered by queue and, within one, from the full battery down."""
     node = Network.paper(1)[0]
     battery, queue = (part[::-1].T.ravel() for part in states.plane(node))
@@ -92,5 +100,5 @@ def by_state() -> pl.DataFrame:
         ).with_columns(
             policy=pl.lit(design.name), send_probability=design.probabilities(node)[battery, queue]
         )
-        for design in DESIGNS.values()
+        for design in designs
     ).with_columns(collision_probability=1 - (1 - pl.col("send_probability")) ** (CONTENDERS - 1))
