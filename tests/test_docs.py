@@ -85,7 +85,16 @@ def test_the_docs_list_every_public_name_argument_and_key():
     api, scenarios = ((ROOT / "docs" / name).read_text() for name in ("api.md", "scenarios.md"))
     for module in (rwsn, rwsn.policies, rwsn.plot, rwsn.gym):
         assert [name for name in module.__all__ if f"`{name}`" not in api] in ([], ["__version__"])
-    for name in ("solve", "evaluate", "simulate", "sweep", "read_positions", "assess", "place"):
+    for name in (
+        "solve",
+        "evaluate",
+        "simulate",
+        "sweep",
+        "read_positions",
+        "assess",
+        "place",
+        "tune",
+    ):
         function = getattr(rwsn, name)
         assert ", ".join(inspect.signature(function).parameters) in api.replace("*, ", "")
     assert [

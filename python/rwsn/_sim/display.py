@@ -9,6 +9,7 @@ _ALWAYS = ("policy", "throughput", "settled")
 _IF_SET = (
     *("loss_rate", "loss_rate_low", "loss_rate_high", "loss_rate_diff", "mean_delay"),
     *("mean_age", "mean_age_low", "mean_age_high", "mean_age_diff", "method", "error"),
+    "constants",
 )
 _MOST_ROWS = 60
 

@@ -33,6 +33,8 @@ class RunSettings:
     #: when nobody sends. A leap needs one beam, and neither modes nor ages.
     starts_empty: bool = False
     leap: int = 0
+    #: Whether every queue is full at first.
+    starts_backlogged: bool = False
     #: The slots at which the first replication is sampled.
     trace: Sequence[int] = ()
 

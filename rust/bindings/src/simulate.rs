@@ -19,6 +19,7 @@ pub struct RunSettings {
     continuous: bool,
     periodic: bool,
     starts_empty: bool,
+    starts_backlogged: bool,
     leap: u64,
 }
 
@@ -42,6 +43,7 @@ pub fn simulate<'py>(
         battery: if settings.continuous { Battery::Continuous } else { Battery::Levels },
         is_periodic: settings.periodic,
         starts_empty: settings.starts_empty,
+        starts_backlogged: settings.starts_backlogged,
         leap: settings.leap,
     };
     let policies: Vec<_> = policies.iter().map(|policy| &policy.0).collect();

@@ -95,7 +95,7 @@ def _run_stage(
         points = [trials.space.point_at(member) for member in positions.T]
         untried = [point for point in points if point not in scores]
         try:
-            runs = trials.run(untried, settings, next(spans), from_rush=True)
+            runs = trials.run(untried, settings, next(spans), backlogged=True)
         except Exception as error:
             raise _CarriedError(error) from None
         scores.update({point: _score(run, settings.slots) for point, run in runs.items()})

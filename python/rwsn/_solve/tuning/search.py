@@ -32,7 +32,7 @@ def search(network: Network, space: Space, options: TuneOptions, threads: int | 
         trials = Trials(network, space, options, runner)
         winner = _final(trials, _semifinal(trials, evolve(trials)))
         settings = trials.fresh_settings(_MEASURE)
-        runs = trials.run([winner, space.start], settings, (0.88, 0.98), from_rush=False)
+        runs = trials.run([winner, space.start], settings, (0.88, 0.98), backlogged=False)
         cautions = tuple(_cautions(trials, winner, runs[winner], settings))
     return Tuning(
         network,
@@ -55,7 +55,7 @@ def _ranked(runs: dict[Point, Counters]) -> list[Point]:
 
 def _semifinal(trials: Trials, ranked: list[Point]) -> list[Point]:
     candidates = leaders_and_others(ranked, _SEMIFINALISTS)
-    runs = trials.run(candidates, trials.fresh_settings(_SEMIFINAL), (0.6, 0.73), from_rush=True)
+    runs = trials.run(candidates, trials.fresh_settings(_SEMIFINAL), (0.6, 0.73), backlogged=True)
     return _ranked(runs)[:_FINALISTS]
 
 
@@ -64,7 +64,7 @@ def _final(trials: Trials, finalists: list[Point]) -> Point:
     start = trials.space.start
     for stretch, span in ((1, (0.73, 0.85)), (4, (0.85, 0.88))):
         settings = trials.fresh_settings(_FINAL, stretch)
-        runs = trials.run([*finalists, start], settings, span, from_rush=False)
+        runs = trials.run([*finalists, start], settings, span, backlogged=False)
         best = next(point for point in _ranked(runs) if point in finalists)
         if not unsettled(trials.network, runs[best], settings):
             break
@@ -88,7 +88,7 @@ def _cautions(
             "of a run; raise effort"
         )
     elif not has_ages(trials.network):
-        runs = trials.run([winner], trials.fresh_settings(_SEMIFINAL), (0.98, 1.0), from_rush=True)
+        runs = trials.run([winner], trials.fresh_settings(_SEMIFINAL), (0.98, 1.0), backlogged=True)
         jammed = _samples(runs[winner]).min()
         if jammed > _samples(counters).max() + _JAM:
             yield (

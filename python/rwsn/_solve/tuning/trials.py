@@ -2,16 +2,14 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from ..._base.progress import Runner
 from ..._model import pace
-from ..._model.network import Network
+from ..._model.network import Network, has_ages
 from ..._policy.base import fit
-from ..._policy.tables import Tabulated
 from ..._sim.runs import Counters, RunSettings, run_policies
-from .rush import for_rush, with_rush
 from .space import Point, Space
 
 # `simulate` counts its replications up from 0, and the planner down from 2^62.
@@ -47,8 +45,6 @@ class Trials:
         self.space = space
         self.options = options
         self._runner = runner
-        # Periodic traffic allows no mode that sets arrivals.
-        self._rushed = None if options.periodic else with_rush(network)
         events = pace.events_per_slot(network)
         affordable = options.effort**0.5 * _MOST_EVENTS_A_TIME_SCALE / events
         self._time_scale = min(pace.time_scale(network), max(affordable, 100))
@@ -79,16 +75,16 @@ class Trials:
         settings: RunSettings,
         span: tuple[float, float],
         *,
-        from_rush: bool,
+        backlogged: bool,
     ) -> dict[Point, Counters]:
-        """`span` is its part of the progress bar. Only contention is started `from_rush`."""
+        """`span` is its part of the progress bar.
+
+        From empty queues, contention can run well for millions of slots and then jam for good.
+        Started `backlogged`, with every queue full, it shows at once whether it gets out of a jam.
+        """
         points = list(dict.fromkeys(points))
         runner = self._runner.stage(*span)
         policies = [self.space.build(**self.space.constants(point)) for point in points]
         fitted = [fit(policy, self.network, runner.threads) for policy in policies]
-        network = self.network
-        contending = [own for own in fitted if isinstance(own, Tabulated) and own.protocol]
-        if from_rush and self._rushed and len(contending) == len(fitted):
-            network = self._rushed
-            fitted = [for_rush(policy, network) for policy in contending]
-        return dict(zip(points, run_policies(network, fitted, settings, runner), strict=True))
+        settings = replace(settings, starts_backlogged=backlogged and not has_ages(self.network))
+        return dict(zip(points, run_policies(self.network, fitted, settings, runner), strict=True))

@@ -45,14 +45,21 @@ pub struct Style {
     pub is_periodic: bool,
     /// For a continuous battery, whatever the nodes' `initial_battery`.
     pub starts_empty: bool,
+    /// Whether every queue, or age, is at its greatest at first.
+    pub starts_backlogged: bool,
     /// The most slots that are passed at once when nobody sends; 0 for none. It needs a continuous
     /// battery, one beam, and neither modes nor ages.
     pub leap: u64,
 }
 
 impl Style {
-    pub const PLAIN: Style =
-        Style { battery: Battery::Levels, is_periodic: false, starts_empty: false, leap: 0 };
+    pub const PLAIN: Style = Style {
+        battery: Battery::Levels,
+        is_periodic: false,
+        starts_empty: false,
+        starts_backlogged: false,
+        leap: 0,
+    };
 }
 
 /// All runs share it.

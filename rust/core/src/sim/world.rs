@@ -73,7 +73,15 @@ impl RunState {
             crossed: Vec::new(),
             age_marks: Vec::new(),
         };
-        (0..size).for_each(|node| run.set(setup, node, setup.network.node(node).start()));
+        for node in 0..size {
+            let own = setup.network.node(node);
+            let queue = if setup.style.starts_backlogged {
+                own.shape.queue_size
+            } else {
+                own.start().queue
+            };
+            run.set(setup, node, NodeState { queue, ..own.start() });
+        }
         if setup.style.starts_empty {
             run.sensors.iter_mut().for_each(|sensor| sensor.energy = 0);
         }
