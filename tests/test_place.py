@@ -3,6 +3,7 @@
 import itertools
 from pathlib import Path
 
+import polars as pl
 import pytest
 import rwsn
 from rwsn import Deployment
@@ -32,7 +33,29 @@ def test_the_fewest_stations_with_a_proof(groups, tmp_path):
 
 
 def test_a_looser_target_leaves_a_group_out(groups):
-    assert len(rwsn.place(groups, 0.4, step_m=2).stations) == 2
+    placed = rwsn.place(groups, 0.4, step_m=2)
+    assert len(placed.stations) == 2
+    assert "short of power" in placed.placement
+
+
+def test_fading_carries_spill_past_the_harvesters_threshold(shop):
+    site = Deployment(**shop | {"nodes": {"positions_m": [[0, 0], [42, 0]]}}).replace(
+        station={"position_m": [21, 0, 2]},
+        channel={"fading": "rayleigh"},
+        battery={"idle_power_w": 1e-7},
+        traffic={"period_s": 1000},
+    )
+    verdict = rwsn.assess(site, policies=[], search=False)
+    assert verdict.keeps_up
+    assert verdict.nodes["margin_db"].min() > 0
+    assert len(rwsn.place(site, step_m=3).stations) == 1
+
+
+def test_where_the_first_station_stands_does_not_matter(lab):
+    site = Deployment(**lab | {"nodes": {"positions_m": [[0, 0], [6, 0], [12, 0]]}}).replace(
+        channel={"noise_dbm": -40}, station={"position_m": [3000, 0]}
+    )
+    assert len(rwsn.place(site, step_m=3).stations) == 1
 
 
 def test_a_fixed_count_powers_as_many_nodes_as_any_choice(shop):
@@ -82,9 +105,17 @@ def test_degrees_stay_degrees_and_a_stations_row_is_no_node(shop, tmp_path, monk
     ("options", "message"),
     [
         ({"candidates": [[0, 0], [60, 0]]}, "can power node 5, 6"),
+        (
+            {
+                "candidates": pl.DataFrame(
+                    {"x_m": 0, "y_m": 0, "latitude_deg": 4, "longitude_deg": 8}
+                )
+            },
+            "need x_m",
+        ),
         ({"candidates": []}, "candidates"),
         ({"candidates": [[0, "a"]]}, "x or y"),
-        ({"step_m": 1e-4}, "larger step_m"),
+        ({"step_m": 1e-4}, "larger step"),
         ({"count": 0}, "count"),
     ],
 )

@@ -103,6 +103,15 @@ def test_a_farad_that_runs_down_slowly_is_a_firm_no(shop):
     assert quick(site.replace(harvester={"ambient_w": 13.8e-6})).keeps_up
 
 
+def test_a_known_channel_with_a_period_of_a_day(shop):
+    site = Deployment(**shop).replace(
+        channel={"fading": "rayleigh", "known": True}, traffic={"period_s": 86_400}
+    )
+    verdict = quick(site)
+    assert verdict.keeps_up
+    assert "times shorter" in words(verdict)
+
+
 @pytest.mark.parametrize("name", ["planned", "lqf", "round-robin"])
 def test_short_leaps_change_neither_loss_nor_delay(name):
     nodes = [

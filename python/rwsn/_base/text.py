@@ -34,8 +34,8 @@ def counted(count: int, noun: str) -> str:
     return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
-def seconds(value: float) -> str:
-    """Three digits, but never an exponent for a long time."""
+def three_digits(value: float) -> str:
+    """Or more, in place of an exponent."""
     return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
 
 

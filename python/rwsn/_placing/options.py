@@ -9,14 +9,15 @@ import numpy as np
 import polars as pl
 
 from .._base import checks, machine
-from .._base.arrays import Floats, ratio
+from .._base.arrays import Floats
 from .._base.errors import InputError, TooLargeError
-from ..deployment import _geography, _link_budget, _needs
+from ..deployment import _geography, _link_budget
 from ..deployment._positions import read_positions
 from ..deployment._survey import Survey
 
 _MOST_PAIRS = 60_000_000
 _MOST_DIRECTIONS = 24
+_UNDER_M = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +28,8 @@ class Options:
     azimuths_deg: Floats
     #: By option and node.
     beam_w: Floats
+    #: The same, but 0 straight under a directional antenna, where a direction means nothing.
+    sure_w: Floats
     #: In words, such as "the 1 m grid".
     name: str
 
@@ -34,7 +37,7 @@ class Options:
 def grid_points(site: Survey, step_m: float) -> Floats:
     nodes = site.links.select("x_m", "y_m").to_numpy()
     counts = np.floor(np.ptp(nodes, axis=0) / step_m + 1e-9) + 1
-    _check_size(float(counts.prod()), site, f"step_m={step_m:g} gives")
+    _check_size(float(counts.prod()), site, f"a step of {step_m:g} m gives")
     axes = [
         low + step_m * np.arange(count)
         for low, count in zip(nodes.min(axis=0), counts, strict=True)
@@ -51,7 +54,7 @@ def given_points(site: Survey, candidates: Any) -> Floats:
         if site.origin_deg and is_in_degrees:
             degrees = candidates.select("latitude_deg", "longitude_deg").to_numpy().T
             return np.column_stack(_geography.project(degrees[0], degrees[1], site.origin_deg)[:2])
-        if site.origin_deg or not {"x_m", "y_m"} <= set(candidates.columns):
+        if site.origin_deg or is_in_degrees or not {"x_m", "y_m"} <= set(candidates.columns):
             needed = "latitudes and longitudes" if site.origin_deg else "x_m and y_m"
             raise InputError(f"the candidates need {needed}, as the nodes have")
         candidates = candidates.select("x_m", "y_m").rows()
@@ -84,9 +87,9 @@ def _check_size(points: float, site: Survey, source: str) -> None:
     if pairs > _MOST_PAIRS:
         raise TooLargeError(
             f"{source} {points:,.0f} points, and so {pairs:,.0f} links to work out; the limit is "
-            f"{_MOST_PAIRS:,}. Use a larger step_m, or fewer candidates"
+            f"{_MOST_PAIRS:,}. Use a larger step, or fewer candidates"
         )
-    machine.require("placing", 40 * pairs, "Use a larger step_m, or fewer candidates.")
+    machine.require("placing", 40 * pairs, "Use a larger step, or fewer candidates.")
 
 
 def make_options(site: Survey, points_m: Floats, name: str) -> Options:
@@ -98,33 +101,17 @@ def make_options(site: Survey, points_m: Floats, name: str) -> Options:
     gains = [
         _link_budget.path_gain(site.scenario, station, offsets, azimuth) for azimuth in directions
     ]
+    beam_w = station.fed_w * np.concatenate(gains)
+    sure_w = beam_w
+    if station.beamwidth_deg is not None:
+        is_under = np.hypot(offsets[..., 0], offsets[..., 1]) < _UNDER_M
+        sure_w = np.where(
+            np.tile(is_under & ~is_under.all(axis=0), (len(directions), 1)), 0, beam_w
+        )
     return Options(
         np.tile(points_m, (len(directions), 1)),
         np.repeat(directions, len(points_m)),
-        station.fed_w * np.concatenate(gains),
+        beam_w,
+        sure_w,
         name,
     )
-
-
-class Demand:
-    """What the nodes need of the stations, on average."""
-
-    def __init__(self, site: Survey) -> None:
-        scenario = site.scenario
-        rates = scenario.traffic.probability / site.links["period_s"].to_numpy()
-        traffic = rates * site.links["weight"].to_numpy()
-        ambient_w = site.links["ambient_w"].to_numpy()
-        self.traffic_shares = ratio(traffic, traffic.sum())
-        #: Shares of one station's slots.
-        self.sends = rates * scenario.slot_s / max(scenario.radio.success, 1e-30)
-        #: Beyond the ambient energy; and for all packets, over the shortest link.
-        self.drain_w = _needs.drains_w(site) - ambient_w
-        packet_j = site.energies.tx_cost.min() * _link_budget.level_j(scenario)
-        self.packets_w = packet_j * self.sends / scenario.slot_s
-        self.curve = _needs.mean_curve(site, scenario.station[0].antennas)
-        self.spill_share = _link_budget.spill_share(scenario.station[0])
-
-    def least_input_w(self, delivered: Any) -> Floats:
-        """For each node to deliver this share of its packets, if it is always served."""
-        wanted_w = self.drain_w + delivered * self.packets_w
-        return _needs.least_input_w(self.curve, np.where(wanted_w == 0, 1e-30, wanted_w))

@@ -19,7 +19,8 @@ from ..deployment import _geography
 from ..deployment._site import Deployment, as_deployment, survey_of
 from ..deployment._survey import Survey
 from . import proof
-from .options import Demand, Options, given_points, grid_points, make_options
+from .demand import Demand
+from .options import Options, given_points, grid_points, make_options
 from .search import Search
 
 MOST_STATIONS = 100
@@ -84,7 +85,7 @@ class _Placer:
         self._options = options
         self._question = question
         self._runner = runner
-        self._demand = Demand(survey_of(site))
+        self._demand = Demand(survey_of(site), options)
         self._search = Search(options, self._demand, question.seed, runner)
 
     def best(self, count: int) -> Deployment:
@@ -96,7 +97,7 @@ class _Placer:
         return placed
 
     def fewest(self) -> Deployment:
-        placed, count = self._first_that_keeps_up()
+        placed, findings, count = self._first_that_keeps_up()
         while True:
             is_proven, hint = proof.rule_out(
                 count - 1, self._options, self._demand, self._question.target, self._runner
@@ -106,10 +107,10 @@ class _Placer:
             chosen, loss = self._search.best(count - 1, hint)
             if loss > self._question.target:
                 break
-            fewer, findings = self._checked(chosen)
-            if not findings.keeps_up:
+            fewer, checked = self._checked(chosen)
+            if not checked.keeps_up:
                 break
-            placed = fewer
+            placed, findings = fewer, checked
             count -= 1
         placed.placement = f"With {counted(count, 'station')} it keeps up."
         if count > 1:
@@ -117,9 +118,13 @@ class _Placer:
             placed.placement += (
                 f" The energy budgets {verb} that no fewer {self._options.name} can do."
             )
+        if left_out := [problem.id for problem in findings.problems]:
+            placed.placement += (
+                f" The target lets it leave node {some(left_out, 8)} short of power."
+            )
         return placed
 
-    def _first_that_keeps_up(self) -> tuple[Deployment, int]:
+    def _first_that_keeps_up(self) -> tuple[Deployment, Findings, int]:
         target = self._question.target
         self._check_reach()
         chosen: list[int] = []
@@ -134,7 +139,7 @@ class _Placer:
                 continue
             placed, findings = self._checked(chosen)
             if findings.keeps_up:
-                return placed, count
+                return placed, findings, count
             refusals.append(findings)
             if (
                 len(refusals) >= _MOST_REFUSALS
@@ -142,9 +147,11 @@ class _Placer:
             ):
                 break
         why = f" {wording.cause(refusals[-1])}" if refusals else ""
+        if count == len(self._options.beam_w):
+            why += " Those are all the points; a finer step or other candidates give more."
         raise InputError(
             f"no placement of up to {counted(count, 'station')} {self._options.name} was found "
-            f"that keeps loss under {100 * target:g}%; count= gives the best for a number.{why}"
+            f"that keeps loss under {100 * target:g}%; a count gives the best for that number.{why}"
         )
 
     def _check_reach(self) -> None:
@@ -154,7 +161,7 @@ class _Placer:
             names = survey_of(self._site).links["id"].filter((best < 1) & (costs > 0)).to_list()
             raise InputError(
                 f"no stations {self._options.name} can power node {some(names, 8)}; they need more "
-                "power, or other places. count= gives the best for the others"
+                "power, or other places. A count gives the best for the others"
             )
 
     def _checked(self, chosen: Sequence[int]) -> tuple[Deployment, Findings]:

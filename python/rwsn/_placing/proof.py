@@ -16,7 +16,8 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 
 from .._base.arrays import Floats, Integers, ratio
 from .._base.progress import Runner
-from .options import Demand, Options
+from .demand import Demand
+from .options import Options
 
 _MOST_SECONDS = 75
 _MOST_ENTRIES = 3_000_000
@@ -47,7 +48,7 @@ def rule_out(
     if count == 0 or lacks_slots(count, demand, target):
         return True, []
     shares, costs = coverage(options, demand, target)
-    if np.count_nonzero(shares) > _MOST_ENTRIES:
+    if not demand.is_steady or np.count_nonzero(shares) > _MOST_ENTRIES:
         return False, []
     kept = _undominated(shares)
     nodes = len(costs)

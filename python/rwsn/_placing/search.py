@@ -7,7 +7,8 @@ import numpy as np
 
 from .._base.arrays import Floats, Integers, ratio
 from .._base.progress import Runner
-from .options import Demand, Options
+from .demand import Demand
+from .options import Options
 
 # Each move looks at about this many links; on a finer grid, at a sample and the neighbourhood.
 _LINKS_PER_MOVE = 200_000
@@ -27,7 +28,7 @@ class Search:
 
     def best(self, count: int, known: Sequence[int]) -> tuple[list[int], float]:
         """The options, and the loss that the energy budgets give them. `known` is a good start."""
-        size = len(self._options.beam_w)
+        size = len(self._options.sure_w)
         starts = [list(known[:count])]
         starts += [
             self._random.choice(size, count).tolist()
@@ -53,7 +54,7 @@ class Search:
         return score, loss, chosen
 
     def _to_try(self, current: int | None) -> Integers:
-        size, nodes = self._options.beam_w.shape
+        size, nodes = self._options.sure_w.shape
         most = max(200, _LINKS_PER_MOVE // nodes)
         if size <= most:
             return np.arange(size)
@@ -67,7 +68,7 @@ class Search:
     def _best_beside(self, others: list[int], current: int | None) -> tuple[float, float, int]:
         """The score, the loss and the option for one more station."""
         tried = self._to_try(current)
-        losses, discomforts = self._judge(self._options.beam_w[others], self._options.beam_w[tried])
+        losses, discomforts = self._judge(self._options.sure_w[others], self._options.sure_w[tried])
         scores = np.where(np.isin(tried, others), np.inf, losses + _COMFORT * discomforts)
         best = scores.argmin()
         return float(scores[best]), float(losses[best]), int(tried[best])

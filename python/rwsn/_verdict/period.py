@@ -11,7 +11,7 @@ from .._sim import statistics
 from ..deployment._survey import MOST_SAMPLES_PER_SLOT, Survey
 from .question import Question
 from .schedule import Scheduling, packets_first
-from .trial import make_trial, real_budget
+from .trial import MOST_EFFORT, Trial, make_trial, real_budget
 
 # The search stops within this ratio.
 _STEP = 1.02
@@ -63,11 +63,20 @@ def least_stretch(
     planned: dict[float, Tabulated] = {}
 
     def meets(stretch: float) -> bool:
-        trial = make_trial(site, rows, stretch)
-        budget = real_budget(site, rows, stretch)
+        for effort in range(MOST_EFFORT + 1):
+            trial = make_trial(site, rows, stretch, effort)
+            # With shortened periods, a miss says nothing about this stretch.
+            if (is_met := meets_in(trial, stretch)) or trial.period_share == 1:
+                break
+        return is_met
+
+    def meets_in(trial: Trial, real_stretch: float) -> bool:
+        stretch = real_stretch * trial.period_share
+        budget = real_budget(site, rows, real_stretch)
+        settings = trial.settings(question, 4.0**-trial.effort)
 
         def does(schedule: Tabulated) -> bool:
-            [run] = trial.run([schedule], trial.settings(question), runner)
+            [run] = trial.run([schedule], settings, runner)
             loss_rate, _, high = statistics.loss_rate(trial.network, run)
             return high <= question.target or loss_rate == 0
 
@@ -75,7 +84,7 @@ def least_stretch(
         if near not in planned:
             if does(packets_first(trial.network, budget)):
                 return True
-            planned[near] = Scheduling(trial, budget, question, runner, effort=0.3).planned()
+            planned[near] = Scheduling(trial, budget, question, runner, effort=0.3).planned
         return does(planned[near])
 
     start = _least_by_budget(site, rows, question.target) if len(rows) else None

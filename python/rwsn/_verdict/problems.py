@@ -3,10 +3,12 @@
 from typing import NamedTuple
 
 from .._base.arrays import Integers
-from .._base.text import seconds
+from .._base.text import three_digits
 from .._model.energy import Budget
 from ..deployment import _needs
 from ..deployment._survey import Survey
+
+_NO_SIGNAL_DBM = -300
 
 
 class Problem(NamedTuple):
@@ -40,7 +42,9 @@ def find_problems(site: Survey, rows: Integers, budget: Budget) -> list[Problem]
         if harvest_w > idle_w:
             period_s = link["period_s"] * (needs_w[index] - idle_w) / (harvest_w - idle_w)
         kind = "cannot be powered"
-        if harvest_w == 0:
+        if harvest_w == 0 and link["received_dbm"] < _NO_SIGNAL_DBM:
+            reason = "no signal reaches it"
+        elif harvest_w == 0:
             reason = f"the harvester gives nothing from {heard}"
         elif budget.top[index] <= 0:
             reason = "its idle power empties a full battery within one slot"
@@ -52,7 +56,9 @@ def find_problems(site: Survey, rows: Integers, budget: Budget) -> list[Problem]
                 link["tx_cost"] + max(0, link["drain"] - link["ambient"])
             ) / scenario.battery.levels
             kind = "cannot send"
-            reason = f"a slot with a packet takes {times:.3g} times its battery's capacity"
+            reason = (
+                f"a slot with a packet takes {three_digits(times)} times its battery's capacity"
+            )
             period_s = None
         elif scenario.radio.success < 1e-6:
             kind = "cannot send"
@@ -62,7 +68,7 @@ def find_problems(site: Survey, rows: Integers, budget: Budget) -> list[Problem]
             kind = "partly powered"
             reason = (
                 f"{gets}, and needs {microwatts(needs_w[index])} µW; it could keep a period of "
-                f"{seconds(period_s)} s"
+                f"{three_digits(period_s)} s"
             )
         else:
             continue

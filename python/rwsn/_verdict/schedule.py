@@ -60,6 +60,7 @@ class Scheduling:
     def planner(self) -> Planner:
         return Planner(self._trial.network, self._question.seed, self._runner, effort=self._effort)
 
+    @cached_property
     def planned(self) -> Tabulated:
         network = self._trial.network
         simple = packets_first(network, self._budget)
@@ -71,10 +72,11 @@ class Scheduling:
             best, _ = self._best([best, self._best(others, 0.1)[0]], 0.5)
         return replace(best, name="ehmdp", method="index", converged=True)
 
-    def polling(self, planned: Tabulated) -> Tabulated:
+    @cached_property
+    def polling(self) -> Tabulated:
         if self._is_quick:
             return self.planner.plan_polling()
-        tables = [replace(planned, rule="polling", method=None, converged=None)]
+        tables = [replace(self.planned, rule="polling", method=None, converged=None)]
         if len(self._trial.network) <= _MOST_NODES_FOR_STALE:
             tables = [self._best(tables + self.planner.indices("polling", every=5), 0.03)[0]]
         return replace(tables[0], name="polling")

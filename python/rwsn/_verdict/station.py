@@ -10,6 +10,7 @@ import polars as pl
 
 from .._base.arrays import Integers
 from .._base.progress import Runner
+from .._base.text import percent
 from .._model import energy, pace
 from .._model.energy import Budget
 from .._model.network import Network, kinds
@@ -26,9 +27,8 @@ from .period import Period, least_stretch
 from .problems import Problem, find_problems
 from .question import Question
 from .schedule import Scheduling
-from .trial import Trial, as_trial, make_trial, real_budget
+from .trial import MOST_EFFORT, Trial, as_trial, make_trial, real_budget
 
-_MOST_EFFORT = 2
 # Of the planned schedule's runs. Other protocols spend many more slots on a packet.
 _RIVALS_LENGTH = 0.15
 _STEPS_WITH_LEVELS = 400_000
@@ -102,8 +102,13 @@ def assess_station(site: Survey, index: int, question: Question, runner: Runner)
     budget = real_budget(site, rows)
     free_loss = functools.cache(lambda: _with_free_energy(site, network, question, runner))
     evidence = _firm_evidence(site, rows, budget, free_loss, question, runner)
-    keeps_up = answer(evidence.least, evidence.most, question.target)
     result, cautions = _compare(evidence, question, runner)
+    if budget.least_loss() <= question.target < evidence.least:
+        name, loss_rate, low = _best_rival(evidence, result, question, runner)
+        if low <= question.target:
+            evidence = replace(evidence, least=max(low, budget.least_loss()))
+            cautions.append(f"{name} loses {percent(loss_rate)} here, and may meet the target")
+    keeps_up = answer(evidence.least, evidence.most, question.target)
 
     problems = find_problems(site, rows, budget)
     is_sound = ~np.isin(network.ids, [problem.id for problem in problems])
@@ -172,13 +177,13 @@ def _firm_evidence(
     runner: Runner,
 ) -> Evidence:
     """Takes less away, and runs longer, until the answer is firm or the effort is spent."""
-    for effort in range(1 if question.slots else _MOST_EFFORT + 1):
+    for effort in range(1 if question.slots else MOST_EFFORT + 1):
         trial = make_trial(site, rows, effort=effort)
         scheduling = Scheduling(trial, budget, question, runner, effort=0.4**effort)
-        schedule = scheduling.planned()
+        schedule = scheduling.planned
         settings = trial.settings(question)
         [counters] = trial.run([schedule], settings, runner)
-        _, low, high = statistics.loss_rate(trial.network, counters)
+        loss_rate, low, high = statistics.loss_rate(trial.network, counters)
         is_settled = unsettled(trial.network, counters, settings) is None
         least = max(budget.least_loss(), low if is_settled and not trial.is_conservative else 0.0)
         most = max(high, least) if is_settled else 1.0
@@ -186,7 +191,7 @@ def _firm_evidence(
             most = 0.0
         if least <= question.target < low:
             least = max(least, free_loss()[1])
-        if answer(least, most, question.target) is not None:
+        if answer(least, most, question.target) is not None or (is_settled and loss_rate == 0):
             break
     return Evidence(trial, scheduling, schedule, settings, counters, least, most)
 
@@ -200,7 +205,7 @@ def _with_free_energy(
     schedules = [baselines.baseline("lqf", trial.network)]
     if len(kinds(trial.network)) > 1:
         schedules.append(
-            Scheduling(trial, Budget(trial.network), question, runner, effort=0.3).planned()
+            Scheduling(trial, Budget(trial.network), question, runner, effort=0.3).planned
         )
     runs = trial.run(schedules, settings, runner)
     loss_rate, low, _ = min(statistics.loss_rate(trial.network, run) for run in runs)
@@ -214,7 +219,7 @@ def _compare(
     trial = evidence.trial
     network = trial.network
     rivals = {
-        name: evidence.scheduling.polling(evidence.schedule)
+        name: evidence.scheduling.polling
         if policy == Polling()
         else fit(policy, network, question.threads)
         for name, policy in question.rivals.items()
@@ -243,6 +248,18 @@ def _compare(
             f"the planned schedule's run has not settled: {drift}; a larger --slots runs longer"
         )
     return results.Result(tables[0], tables[1], tables[2], parts[0].trace), cautions
+
+
+def _best_rival(
+    evidence: Evidence, shown: results.Result, question: Question, runner: Runner
+) -> tuple[str, float, float]:
+    """Its name, loss rate and lower end. A table of levels can lose to taking turns."""
+    trial = evidence.trial
+    rows = shown.summary.filter("settled").select("policy", "loss_rate", "loss_rate_low").rows()
+    if not trial.is_conservative and "polling" not in shown.summary["policy"]:
+        [run] = trial.run([evidence.scheduling.polling], evidence.settings, runner)
+        rows.append(("polling", *statistics.loss_rate(trial.network, run)[:2]))
+    return min(rows, key=lambda row: row[1], default=("", 1.0, 1.0))
 
 
 def _with_levels(

@@ -35,6 +35,9 @@ _MOST_STEPS_PER_PACKET = 60
 _LEVELS_PER_LEAP = 0.25
 _LEAST_LEAP = 8
 _STEPS_PER_LEAPT_PACKET = 4
+# Among equal losses, the shorter delay wins.
+_WEIGHT_OF_A_QUEUED_PACKET = 1e-7
+MOST_EFFORT = 2
 #: Each degree of effort takes away this many times less.
 _EFFORT = 6
 _PACES_OF_WARMUP = 3.5
@@ -110,7 +113,8 @@ class Trial:
             [statistics.samples(run, name) for run in runs]
             for name in ("weighted_cost", "weighted_base")
         )
-        return ratio(costs, bases)
+        queued = np.array([run["queue_slots"].mean() for run in runs]) / settings.slots
+        return np.asarray(ratio(costs, bases) + _WEIGHT_OF_A_QUEUED_PACKET * queued[:, None])
 
 
 def make_trial(site: Survey, rows: Integers, stretch: float = 1.0, effort: int = 0) -> Trial:
@@ -130,8 +134,9 @@ def make_trial(site: Survey, rows: Integers, stretch: float = 1.0, effort: int =
     trial = as_trial(site.network(rows, periods_s, capacity_j), scenario.is_periodic, effort)
     packets = sum(node.mean_arrivals for node in trial.network)
     most_steps = _EFFORT**effort * (_MOST_STEPS_PER_PACKET + len(rows) / 10)
-    share = most_steps * packets / trial.steps_per_slot
-    if 0 < share < 0.5 and not scenario.channel.known:
+    # A known channel's changes make every slot dear, but must not leave the slots crowded.
+    share = most_steps * packets / min(trial.steps_per_slot, 1.0)
+    if 0 < share < 0.5:
         trial = as_trial(
             site.network(rows, share * periods_s, capacity_j), scenario.is_periodic, effort
         )
@@ -151,7 +156,7 @@ def as_trial(network: Network, is_periodic: bool, effort: int = 0) -> Trial:
     steps = leaping_steps * (2 + len(network) / 50)
     if leap < _LEAST_LEAP or steps > 0.5 or network[0].modes:
         leap = 0
-        steps = pace.events_per_slot(network)
+        steps = pace.events_per_slot(network) + is_periodic * max(packets - len(network), 0)
     return Trial(network, np.ones(len(network)), 1.0, effort, is_periodic, leap, steps)
 
 

@@ -6,7 +6,7 @@ import textwrap
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from .._base.text import aligned, counted, percent, printable, seconds, some
+from .._base.text import aligned, counted, percent, printable, some, three_digits
 from .findings import Findings
 from .problems import Problem, microwatts
 from .radiation import radiated
@@ -27,6 +27,7 @@ _VERBS = {"partly powered": "can be only partly powered"}
 _MOST_REASONS = 4
 _MOST_NAMES = 60
 _WIDTH = 100
+_LEAST_DELIVERY = 0.01
 
 
 class TextTable(NamedTuple):
@@ -76,6 +77,11 @@ def _share(share: float) -> str:
     return "under 1%" if share < 0.005 else f"{share:.0%}"
 
 
+def _would_do_on_average(findings: Findings) -> bool:
+    judged = findings if findings.is_judged_together else _worst(findings)
+    return judged.budget_loss <= findings.target
+
+
 def cause(findings: Findings) -> str:
     worst = _worst(findings)
     parts = [f"The limit {'is' if findings.keeps_up is False else 'would be'} {worst.limit}."]
@@ -92,7 +98,7 @@ def cause(findings: Findings) -> str:
             if is_charging
             else f"{load}."
         )
-    if findings.keeps_up is False and findings.budget_loss <= findings.target:
+    if findings.keeps_up is False and _would_do_on_average(findings):
         short = "queue" if worst.limit == "slots" else "battery"
         parts.append(f"That would do on average, but a {short} is too small for the ups and downs.")
     margins = findings.nodes.drop_nulls("margin_db").sort("margin_db")
@@ -122,26 +128,33 @@ def _period(findings: Findings) -> str | None:
     ]
     longest = max(helped or searched, key=stretch)
     goal = f"keeps loss under {100 * findings.target:g}%"
+    if len(findings.stations) > 1:
+        goal += " at each station"
     if stretch(longest) == math.inf:
-        return f"No sampling period {goal}."
+        return f"No sampling period was found that {goal}."
     start = f"The shortest sampling period that {goal}"
     if is_without:
         start = (
             f"Without the nodes that no period can help, the shortest sampling period that {goal}"
         )
     alike = ", with the nodes' own periods scaled alike" if longest.has_own_periods else ""
-    found = seconds(stretch(longest) * longest.period_s)
-    return f"{start} is about {found} s (now {seconds(longest.period_s)} s){alike}."
+    found = three_digits(stretch(longest) * longest.period_s)
+    return f"{start} is about {found} s (now {three_digits(longest.period_s)} s){alike}."
 
 
 def remedy(findings: Findings) -> str:
     worst = _worst(findings)
     by_kind = _problem_kinds(findings)
-    shortfall_db = -findings.nodes["margin_db"].fill_null(0).to_numpy().min()
+    margins_db = findings.nodes["margin_db"]
+    shortfall_db = -margins_db.fill_null(0).to_numpy().min()
     if findings.keeps_up:
         advice = "None is needed."
     elif findings.keeps_up is None:
         advice = "Leave more margin, or run longer with --slots."
+    elif findings.site.scenario.radio.success < _LEAST_DELIVERY:
+        advice = "Use a radio whose packets arrive more often."
+    elif set(by_kind) == {"partly powered"}:
+        advice = "Sample less often, or add stations: rwsn place finds how many and where."
     elif "cannot send" in by_kind:
         advice = "Give the nodes more storage, or a radio that spends less on a packet."
     elif worst.limit == "slots":
@@ -151,8 +164,10 @@ def remedy(findings: Findings) -> str:
             "Add stations, or move them: rwsn place finds how many and where. The weakest node "
             f"lacks {shortfall_db:.1f} dB."
         )
-    elif findings.budget_loss <= findings.target:
+    elif _would_do_on_average(findings) or (by_kind and not margins_db.has_nulls()):
         advice = "Give the nodes more storage, or add stations with rwsn place."
+    elif by_kind:
+        advice = "The nodes need a stronger signal, a better harvester, or less to do."
     else:
         advice = "Sample less often, or add stations: rwsn place finds how many and where."
     return " ".join(filter(None, [advice, _period(findings)]))
@@ -165,14 +180,16 @@ def method(findings: Findings) -> str | None:
     periods = min(trial.period_share for trial in trials)
     taken = []
     if storage < 1:
-        taken.append(f"at most {100 * storage:.2g}% of the storage")
+        taken.append(f"at most {math.ceil(100 * storage)}% of the storage")
     elif any(trial.storage_share.min() < 1 for trial in trials):
         taken.append("less storage at some nodes")
     if periods < 1:
-        taken.append(f"periods {seconds(1 / periods)} times shorter")
+        taken.append(f"periods {three_digits(1 / periods)} times shorter")
     if not taken:
         return None
     rests = ' The "no" does not rest on that.' if findings.keeps_up is False else ""
+    if periods < 1:
+        rests += " A delay may be up to that many times longer than shown."
     had = " and ".join(taken)
     return f"The losses are conservative: the runs had {had}, so that they settle.{rests}"
 
@@ -187,7 +204,7 @@ def notes(findings: Findings) -> list[str]:
 
 
 def _delay(delay_s: float | None) -> str:
-    return "-" if delay_s is None else seconds(delay_s)
+    return "-" if delay_s is None else three_digits(delay_s)
 
 
 def node_table(findings: Findings) -> TextTable:

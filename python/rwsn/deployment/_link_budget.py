@@ -139,6 +139,10 @@ def _ways_to_send(scenario: Scenario, gain: Floats) -> Iterator[tuple[int, float
             yield bits, airtime_s, airtime_s * (per_point_w * (2**bits - 1) + radio.circuit_power_w)
 
 
+def least_packet_j(scenario: Scenario, gain: Floats) -> Floats:
+    return np.asarray(np.min([spent for _, _, spent in _ways_to_send(scenario, gain)], axis=0))
+
+
 def energies(scenario: Scenario, service_w: Floats, gain: Floats) -> Energies:
     """At the modulation ρ* that leaves the node with the most energy; 0 for a real radio."""
     best_j = np.full(gain.shape, -np.inf)
