@@ -9,6 +9,7 @@ from .._model.network import Network, has_ages
 from .runs import Counters
 
 _TAIL = 0.025
+_WEIGHT_OF_A_QUEUED_PACKET = 1e-7
 
 
 def _student(samples: int) -> float:
@@ -21,6 +22,20 @@ def samples(counters: Counters, name: str) -> Floats:
     """A network total in each replication or, if there is only one, in each of its batches."""
     totals = counters[f"batch_{name}"]
     return totals[:, -1] if len(totals) > 1 else np.diff(totals[0])
+
+
+def objective_samples(counters: Counters) -> Floats:
+    """The loss rate or the mean age in each of `samples`."""
+    return ratio(samples(counters, "weighted_cost"), samples(counters, "weighted_base"))
+
+
+def tie_breaker(counters: Counters, slots: int) -> float:
+    """Added to a loss rate, it lets shorter queues win among equal losses."""
+    return float(_WEIGHT_OF_A_QUEUED_PACKET * (counters["queue_slots"].mean() / slots))
+
+
+def standard_error(values: Floats) -> float:
+    return float(values.std(ddof=1) / len(values) ** 0.5)
 
 
 def share_interval(
@@ -91,6 +106,5 @@ def paired_difference(own: Floats, other: Floats, resolution: float) -> tuple[fl
     """The mean difference and its Student interval, which is never narrower than ±`resolution`."""
     differences = own - other
     mean = float(differences.mean())
-    error = float(differences.std(ddof=1)) / len(differences) ** 0.5
-    half = max(_student(len(differences)) * error, resolution)
+    half = max(_student(len(differences)) * standard_error(differences), resolution)
     return mean, mean - half, mean + half

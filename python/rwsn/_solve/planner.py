@@ -243,7 +243,7 @@ class Planner:
         best = next(iter(losses))
         index = next(policy for policy in losses if policy in leaders)
         gain = losses[index] - losses[best]
-        return best if gain.mean() > gain.std(ddof=1) / len(gain) ** 0.5 else index
+        return best if gain.mean() > statistics.standard_error(gain) else index
 
     def _rank(self, policies: list[Tabulated], heat: _Round) -> dict[Tabulated, Floats]:
         """Samples of each one's loss, best first. If none is lost, shorter queues win."""

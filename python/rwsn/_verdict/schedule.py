@@ -11,6 +11,7 @@ from .._model.energy import Budget
 from .._model.network import Network
 from .._policy import baselines
 from .._policy.tables import Tabulated
+from .._sim import statistics
 from .._solve.planner import Planner
 from .question import Question
 from .trial import Trial
@@ -86,6 +87,6 @@ class Scheduling:
         losses = self._trial.losses(tables, self._question, length * self._effort, self._runner)
         best = int(losses.mean(axis=1).argmin())
         gains = losses[0] - losses[best]
-        if gains.mean() <= gains.std(ddof=1) / len(gains) ** 0.5:
+        if gains.mean() <= statistics.standard_error(gains):
             best = 0
         return tables[best], float(losses[best].mean())

@@ -13,7 +13,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._base.arrays import Floats, Integers, ratio
+from .._base.arrays import Floats, Integers
 from .._base.progress import Runner
 from .._compare.simulation import MOST_SLOTS
 from .._model import pace
@@ -35,8 +35,6 @@ _MOST_STEPS_PER_PACKET = 60
 _LEVELS_PER_LEAP = 0.25
 _LEAST_LEAP = 8
 _STEPS_PER_LEAPT_PACKET = 4
-# Among equal losses, the shorter delay wins.
-_WEIGHT_OF_A_QUEUED_PACKET = 1e-7
 MOST_EFFORT = 2
 #: Each degree of effort takes away this many times less.
 _EFFORT = 6
@@ -109,12 +107,12 @@ class Trial:
             self.settings(question, length), first_replication=_REPLICATIONS_FOR_CHOOSING
         )
         runs = self.run(policies, settings, runner)
-        costs, bases = (
-            [statistics.samples(run, name) for run in runs]
-            for name in ("weighted_cost", "weighted_base")
+        return np.array(
+            [
+                statistics.objective_samples(run) + statistics.tie_breaker(run, settings.slots)
+                for run in runs
+            ]
         )
-        queued = np.array([run["queue_slots"].mean() for run in runs]) / settings.slots
-        return np.asarray(ratio(costs, bases) + _WEIGHT_OF_A_QUEUED_PACKET * queued[:, None])
 
 
 def make_trial(site: Survey, rows: Integers, stretch: float = 1.0, effort: int = 0) -> Trial:

@@ -10,12 +10,11 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from ..._base.arrays import Floats, ratio
+from ..._sim import statistics
 from ..._sim.runs import Counters
 from .space import Point
 from .trials import Length, Trials
 
-# If no packet is lost, shorter queues win.
-_WEIGHT_OF_A_QUEUED_PACKET = 1e-7
 # SciPy's least.
 _FEWEST_MEMBERS = 5
 
@@ -75,8 +74,7 @@ def _sizes(stage: _Stage, trials: Trials) -> tuple[int, int]:
 
 def _score(counters: Counters, slots: int) -> float:
     cost, base = (counters[f"batch_weighted_{name}"][:, -1].sum() for name in ("cost", "base"))
-    queued = counters["queue_slots"].mean() / slots
-    return float(ratio(cost, base) + _WEIGHT_OF_A_QUEUED_PACKET * queued)
+    return float(ratio(cost, base)) + statistics.tie_breaker(counters, slots)
 
 
 def _run_stage(

@@ -6,7 +6,6 @@ start from full queues, and the last rounds are long and count only their second
 
 from collections.abc import Iterator
 
-from ..._base.arrays import Floats, ratio
 from ..._base.progress import Runner
 from ..._model.network import Network, has_ages
 from ..._sim import statistics
@@ -43,14 +42,9 @@ def search(network: Network, space: Space, options: TuneOptions, threads: int | 
     )
 
 
-def _samples(counters: Counters) -> Floats:
-    cost, base = (statistics.samples(counters, f"weighted_{name}") for name in ("cost", "base"))
-    return ratio(cost, base)
-
-
 def _ranked(runs: dict[Point, Counters]) -> list[Point]:
     """By their worst replication, since one that jammed shows what the others come to."""
-    return sorted(runs, key=lambda point: _samples(runs[point]).max())
+    return sorted(runs, key=lambda point: statistics.objective_samples(runs[point]).max())
 
 
 def _semifinal(trials: Trials, ranked: list[Point]) -> list[Point]:
@@ -68,8 +62,8 @@ def _final(trials: Trials, finalists: list[Point]) -> Point:
         best = next(point for point in _ranked(runs) if point in finalists)
         if not unsettled(trials.network, runs[best], settings):
             break
-    gains = _samples(runs[start]) - _samples(runs[best])
-    noise = gains.std(ddof=1) / len(gains) ** 0.5
+    gains = statistics.objective_samples(runs[start]) - statistics.objective_samples(runs[best])
+    noise = statistics.standard_error(gains)
     # A tie goes to the start, unless the ranges leave it out.
     if start in trials.space:
         return best if gains.mean() > noise else start
@@ -89,8 +83,8 @@ def _cautions(
         )
     elif not has_ages(trials.network):
         runs = trials.run([winner], trials.fresh_settings(_SEMIFINAL), (0.98, 1.0), backlogged=True)
-        jammed = _samples(runs[winner]).min()
-        if jammed > _samples(counters).max() + _JAM:
+        jammed = statistics.objective_samples(runs[winner]).min()
+        if jammed > statistics.objective_samples(counters).max() + _JAM:
             yield (
                 f"with {constants} the network can jam: once its queues are full, it keeps losing "
                 f"{jammed:.0%} of the packets"
