@@ -80,7 +80,7 @@ class Findings:
             "distance_m",
             harvest_w="harvested_power_w",
             unserved_w="unserved_power_w",
-            need_w=_needs.drains_w(site) + _needs.packets_w(site),
+            need_w=_needs.needs_w(site),
             margin_db=pl.Series(np.where(np.isfinite(margins), margins, np.nan), nan_to_null=True),
         )
         return own.join(outcomes, on="id", maintain_order="left")

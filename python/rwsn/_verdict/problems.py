@@ -22,14 +22,14 @@ class Problem(NamedTuple):
 
 def microwatts(power_w: float) -> str:
     micro = 1e6 * power_w
-    return f"{micro:,.0f}" if micro >= 100 else f"{micro:.3g}" if micro >= 1e-3 else "0"
+    return three_digits(micro) if micro >= 1e-3 else "0"
 
 
 def find_problems(site: Survey, rows: Integers, budget: Budget) -> list[Problem]:
     scenario = site.scenario
     idle_w = scenario.battery.idle_power_w
     drains_w = _needs.drains_w(site)[rows]
-    needs_w = drains_w + _needs.packets_w(site)[rows]
+    needs_w = _needs.needs_w(site)[rows]
     shares = budget.shares()
     problems = []
     for index, link in enumerate(site.links[rows].iter_rows(named=True)):

@@ -75,7 +75,7 @@ def _spill_left_out(site: Survey) -> Iterator[str]:
     ]
     if not unsaid or site.harvester is None:
         return
-    needs_w = _needs.drains_w(site) + _needs.packets_w(site)
+    needs_w = _needs.needs_w(site)
     helped = int((site.harvester(np.sum(unsaid, axis=0)) > _SPILL_MATTERS * needs_w).sum())
     if helped:
         yield (

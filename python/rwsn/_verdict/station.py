@@ -51,7 +51,6 @@ class Evidence:
 
     trial: Trial
     scheduling: Scheduling
-    schedule: Tabulated
     settings: RunSettings
     counters: Counters
     least: float
@@ -117,7 +116,7 @@ def assess_station(site: Survey, index: int, question: Question, runner: Runner)
     if keeps_up is False:
         is_slots = free_loss()[0] >= 0.5 * max(result.summary["loss_rate"][0], budget.least_loss())
     else:
-        is_slots = _would_run_out_of_slots(site, rows, slot_load, beam_load)
+        is_slots = _would_run_out_of_slots(site, rows, budget, slot_load, beam_load)
 
     usual_s = site.scenario.traffic.period_s
     period_s = usual_s if usual_s in periods_s else float(periods_s.min())
@@ -138,7 +137,7 @@ def assess_station(site: Survey, index: int, question: Question, runner: Runner)
         trial=evidence.trial,
         settings=evidence.settings,
         result=result,
-        schedule=replace(evidence.schedule, network=network),
+        schedule=replace(evidence.scheduling.planned, network=network),
         least=evidence.least,
         most=evidence.most,
         keeps_up=keeps_up,
@@ -158,14 +157,14 @@ def assess_station(site: Survey, index: int, question: Question, runner: Runner)
 
 
 def _would_run_out_of_slots(
-    site: Survey, rows: Integers, slot_load: float, beam_load: float
+    site: Survey, rows: Integers, budget: Budget, slot_load: float, beam_load: float
 ) -> bool:
     """Whether slots, and not energy, would be the limit of a site that keeps up."""
     if not site.links["ambient"].to_numpy()[rows].any() or slot_load == 0:
         return slot_load >= beam_load - slot_load
     # Harvest that needs no slot does not show in the loads.
     near_full_load = real_budget(site, rows, stretch=1.1 * slot_load)
-    return near_full_load.least_loss() <= real_budget(site, rows).least_loss()
+    return near_full_load.least_loss() <= budget.least_loss()
 
 
 def _firm_evidence(
@@ -180,9 +179,8 @@ def _firm_evidence(
     for effort in range(1 if question.slots else MOST_EFFORT + 1):
         trial = make_trial(site, rows, effort=effort)
         scheduling = Scheduling(trial, budget, question, runner, effort=0.4**effort)
-        schedule = scheduling.planned
         settings = trial.settings(question)
-        [counters] = trial.run([schedule], settings, runner)
+        [counters] = trial.run([scheduling.planned], settings, runner)
         loss_rate, low, high = statistics.loss_rate(trial.network, counters)
         is_settled = unsettled(trial.network, counters, settings) is None
         least = max(budget.least_loss(), low if is_settled and not trial.is_conservative else 0.0)
@@ -193,7 +191,7 @@ def _firm_evidence(
             least = max(least, free_loss()[1])
         if answer(least, most, question.target) is not None or (is_settled and loss_rate == 0):
             break
-    return Evidence(trial, scheduling, schedule, settings, counters, least, most)
+    return Evidence(trial, scheduling, settings, counters, least, most)
 
 
 def _with_free_energy(
@@ -231,7 +229,7 @@ def _compare(
     )
     parts = [
         results.make_result(
-            network, {"ehmdp": evidence.schedule}, [evidence.counters], evidence.settings
+            network, {"ehmdp": evidence.scheduling.planned}, [evidence.counters], evidence.settings
         )
     ]
     if rivals:
@@ -272,6 +270,6 @@ def _with_levels(
     slots = question.slots or math.ceil(_STEPS_WITH_LEVELS / pace.events_per_slot(network))
     warmup = math.ceil(min(max(10_000, 15 * pace.time_scale(network)), slots))
     settings = RunSettings(slots, warmup, 8, question.seed)
-    [run] = run_policies(network, [evidence.schedule], settings, runner)
+    [run] = run_policies(network, [evidence.scheduling.planned], settings, runner)
     is_settled = unsettled(network, run, settings) is None
     return WithLevels(bound, *statistics.loss_rate(network, run), is_settled)

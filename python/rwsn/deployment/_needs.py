@@ -27,6 +27,10 @@ def drains_w(site: Survey) -> Floats:
     return _link_budget.drain_w(site.scenario, site.links["period_s"].to_numpy())
 
 
+def needs_w(site: Survey) -> Floats:
+    return drains_w(site) + packets_w(site)
+
+
 def mean_curve(site: Survey, station: Station) -> Callable[[Floats], Floats]:
     """A served node's mean harvest against the mean input from this station's beam."""
     harvester = cast(Curve, site.harvester)
@@ -75,7 +79,7 @@ def least_input_w(curve: Callable[[Floats], Floats], output_w: Floats) -> Floats
 def margins_db(site: Survey) -> Floats:
     """How much weaker each node's signal could be, if it were always served."""
     inputs = cast(Inputs, site.inputs)
-    wanted_w = drains_w(site) + packets_w(site) - site.links["ambient_w"].to_numpy()
+    wanted_w = needs_w(site) - site.links["ambient_w"].to_numpy()
     return margin_db(
         inputs.beam + inputs.other_spill, _least_inputs_w(site, site.station_of, wanted_w)
     )
@@ -91,7 +95,7 @@ def margins_at_db(site: Survey, points_m: Floats) -> Floats:
     """The same for a node with the usual need, if it stood at each of these points."""
     scenario = site.scenario
     station_of, gain, other_spill_w = _link_budget.strongest(scenario, site.places, points_m)
-    wanted_w = np.median(drains_w(site) + packets_w(site)) - scenario.harvester.ambient_w
+    wanted_w = np.median(needs_w(site)) - scenario.harvester.ambient_w
     fed_w = np.array([station.fed_w for station in scenario.station])[station_of]
     least_w = _least_inputs_w(site, station_of, np.full(len(points_m), wanted_w))
     return margin_db(fed_w * gain + other_spill_w, least_w)
