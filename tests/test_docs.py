@@ -17,10 +17,21 @@ from rwsn.deployment._scenario import _SECTIONS
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 NUMBER = r"\d+(?:\.\d+)?(?:e[-+]\d+)?"
+# Any other Python example shows all of its output, to the letter.
+SIMULATES = re.compile(r"rwsn\.(simulate|sweep|tune|assess|place)\(")
 
 
-def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
+def examples(page):
+    """Each block of code as (language, code, the console blocks between it and the next)."""
+    found = []
+    for language, text in re.findall(
+        r"^```(python|sh|console)\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE
+    ):
+        if language == "console":
+            found[-1][2].append(text)
+        else:
+            found.append((language, text, []))
+    return found
 
 
 def assert_printed(shown, printed):
@@ -40,21 +51,35 @@ def python(*arguments, folder):
     return done.stdout
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_examples_run_and_links_lead_somewhere(page, tmp_path):
-    shutil.copytree(ROOT / "examples", tmp_path / "examples")
-    python("-c", "\n".join(blocks(page, "python")), folder=tmp_path)
-    commands = [
-        line
-        for block in blocks(page, "sh")
-        for line in block.splitlines()
-        if line.startswith("rwsn ")
-    ]
-    printed = "".join(
-        python("-m", *shlex.split(line, comments=True), folder=tmp_path) for line in commands
+def run_python_examples(codes, folder):
+    """What each printed. They run as one program, so that each can build on those before."""
+    printed = python(
+        "-c", "".join(f"{code}print('\\0', end='')\n" for code in codes), folder=folder
     )
-    for shown in blocks(page, "console"):
-        assert_printed(shown, printed)
+    return printed.split("\0")
+
+
+def run_commands(code, folder):
+    lines = [line for line in code.splitlines() if line.startswith("rwsn ")]
+    return "".join(python("-m", *shlex.split(line, comments=True), folder=folder) for line in lines)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_examples_run_and_print_what_is_shown(page, tmp_path):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    codes = [code for language, code, _ in examples(page) if language == "python"]
+    outputs = iter(run_python_examples(codes, tmp_path))
+    for language, code, shown in examples(page):
+        printed = next(outputs) if language == "python" else run_commands(code, tmp_path)
+        for text in shown:
+            if language == "python" and not SIMULATES.search(code):
+                assert text == printed
+            else:
+                assert_printed(text, printed)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
     for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
         target = page.parent / path if path else page
         assert target.exists()
