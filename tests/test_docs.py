@@ -128,3 +128,16 @@ def test_the_docs_list_every_public_name_argument_and_key():
         for key in section.model_fields
         if not re.search(rf"`\[*{key}\]*`|[{{ ]{key} =", scenarios)
     ] == []
+
+
+def test_the_files_on_the_scenario_page_are_read_as_it_says(tmp_path):
+    page = (ROOT / "docs" / "scenarios.md").read_text()
+    for language, name in (("toml", "site.toml"), ("text", "nodes.csv")):
+        [text] = re.findall(rf"^```{language}\n(.*?)^```", page, re.DOTALL | re.MULTILINE)
+        (tmp_path / name).write_text(text)
+    site = rwsn.Deployment.load(tmp_path / "site.toml")
+    assert len(site.network()) == 2
+    assert rwsn.read_positions(tmp_path / "nodes.csv").rows() == [
+        ("bench-01", 1.5, 1, 0, 30),
+        ("bench-02", 4.5, 1, 0, None),
+    ]
