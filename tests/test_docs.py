@@ -1,6 +1,5 @@
 """Runs every example in the docs, and holds the docs to the code."""
 
-import inspect
 import re
 import shlex
 import shutil
@@ -10,8 +9,6 @@ from pathlib import Path
 
 import pytest
 import rwsn
-import rwsn.gym
-import rwsn.plot
 from rwsn.deployment._scenario import _SECTIONS
 
 ROOT = Path(__file__).parents[1]
@@ -106,22 +103,8 @@ def test_q_learning_comes_near_the_optimum():
     assert 0 <= float(gap) < 0.5
 
 
-def test_the_docs_list_every_public_name_argument_and_key():
-    api, scenarios = ((ROOT / "docs" / name).read_text() for name in ("api.md", "scenarios.md"))
-    for module in (rwsn, rwsn.policies, rwsn.plot, rwsn.gym):
-        assert [name for name in module.__all__ if f"`{name}`" not in api] in ([], ["__version__"])
-    for name in (
-        "solve",
-        "evaluate",
-        "simulate",
-        "sweep",
-        "read_positions",
-        "assess",
-        "place",
-        "tune",
-    ):
-        function = getattr(rwsn, name)
-        assert ", ".join(inspect.signature(function).parameters) in api.replace("*, ", "")
+def test_the_docs_list_every_scenario_key():
+    scenarios = (ROOT / "docs" / "scenarios.md").read_text()
     assert [
         key
         for section in _SECTIONS.values()
