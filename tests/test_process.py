@@ -111,16 +111,18 @@ def test_a_forked_child_can_solve(spawn):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
-def test_memory_stays_within_24_bytes_a_state(spawn):
-    child = spawn("""
+@pytest.mark.parametrize(("limit", "most"), [(None, 51), (24 * 42**4, 24)])
+def test_memory_stays_within_its_bytes_a_state(spawn, limit, most):
+    child = spawn(f"""
         import re
 
         def peak_bytes():
             return 1024 * int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
 
         before = peak_bytes()
-        solution = rwsn.solve(rwsn.Network.paper(4, arrival=0.3), discount=0.7, reduce=False)
+        network = rwsn.Network.paper(4, arrival=0.3)
+        solution = rwsn.solve(network, discount=0.7, reduce=False, memory_limit={limit})
         print(peak_bytes() - before, solution.states)
     """)
     taken, states = map(int, child.communicate(timeout=120)[0].split())
-    assert 16 * states < taken < 24 * states + 16e6
+    assert 16 * states < taken < most * states + 8e6

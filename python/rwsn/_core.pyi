@@ -123,6 +123,8 @@ class Sweeper:
     def __new__(cls, layout: Layout, discount: float, threads: int) -> Self: ...
     def sweep(self) -> tuple[float, float]:
         """The least and the greatest change."""
+    def sweep_roughly(self) -> tuple[float, float]:
+        """The same in single precision, on arrays of its own."""
 
 @final
 class Relaxation:

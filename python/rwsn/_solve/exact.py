@@ -13,14 +13,14 @@ from .checkpoint import Checkpoint
 
 # The values and the next sweep's.
 _PLAIN_BYTES = 16
-# For each sweep that the accelerator remembers.
-_HISTORY_BYTES = 8
+# For each sweep that the accelerator remembers: bytes a state, and a little for units and sample.
+_HISTORY_BYTES = 2
+_HISTORY_OVERHEAD = 1.07
+_LEAST_SAMPLE_BYTES = 16_384
+# A solve may take this much in all or, if that is more, so many bytes a state.
+_USUAL_BYTES = 2_000_000_000
 _MOST_BYTES = 24
-_MOST_DEPTH = 8
-# A longer history may take this much beyond the bytes a state; more for counted nodes, whose
-# sweeps cost most.
-_ALLOWANCE_BYTES = 16_000_000
-_COUNTED_ALLOWANCE_BYTES = 80_000_000
+_MOST_DEPTH = 16
 # A chain up to this size is solved directly if so many sweeps have not settled it.
 _MOST_DIRECT_STATES = 40_000
 _SWEEPS_BEFORE_DIRECT = 2000
@@ -139,15 +139,13 @@ def _depth(
     least = least_bytes(layout, extra)
     size = f"{states:,}" if log10 <= 30 else f"about 10^{log10:.0f}"
     machine.require(f"an exact solve over {size} states", least, way_out, settings.memory_limit)
-    allowance = (
-        _COUNTED_ALLOWANCE_BYTES if len(layout.groups()) < len(network) else _ALLOWANCE_BYTES
-    )
-    wanted = min(
-        states * (_MOST_BYTES - _PLAIN_BYTES - extra) + allowance,
-        states * _HISTORY_BYTES * _MOST_DEPTH,
-    )
-    spare = machine.room_bytes(least + wanted, settings.memory_limit) - least
-    return max(0, int(spare // (states * _HISTORY_BYTES))) if settings.accelerate else 0
+    if not settings.accelerate:
+        return 0
+    allowed = max(_USUAL_BYTES / states, _MOST_BYTES) - _PLAIN_BYTES - extra
+    depth = min(_MOST_DEPTH, int(allowed // _HISTORY_BYTES))
+    each = _HISTORY_OVERHEAD * _HISTORY_BYTES * states + _LEAST_SAMPLE_BYTES
+    spare = machine.room_bytes(least + (depth + 1) * each, settings.memory_limit) - least
+    return max(0, min(depth, int(spare // each)))
 
 
 def _attempt(

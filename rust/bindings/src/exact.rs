@@ -96,7 +96,13 @@ impl Iteration {
 pub struct Sweeper {
     sweep: Sweep,
     arrays: [Buffer<f64>; 2],
+    rough_arrays: [Buffer<f32>; 2],
     pool: rayon::ThreadPool,
+}
+
+fn two_arrays<T: mdp::Real>(states: usize) -> PyResult<[Buffer<T>; 2]> {
+    let array = || Buffer::zeroed(states).map_err(to_python);
+    Ok([array()?, array()?])
 }
 
 #[pymethods]
@@ -104,20 +110,30 @@ impl Sweeper {
     #[new]
     fn new(layout: &Layout, discount: f64, threads: usize) -> PyResult<Self> {
         let space = layout.space().map_err(to_python)?;
-        let array = || Buffer::zeroed(space.size()).map_err(to_python);
-        let arrays = [array()?, array()?];
+        let (arrays, rough_arrays) = (two_arrays(space.size())?, two_arrays(space.size())?);
         Ok(Sweeper {
             sweep: Sweep::new(space, discount, None, Vectors::widest()),
             arrays,
+            rough_arrays,
             pool: new_pool(threads)?,
         })
     }
 
     fn sweep(&mut self, py: Python) -> PyResult<(f64, f64)> {
-        let Sweeper { sweep, arrays: [values, swept], pool } = self;
+        let Sweeper { sweep, arrays: [values, swept], pool, .. } = self;
         let step = Step { size: 1.0, shift: 0.0 };
         let range =
             py.detach(|| pool.install(|| sweep.apply(values, swept, step, None, &Job::default())));
+        std::mem::swap(values, swept);
+        range.map(|range| (range.low, range.high)).map_err(to_python)
+    }
+
+    /// In single precision, on arrays of its own.
+    fn sweep_roughly(&mut self, py: Python) -> PyResult<(f64, f64)> {
+        let Sweeper { sweep, rough_arrays: [values, swept], pool, .. } = self;
+        let step = Step { size: 1.0, shift: 0.0 };
+        let range = py
+            .detach(|| pool.install(|| sweep.apply_roughly(values, swept, step, &Job::default())));
         std::mem::swap(values, swept);
         range.map(|range| (range.low, range.high)).map_err(to_python)
     }

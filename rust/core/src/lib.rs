@@ -3,6 +3,7 @@
 //! This crate knows battery levels and probabilities, never watts or files. It trusts the ranges
 //! of a [`model::Node`]'s fields, which the Python package checks.
 
+mod banded;
 mod error;
 mod job;
 pub mod mdp;

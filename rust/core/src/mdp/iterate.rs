@@ -6,24 +6,24 @@
 
 use std::time::{Duration, Instant};
 
-use bytemuck::{Pod, Zeroable};
 use rayon::prelude::*;
 
 use super::anderson::Anderson;
 use super::buffer::Buffer;
 use super::chain::solve_chain;
+use super::course::{Course, TRIAL};
 use super::greedy::{Greedy, UNSOLVED};
 use super::reach::reachable;
+use super::real::convert;
 use super::residual::{Range, Step};
 use super::sweep::Sweep;
+use super::totals::Totals;
 use crate::{Job, Result};
 
 /// The step at discount 1. Any damping settles a periodic chain, and little costs little.
 const DAMPING: f64 = 0.9;
-/// Accelerated sweeps between two checks that acceleration pays.
-const TRIAL: u64 = 60;
-/// A mix that widens the bracket this many times is taken back.
-const BLOW_UP: f64 = 100.0;
+/// Single precision is left at a bracket this many times its rounding of the values.
+const ROUGH_MARGIN: f64 = 32.0;
 /// Sweeps without progress after which unreachable states are suspected.
 const SUSPECT_AFTER: u64 = 300;
 
@@ -32,7 +32,7 @@ pub struct Settings {
     /// On the values or, at discount 1, on the objective: the loss rate or the mean age.
     pub tolerance: f64,
     pub max_iterations: u64,
-    /// How many sweeps the accelerator remembers, at 8 bytes a state each. 0 is plain iteration.
+    /// How many sweeps the accelerator remembers, at 2 bytes a state each. 0 is plain iteration.
     pub depth: usize,
 }
 
@@ -46,53 +46,18 @@ pub struct Outcome {
     pub objective: f64,
 }
 
-/// All that the iteration remembers between sweeps, but for arrays.
-#[derive(Clone, Copy, Pod, Zeroable)]
-#[repr(C)]
-struct Course {
-    iterations: u64,
-    shift: f64,
-    last_width: f64,
-    least_width: f64,
-    /// The last sweep to make progress worth the name, and its width.
-    progress_at: u64,
-    progress_width: f64,
-    /// The sweeps at which the current pause and the trial after it end.
-    pause_until: u64,
-    trial_until: u64,
-    next_pause: u64,
-    width_before_trial: f64,
-    /// 1 once the bracket is confined to the states that the start can reach.
-    confined: u64,
-}
-
-impl Course {
-    fn starting_at(iterations: u64) -> Self {
-        Course {
-            iterations,
-            last_width: f64::INFINITY,
-            least_width: f64::INFINITY,
-            progress_at: iterations,
-            progress_width: f64::INFINITY,
-            trial_until: iterations + TRIAL,
-            next_pause: 1,
-            width_before_trial: f64::INFINITY,
-            ..Course::zeroed()
-        }
-    }
-}
-
 pub struct Iteration {
     sweep: Sweep,
     settings: Settings,
     values: Buffer<f64>,
     swept: Buffer<f64>,
     anderson: Option<Anderson>,
+    totals: Option<Totals>,
     course: Course,
     /// What centres the values in their bracket.
     offset: f64,
-    /// The reachable states and their count, once they are known. The list is empty if all are.
-    mask: Option<(Vec<bool>, usize)>,
+    /// The reachable states, once they are known. The list is empty if all are.
+    mask: Option<Vec<bool>>,
     /// The error bound after each sweep, rounding aside.
     pub error_bounds: Vec<f64>,
 }
@@ -102,11 +67,20 @@ impl Iteration {
         let states = sweep.space.size();
         let anderson =
             (settings.depth > 0).then(|| Anderson::new(states, settings.depth, sweep.vectors));
+        let is_accelerated = anderson.is_some();
+        let totals = (is_accelerated && sweep.choices.is_none())
+            .then(|| Totals::new(&sweep.space, sweep.discount))
+            .flatten();
+        let mut values = Buffer::zeroed(states)?;
+        totals.iter().for_each(|totals| totals.start(&mut values));
+        let mut course = Course::starting_at(0);
+        course.rough = u64::from(is_accelerated && sweep.can_be_rough());
         Ok(Iteration {
-            values: Buffer::zeroed(states)?,
+            values,
             swept: Buffer::zeroed(states)?,
             anderson: anderson.transpose()?,
-            course: Course::starting_at(0),
+            totals,
+            course,
             offset: 0.0,
             mask: None,
             error_bounds: Vec::new(),
@@ -124,9 +98,7 @@ impl Iteration {
     /// The values, then the rest of what decides the coming sweeps: a checkpoint's content.
     pub fn memory(&mut self, values_only: bool) -> Vec<&mut [u8]> {
         let mut parts = vec![self.values.bytes_mut(), bytemuck::bytes_of_mut(&mut self.course)];
-        if let Some(anderson) = &mut self.anderson {
-            parts.extend([bytemuck::bytes_of_mut(&mut anderson.fit), anderson.history.bytes_mut()]);
-        }
+        parts.extend(self.anderson.iter_mut().flat_map(Anderson::memory));
         parts.truncate(if values_only { 1 } else { parts.len() });
         parts
     }
@@ -137,11 +109,18 @@ impl Iteration {
         if self.course.confined == 1 && self.mask.is_none() {
             self.confine(job)?;
         }
+        if self.is_rough() {
+            // Both arrays in single precision fit in the room of one.
+            let mut room = std::mem::replace(&mut self.swept, Buffer::zeroed(0)?);
+            let ended = self.run_roughly(bytemuck::cast_slice_mut(&mut room), started, limit, job);
+            self.swept = room;
+            ended?;
+            if started.elapsed() >= limit {
+                return Ok(None);
+            }
+        }
         loop {
-            let size = if self.is_long_run() { DAMPING } else { 1.0 };
-            let step = Step { size, shift: self.course.shift };
-            let mask =
-                self.mask.as_ref().map(|(mask, _)| &mask[..]).filter(|mask| !mask.is_empty());
+            let (step, mask) = (self.step(), self.mask.as_deref().filter(|mask| !mask.is_empty()));
             let range = self.sweep.apply(&self.values, &mut self.swept, step, mask, job)?;
             let before = self.course;
             self.note(range, job);
@@ -150,21 +129,78 @@ impl Iteration {
                 self.course = before;
                 return Ok(Some(outcome));
             }
-            self.advance(range);
+            // The coarse model is given up at the first sign that acceleration does not pay.
+            if let Some(totals) = &self.totals
+                && !self.course.has_paused()
+                && self.course.confined == 0
+            {
+                totals.correct(&self.values, &mut self.swept, step.size);
+            }
+            let Iteration { course, anderson, values, swept, .. } = self;
+            if !course.accelerate(anderson.as_mut(), range, values, swept) {
+                std::mem::swap(values, swept);
+            }
             if self.is_long_run()
                 && self.course.confined == 0
-                && self.stalled_for() >= SUSPECT_AFTER
+                && self.course.stalled_for() >= SUSPECT_AFTER
                 && self.confine(job)?
             {
                 // What the accelerator made of the other states may have spoilt these.
                 self.values.fill(0.0);
                 self.anderson.iter_mut().for_each(Anderson::restart);
-                self.course = Course { confined: 1, ..Course::starting_at(self.course.iterations) };
+                self.course = Course::starting_at(self.course.iterations);
+                self.course.confined = 1;
             }
             if started.elapsed() >= limit {
                 return Ok(None);
             }
         }
+    }
+
+    /// The last sweep that is allowed must prove something, so it is never rough.
+    fn is_rough(&self) -> bool {
+        self.course.rough == 1 && self.course.iterations + 1 < self.settings.max_iterations
+    }
+
+    /// Sweeps in single precision while that makes progress.
+    fn run_roughly(
+        &mut self,
+        room: &mut [f32],
+        started: Instant,
+        limit: Duration,
+        job: &Job,
+    ) -> Result<()> {
+        let (mut values, mut swept) = room.split_at_mut(self.values.len());
+        convert(&self.values, values);
+        while self.is_rough() {
+            let range = self.sweep.apply_roughly(values, swept, self.step(), job)?;
+            if !range.width().is_finite() {
+                // Costs past its range: double precision starts anew.
+                values.fill(0.0);
+                self.anderson.iter_mut().for_each(Anderson::restart);
+                self.course = Course::starting_at(self.course.iterations);
+                break;
+            }
+            self.note(range, job);
+            if !self.course.accelerate(self.anderson.as_mut(), range, values, swept) {
+                std::mem::swap(&mut values, &mut swept);
+            }
+            // Values are about at their greatest in the last state, and least in the first.
+            let size = f64::from(values[0].abs().max(values[values.len() - 1].abs()));
+            let is_done = range.width() <= ROUGH_MARGIN * f64::from(f32::EPSILON) * size
+                || self.bracket(range, 0.0).half_width() <= self.settings.tolerance
+                || self.course.stalled_for() >= TRIAL / 2;
+            self.course.rough = u64::from(!is_done);
+            if started.elapsed() >= limit {
+                break;
+            }
+        }
+        convert(values, &mut self.values);
+        Ok(())
+    }
+
+    fn step(&self) -> Step {
+        Step { size: if self.is_long_run() { DAMPING } else { 1.0 }, shift: self.course.shift }
     }
 
     /// The objective of the policy that is being evaluated, found without sweeps, if that takes
@@ -177,7 +213,7 @@ impl Iteration {
 
     pub fn into_policy(mut self) -> Greedy {
         self.values.iter_mut().for_each(|value| *value += self.offset);
-        let reached = self.mask.iter().flat_map(|(mask, _)| mask);
+        let reached = self.mask.iter().flatten();
         self.values
             .iter_mut()
             .zip(reached)
@@ -212,21 +248,12 @@ impl Iteration {
         }
     }
 
-    fn stalled_for(&self) -> u64 {
-        self.course.iterations - self.course.progress_at
-    }
-
     fn note(&mut self, range: Range, job: &Job) {
         let error = 0.5 * range.width() * self.scale();
         self.error_bounds.push(error);
         let first = self.error_bounds[0];
         job.reach((first / error).ln() / (first / self.settings.tolerance).ln());
-        let course = &mut self.course;
-        course.iterations += 1;
-        course.least_width = course.least_width.min(range.width());
-        if range.width() < 0.99 * course.progress_width {
-            (course.progress_at, course.progress_width) = (course.iterations, range.width());
-        }
+        self.course.count(range);
     }
 
     fn conclude(&mut self, range: Range) -> Option<Outcome> {
@@ -235,10 +262,10 @@ impl Iteration {
         // A long queue's end is not felt at its start for many sweeps, and till then nothing narrows.
         let longest = space.axes.iter().map(|axis| axis.kernel.states()).max().unwrap_or(0);
         let gives_up = self.course.iterations >= max_iterations
-            || self.stalled_for() > 5000 + 100 * longest as u64;
+            || self.course.stalled_for() > 5000 + 100 * longest as u64;
         let bracket = self.bracket(range, 0.0).half_width();
         // A stall may be the rounding floor, which takes a pass over the values to find.
-        let is_suspect = self.stalled_for() % TRIAL == TRIAL - 1;
+        let is_suspect = self.course.stalled_for() % TRIAL == TRIAL - 1;
         if bracket > tolerance && !gives_up && !is_suspect {
             return None;
         }
@@ -263,37 +290,6 @@ impl Iteration {
         Some(Outcome { converged, is_at_floor, error_bound, objective: proven.middle() })
     }
 
-    /// Chooses the next values. Plain sweeps always converge, so the accelerator pauses for ever
-    /// longer while it does not help.
-    fn advance(&mut self, range: Range) {
-        let course = &mut self.course;
-        let blew_up = range.width() > BLOW_UP * course.last_width;
-        let Some(anderson) =
-            self.anderson.as_mut().filter(|_| course.iterations > course.pause_until)
-        else {
-            (course.shift, course.last_width) = (range.middle(), range.width());
-            return std::mem::swap(&mut self.values, &mut self.swept);
-        };
-        if blew_up && anderson.has_corrected() {
-            anderson.undo(&mut self.values);
-        } else {
-            (course.shift, course.last_width) = (range.middle(), range.width());
-            let live = self.mask.as_ref().map_or(self.values.len(), |&(_, live)| live);
-            anderson.mix(&mut self.values, &self.swept, live);
-        }
-        if course.iterations >= course.trial_until {
-            if course.least_width < 0.9 * course.width_before_trial {
-                course.next_pause = course.next_pause.div_ceil(2);
-            } else {
-                anderson.restart();
-                course.pause_until = course.iterations + course.next_pause;
-                course.next_pause = (2 * course.next_pause).min(course.iterations / 8 + 1);
-            }
-            course.trial_until = course.iterations.max(course.pause_until) + TRIAL;
-            course.width_before_trial = course.least_width;
-        }
-    }
-
     /// Finds the states that the start can reach. True if that leaves any out.
     fn confine(&mut self, job: &Job) -> Result<bool> {
         // Its memory goes to the search in the meantime.
@@ -301,10 +297,10 @@ impl Iteration {
         let mask = reachable(&self.sweep.space, self.sweep.choices.as_ref(), job);
         self.swept = Buffer::zeroed(self.values.len())?;
         let mask = mask?;
-        let live = mask.iter().filter(|&&reached| reached).count();
+        self.anderson.iter_mut().for_each(|anderson| anderson.confine(&mask));
         self.course.confined = 1;
-        let leaves_out = live < mask.len();
-        self.mask = Some((if leaves_out { mask } else { Vec::new() }, live));
+        let leaves_out = mask.contains(&false);
+        self.mask = Some(if leaves_out { mask } else { Vec::new() });
         Ok(leaves_out)
     }
 }

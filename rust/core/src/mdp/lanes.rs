@@ -2,23 +2,21 @@
 //!
 //! Nothing here fuses a multiply with an add, so every instruction set gives the same bits.
 
+use super::real::Real;
 use crate::model::Entry;
 pub use crate::vectors::{LANES, Vectors};
 
-/// The sum of one row as it is.
-pub const WHOLE: [Entry; 1] = [Entry { to: 0, weight: 1.0 }];
-
 #[inline(always)]
-pub fn load<const L: usize>(row: &[f64], at: usize) -> [f64; L] {
-    let mut lanes = [0.0; L];
+pub fn load<T: Real, const L: usize>(row: &[T], at: usize) -> [T; L] {
+    let mut lanes = [T::zeroed(); L];
     lanes.copy_from_slice(&row[at..at + L]);
     lanes
 }
 
 #[inline(always)]
-pub fn add_scaled<const L: usize>(sum: &mut [f64; L], weight: f64, row: [f64; L]) {
+pub fn add_scaled<T: Real, const L: usize>(sum: &mut [T; L], weight: T, row: [T; L]) {
     for lane in 0..L {
-        sum[lane] += weight * row[lane];
+        sum[lane] = sum[lane] + weight * row[lane];
     }
 }
 
@@ -29,19 +27,25 @@ pub fn keep_rolled() {
     std::hint::black_box(());
 }
 
-/// One instruction, where `f64::min` spends more on NaNs that cannot occur.
+/// One instruction, where `min` spends more on NaNs that cannot occur.
 #[inline(always)]
-pub fn lesser(a: f64, b: f64) -> f64 {
+pub fn lesser<T: Real>(a: T, b: T) -> T {
     if a < b { a } else { b }
+}
+
+#[inline(always)]
+pub fn greater<T: Real>(a: T, b: T) -> T {
+    if a > b { a } else { b }
 }
 
 /// How a weighted sum meets what its destination holds.
 pub trait Merge: Copy {
-    fn merge(self, old: f64, sum: f64) -> f64;
+    fn merge<T: Real>(self, old: T, sum: T) -> T;
 }
 
+/// The sum and a bias replace it.
 #[derive(Clone, Copy)]
-pub struct Replace;
+pub struct Replace(pub f64);
 
 #[derive(Clone, Copy)]
 pub struct KeepLeast;
@@ -55,41 +59,40 @@ pub struct Blend {
 
 impl Merge for Replace {
     #[inline(always)]
-    fn merge(self, _: f64, sum: f64) -> f64 {
-        sum
+    fn merge<T: Real>(self, _: T, sum: T) -> T {
+        sum + T::of(self.0)
     }
 }
 
 impl Merge for KeepLeast {
     #[inline(always)]
-    fn merge(self, old: f64, sum: f64) -> f64 {
-        lesser(sum, old)
+    fn merge<T: Real>(self, old: T, sum: T) -> T {
+        // Without the addition the compiler stores under a mask, which is far slower on AMD.
+        lesser(sum, old) + T::zeroed()
     }
 }
 
 impl Merge for Blend {
     #[inline(always)]
-    fn merge(self, old: f64, sum: f64) -> f64 {
-        self.own * old + self.bias + sum
+    fn merge<T: Real>(self, old: T, sum: T) -> T {
+        T::of(self.own) * old + T::of(self.bias) + sum
     }
 }
 
-trait Sum {
-    const IS_LONG: bool = false;
-
-    fn at<const L: usize>(&self, at: usize) -> [f64; L];
+trait Sum<T> {
+    fn at<const L: usize>(&self, at: usize) -> [T; L];
 }
 
 /// A few rows, whose weights stay in registers.
-struct Few<'a, const T: usize>([(f64, &'a [f64]); T]);
+struct Few<'a, T, const N: usize>([(T, &'a [T]); N]);
 
-impl<const T: usize> Sum for Few<'_, T> {
+impl<T: Real, const N: usize> Sum<T> for Few<'_, T, N> {
     #[inline(always)]
-    fn at<const L: usize>(&self, at: usize) -> [f64; L] {
-        let Some(((weight, row), rest)) = self.0.split_first() else { return [0.0; L] };
-        let mut sum = load::<L>(row, at);
+    fn at<const L: usize>(&self, at: usize) -> [T; L] {
+        let Some(((weight, row), rest)) = self.0.split_first() else { return [T::zeroed(); L] };
+        let mut sum = load::<T, L>(row, at);
         for lane in &mut sum {
-            *lane *= weight;
+            *lane = *lane * *weight;
         }
         for &(weight, row) in rest {
             add_scaled(&mut sum, weight, load(row, at));
@@ -100,48 +103,53 @@ impl<const T: usize> Sum for Few<'_, T> {
 
 struct Many<'t, R>(&'t [Entry], R);
 
-impl<'a, R: Fn(usize) -> &'a [f64]> Sum for Many<'_, R> {
-    const IS_LONG: bool = true;
-
+impl<'a, T: Real, R: Fn(usize) -> &'a [T]> Sum<T> for Many<'_, R> {
     #[inline(always)]
-    fn at<const L: usize>(&self, at: usize) -> [f64; L] {
-        let mut sum = [0.0; L];
+    fn at<const L: usize>(&self, at: usize) -> [T; L] {
+        let mut sum = [T::zeroed(); L];
         for entry in self.0 {
-            add_scaled(&mut sum, entry.weight, load((self.1)(entry.to), at));
+            add_scaled(&mut sum, T::of(entry.weight), load((self.1)(entry.to), at));
         }
         sum
     }
 }
 
 #[inline(always)]
-fn merged<const L: usize>(out: &[f64], at: usize, merge: impl Merge, sum: &impl Sum) -> [f64; L] {
-    let (old, mut new) = (load::<L>(out, at), sum.at::<L>(at));
+fn merged<T: Real, const L: usize>(
+    out: &[T],
+    at: usize,
+    merge: impl Merge,
+    sum: &impl Sum<T>,
+) -> [T; L] {
+    let (old, mut new) = (load::<T, L>(out, at), sum.at::<L>(at));
     for lane in 0..L {
         new[lane] = merge.merge(old[lane], new[lane]);
     }
     new
 }
 
+/// `WIDE` values go at once while that many are left. It spreads the loop's own cost, and hides
+/// the latency of a long chain of additions.
 #[inline(always)]
-fn fill<S: Sum>(out: &mut [f64], merge: impl Merge, sum: &S) {
+fn fill<T: Real, const WIDE: usize>(out: &mut [T], merge: impl Merge, sum: &impl Sum<T>) {
     let Some(last) = out.len().checked_sub(LANES) else {
         for at in 0..out.len() {
-            [out[at]] = merged::<1>(out, at, merge, sum);
+            [out[at]] = merged::<T, 1>(out, at, merge, sum);
+            keep_rolled();
         }
         return;
     };
     // The last vector overlaps the one before, so it is worked out first and stored last.
-    let tail = merged::<LANES>(out, last, merge, sum);
+    let tail = merged::<T, LANES>(out, last, merge, sum);
     let mut at = 0;
-    // Four independent sums hide the latency of a long chain of additions.
-    while S::IS_LONG && at + 4 * LANES <= out.len() {
-        let lanes = merged::<{ 4 * LANES }>(out, at, merge, sum);
-        out[at..at + 4 * LANES].copy_from_slice(&lanes);
-        at += 4 * LANES;
+    while at + WIDE <= out.len() {
+        let lanes = merged::<T, WIDE>(out, at, merge, sum);
+        out[at..at + WIDE].copy_from_slice(&lanes);
+        at += WIDE;
         keep_rolled();
     }
     while at < last {
-        let lanes = merged::<LANES>(out, at, merge, sum);
+        let lanes = merged::<T, LANES>(out, at, merge, sum);
         out[at..at + LANES].copy_from_slice(&lanes);
         at += LANES;
         keep_rolled();
@@ -151,27 +159,27 @@ fn fill<S: Sum>(out: &mut [f64], merge: impl Merge, sum: &S) {
 
 /// Merges the sum of `entry.weight · row(entry.to)` into `out`. Rows may be longer than `out`.
 #[inline(always)]
-pub fn mix<'a>(
-    out: &mut [f64],
+pub fn mix<'a, T: Real>(
+    out: &mut [T],
     merge: impl Merge,
     entries: &[Entry],
-    row: impl Fn(usize) -> &'a [f64],
+    row: impl Fn(usize) -> &'a [T],
 ) {
     let length = out.len();
     macro_rules! few {
-        ($($entry:ident),*) => {
-            fill(out, merge, &Few([$(($entry.weight, &row($entry.to)[..length])),*]))
-        };
+        ($($entry:ident),*) => {{
+            let rows = Few([$((T::of($entry.weight), &row($entry.to)[..length])),*]);
+            fill::<T, { 2 * LANES }>(out, merge, &rows)
+        }};
     }
     match entries {
-        [] => few!(),
         [a] => few!(a),
         [a, b] => few!(a, b),
         [a, b, c] => few!(a, b, c),
         [a, b, c, d] => few!(a, b, c, d),
         [a, b, c, d, e, f] => few!(a, b, c, d, e, f),
         [a, b, c, d, e, f, g, h] => few!(a, b, c, d, e, f, g, h),
-        _ => fill(out, merge, &Many(entries, row)),
+        _ => fill::<T, { 4 * LANES }>(out, merge, &Many(entries, row)),
     }
 }
 

@@ -1,6 +1,7 @@
 //! The end of a sweep: how far the values moved, and where the iteration goes next.
 
-use super::lanes::{LANES, lesser, load};
+use super::lanes::{LANES, Vectors, greater, keep_rolled, lesser};
+use super::real::Real;
 
 /// The least and the greatest change in a sweep. They bracket the solution (MacQueen's bounds).
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -38,45 +39,54 @@ pub struct Step {
     pub shift: f64,
 }
 
+/// Enough lanes to hide the latency of a comparison.
+const WIDE: usize = 2 * LANES;
+
 /// A [`Range`] for each lane, so that rows need no reduction of their own.
-pub struct Extremes {
-    low: [f64; LANES],
-    high: [f64; LANES],
+pub struct Extremes<T> {
+    low: [T; WIDE],
+    high: [T; WIDE],
 }
 
-impl Extremes {
-    pub const EMPTY: Extremes =
-        Extremes { low: [Range::EMPTY.low; LANES], high: [Range::EMPTY.high; LANES] };
+impl<T: Real> Extremes<T> {
+    pub fn new() -> Self {
+        Extremes { low: [T::of(Range::EMPTY.low); WIDE], high: [T::of(Range::EMPTY.high); WIDE] }
+    }
 
     /// Takes the step in `swept`, and notes the changes.
-    #[inline(always)]
-    pub fn step(&mut self, step: Step, old: &[f64], swept: &mut [f64]) {
-        let (mut low, mut high) = (self.low, self.high);
-        let mut one = |lane: usize, old: f64, swept: f64| {
-            let change = swept - old;
-            low[lane] = lesser(change, low[lane]);
-            high[lane] = if change > high[lane] { change } else { high[lane] };
-            old + step.size * (change - step.shift)
-        };
-        let (vectors, rest) = swept.as_chunks_mut::<LANES>();
-        for (swept, old) in vectors.iter_mut().zip(old.chunks_exact(LANES)) {
-            let (mut new, old) = (*swept, load::<LANES>(old, 0));
-            for lane in 0..LANES {
-                new[lane] = one(lane, old[lane], new[lane]);
-            }
-            *swept = new;
-        }
-        (self.low, self.high) = (low, high);
-        for (swept, &old) in rest.iter_mut().zip(&old[vectors.len() * LANES..]) {
+    #[inline(never)]
+    pub fn step(&mut self, step: Step, old: &[T], swept: &mut [T], vectors: Vectors) {
+        let (size, shift) = (T::of(step.size), T::of(step.shift));
+        let (wide, rest) = swept.as_chunks_mut::<WIDE>();
+        (self.low, self.high) = vectors.run(
+            #[inline(always)]
+            || {
+                let (mut low, mut high) = (self.low, self.high);
+                for (swept, &old) in wide.iter_mut().zip(old.as_chunks::<WIDE>().0) {
+                    let mut new = *swept;
+                    for lane in 0..WIDE {
+                        let change = new[lane] - old[lane];
+                        (low[lane], high[lane]) =
+                            (lesser(change, low[lane]), greater(change, high[lane]));
+                        new[lane] = old[lane] + size * (change - shift);
+                    }
+                    *swept = new;
+                    keep_rolled();
+                }
+                (low, high)
+            },
+        );
+        for (lane, (swept, &old)) in rest.iter_mut().zip(&old[wide.len() * WIDE..]).enumerate() {
             let change = *swept - old;
-            self.low[0] = self.low[0].min(change);
-            self.high[0] = self.high[0].max(change);
-            *swept = old + step.size * (change - step.shift);
+            self.low[lane] = lesser(change, self.low[lane]);
+            self.high[lane] = greater(change, self.high[lane]);
+            *swept = old + size * (change - shift);
         }
     }
 
     pub fn range(&self) -> Range {
         let lanes = self.low.iter().zip(&self.high);
-        lanes.fold(Range::EMPTY, |range, (&low, &high)| range.union(Range { low, high }))
+        let lanes = lanes.map(|(low, high)| Range { low: low.wide(), high: high.wide() });
+        lanes.fold(Range::EMPTY, Range::union)
     }
 }

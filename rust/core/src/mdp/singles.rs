@@ -8,19 +8,24 @@ use rayon::prelude::*;
 
 use super::beams::Beams;
 use super::diagonals::Diagonals;
-use super::lanes::{Blend, KeepLeast, LANES, Replace, Vectors, WHOLE, mix, split_diagonal};
+use super::lanes::{LANES, Vectors};
+use super::outer::Outer;
+use super::real::Real;
 use super::residual::{Extremes, Range, Step};
-use super::single::Single;
 use super::space::{Axis, Space};
+use super::stencil::{Stencil, WHOLE, Write, add_tiles};
 use crate::Job;
-use crate::model::{Entry, Network};
+use crate::model::{Entry, Network, Sparse};
 
 const LEAST_TILE: usize = 256;
 const FULL_TILE: usize = 4096;
 const FULL_SLAB: usize = 100_000;
-const WIDEST_STRIP: usize = 1024;
+const WIDEST_STRIP: usize = 4096;
 /// Less work than this is not worth handing to another thread.
 const LEAST_TASK: usize = 16_384;
+const MOST_TASK: usize = 65_536;
+/// An array up to this size stays in the caches from pass to pass.
+const MOST_CACHED: usize = 500_000;
 
 /// Where the values after the best service come from.
 #[derive(Clone, Copy, PartialEq)]
@@ -33,13 +38,12 @@ pub enum Service {
     Done,
 }
 
-pub struct Singles {
+pub struct Singles<T> {
     /// The axes outside the tile, outermost first.
-    outer: Vec<Single>,
-    /// The tile's axes that are worked a row at a time.
-    rows: Vec<Single>,
-    /// The tile's axes that are worked by diagonals: service and waiting.
-    lanes: Vec<(Diagonals, Diagonals)>,
+    outer: Vec<Outer>,
+    /// Service, and the rest of the slot, along the tile's axes, innermost first.
+    serves: Vec<Stencil<T>>,
+    waits: Vec<Stencil<T>>,
     padding: usize,
     tile: usize,
     /// Along how many of the outer axes the second pass goes, and the values that lie within them.
@@ -51,39 +55,42 @@ pub struct Singles {
     vectors: Vectors,
 }
 
-/// A thread's room for one tile. `best` and `copies` are padded.
-struct Scratch {
-    best: Vec<f64>,
-    copies: Vec<Vec<f64>>,
-    rows: Vec<f64>,
+/// A thread's room for some padded tiles.
+struct Scratch<T> {
+    best: Vec<T>,
+    copies: Vec<Vec<T>>,
 }
 
-impl Singles {
+impl<T: Real> Singles<T> {
     pub fn new(axes: &[Axis], space: &Space, discount: f64, vectors: Vectors) -> Self {
         let Network { beams, may_idle, .. } = space.network;
-        let states = space.size();
         // With one beam, service can carry the discount.
         let factor = if beams == 1 { discount } else { 1.0 };
-        let mut outer: Vec<Single> = axes.iter().map(|axis| Single::new(axis, factor)).collect();
-        let (mut tile, mut rows) = (1, Vec::new());
+        let (mut tile, mut inner, mut outer) = (1, Vec::new(), axes.iter().collect::<Vec<_>>());
         while let Some(axis) = outer.pop_if(|axis| {
-            tile < 2 * LANES
-                || tile * axis.size <= if tile < LEAST_TILE { FULL_SLAB } else { FULL_TILE }
+            let most = if tile < LEAST_TILE { FULL_SLAB } else { FULL_TILE };
+            tile < 2 * LANES || tile * axis.kernel.states() <= most
         }) {
-            tile *= axis.size;
-            rows.push(axis);
+            tile *= axis.kernel.states();
+            inner.push(axis);
         }
-        let narrow = rows.iter().take_while(|axis| axis.stride < LANES).count();
-        let period: usize = rows[..narrow].iter().map(|axis| axis.size).product();
-        let by_diagonals = if (LANES..=FULL_TILE).contains(&period) { narrow } else { 0 };
-        let lanes = rows.drain(..by_diagonals).map(|axis| {
-            let serve = Diagonals::new(&axis.serve, None, axis.stride, period);
-            (serve, Diagonals::new(&axis.wait, Some(&axis.cost), axis.stride, period))
-        });
-        let lanes = lanes.collect();
+        let is_narrow = |axis: &Axis| axis.stride < LANES;
+        let narrow = inner.iter().filter(|axis| is_narrow(axis));
+        let period: usize = narrow.map(|axis| axis.kernel.states()).product();
+        let has_diagonals = (LANES..=FULL_TILE).contains(&period);
+        let stencil = |axis: &Axis, matrix: &Sparse, bias: Option<&[f64]>| {
+            if has_diagonals && is_narrow(axis) {
+                Stencil::Diagonals(Diagonals::new(matrix, bias, axis.stride, period))
+            } else {
+                Stencil::by_stretches(matrix, bias, axis.stride)
+            }
+        };
+        let serve = |axis: &&Axis| stencil(axis, &axis.kernel.serve.scaled(factor), None);
+        let wait = |axis: &&Axis| stencil(axis, &axis.kernel.wait, Some(&axis.kernel.cost));
+        let outer: Vec<_> = outer.iter().map(|axis| Outer::new(axis, factor, vectors)).collect();
         if outer.is_empty() {
             // Counted axes may lie outside: a small tile then takes in several of their states.
-            tile = states.min(tile * (FULL_TILE / tile).max(1));
+            tile = space.size().min(tile * (FULL_TILE / tile).max(1));
         }
         let (across, slab) = match &outer[..] {
             [_, .., last] if tile * last.size <= FULL_SLAB => (outer.len() - 1, tile * last.size),
@@ -91,9 +98,9 @@ impl Singles {
         };
         Singles {
             outer,
-            rows,
-            lanes,
-            padding: period,
+            serves: inner.iter().map(serve).collect(),
+            waits: inner.iter().map(wait).collect(),
+            padding: if has_diagonals { period } else { 0 },
             tile,
             across,
             slab,
@@ -104,99 +111,90 @@ impl Singles {
         }
     }
 
+    /// The values in one task: whole slabs, and in a small array all that one thread gets.
+    fn share(&self, states: usize) -> usize {
+        let threads = rayon::current_num_threads().min(states.div_ceil(LEAST_TASK));
+        let length = if states <= MOST_CACHED { states.div_ceil(threads) } else { MOST_TASK };
+        length.next_multiple_of(self.slab)
+    }
+
     /// The first pass.
-    pub fn sweep_tiles(&self, values: &[f64], out: &mut [f64], service: Service, job: &Job) {
-        let tiles = (LEAST_TASK / self.slab).max(1) * (self.slab / self.tile);
-        let padded = || vec![0.0; self.tile + 2 * self.padding];
-        let scratch =
-            || Scratch { best: padded(), copies: vec![padded(); self.beams + 1], rows: Vec::new() };
-        let tasks = out.par_chunks_mut(tiles * self.tile).enumerate();
+    pub fn sweep_tiles(&self, values: &[T], out: &mut [T], service: Service, job: &Job) {
+        let padded = || vec![T::zeroed(); self.tile + 2 * self.padding];
+        let scratch = || Scratch { best: padded(), copies: vec![padded(); self.beams + 1] };
+        let share = self.share(out.len());
+        let tasks = out.par_chunks_mut(share).enumerate();
         tasks.for_each_init(scratch, |scratch, (task, out)| {
             if job.is_cancelled() {
                 return;
             }
             for (tile, out) in out.chunks_mut(self.tile).enumerate() {
-                let start = (task * tiles + tile) * self.tile;
-                self.vectors.run(
-                    #[inline(always)]
-                    || self.sweep_tile(values, start, out, service, scratch),
-                );
+                self.sweep_tile(values, task * share + tile * self.tile, out, service, scratch);
             }
-            if let Some(axis) = self.outer.get(self.across) {
-                self.vectors.run(
-                    #[inline(always)]
-                    || axis.wait_rows(out, &mut scratch.rows),
-                );
+            if self.across < self.outer.len() {
+                for slab in out.chunks_mut(self.slab) {
+                    let rows = &mut slab.chunks_mut(self.tile).collect::<Vec<_>>();
+                    wait_outer(&self.outer[self.across..], rows, &mut |_| {}, job);
+                }
             }
         });
     }
 
     /// The best service of one node, or of none if the station may idle.
-    #[inline(always)]
-    fn serve_one(&self, values: &[f64], start: usize, least: &mut [f64], copies: &mut [Vec<f64>]) {
-        let [padded, spare] = copies else { unreachable!("one copy more than the beams") };
-        let inner = self.padding..self.padding + least.len();
+    fn serve_one(&self, values: &[T], start: usize, least: &mut [T], copies: &mut [Vec<T>]) {
+        let [copy, spare] = copies else { unreachable!("one copy more than the beams") };
         let own = &values[start..][..least.len()];
-        if let Some(((first, _), others)) = self.lanes.split_first() {
-            padded[inner.clone()].copy_from_slice(own);
-            first.apply(padded, least);
-            for (serve, _) in others {
-                serve.apply(padded, &mut spare[inner.clone()]);
-                mix(least, KeepLeast, &WHOLE, |_| &spare[inner.clone()]);
-            }
-        }
-        for (nth, axis) in self.rows.iter().enumerate() {
-            if nth == 0 && self.lanes.is_empty() {
-                axis.serve_rows(own, least, Replace);
-            } else {
-                axis.serve_rows(own, least, KeepLeast);
-            }
+        // Memory yields a tile much sooner to one copy than column by column.
+        let first = start.checked_sub(self.padding).filter(|_| values.len() <= MOST_CACHED);
+        let around = first.and_then(|first| values.get(first..start + own.len() + self.padding));
+        let padded = around.unwrap_or_else(|| {
+            copy[self.padding..][..own.len()].copy_from_slice(own);
+            &copy[..own.len() + 2 * self.padding]
+        });
+        for (nth, serve) in self.serves.iter().enumerate() {
+            let write = if nth == 0 { Write::Over } else { Write::IfLess };
+            serve.apply(padded, least, write, spare, self.vectors);
         }
         for axis in &self.outer {
-            let local = start / axis.stride % axis.size;
-            let line = &values[start - local * axis.stride..];
-            mix(least, KeepLeast, axis.serve.row(local), |to| &line[to * axis.stride..]);
+            let (along, tiles) = axis.service(start);
+            add_tiles(tiles, &values[start - along..], least, Write::IfLess, self.vectors);
         }
         if self.may_idle {
-            mix(least, KeepLeast, &[Entry { to: 0, weight: self.discount }], |_| own);
+            let idle = [Entry { to: 0, weight: self.discount }];
+            add_tiles(&idle, own, least, Write::IfLess, self.vectors);
         }
     }
 
-    #[inline(always)]
     fn sweep_tile(
         &self,
-        values: &[f64],
+        values: &[T],
         start: usize,
-        out: &mut [f64],
+        out: &mut [T],
         service: Service,
-        Scratch { best, copies, rows: row_copies }: &mut Scratch,
+        Scratch { best, copies }: &mut Scratch<T>,
     ) {
-        let inner = self.padding..self.padding + out.len();
+        let Singles { may_idle, vectors, padding, .. } = *self;
+        let (inner, padded) = (padding..padding + out.len(), ..out.len() + 2 * padding);
         let least = &mut best[inner.clone()];
         if service == Service::Done {
             least.copy_from_slice(out);
         } else if self.beams == 1 {
             self.serve_one(values, start, least, copies);
         } else {
-            let Singles { ref outer, ref rows, ref lanes, may_idle, vectors, padding, .. } = *self;
-            let beams = Beams { outer, rows, lanes, may_idle, vectors, values, start, padding };
+            let (outer, inner) = (&self.outer, &self.serves);
+            let beams = Beams { outer, inner, may_idle, vectors, values, start, padding };
             beams.serve(self.discount, least, copies);
         }
         if service == Service::Compete {
-            mix(least, KeepLeast, &WHOLE, |_| out);
+            add_tiles(&WHOLE, out, least, Write::IfLess, vectors);
         }
-        for axis in &self.rows {
-            axis.wait_rows(least, row_copies);
-        }
+        let (last, others) = self.waits.split_last().expect("a tile has an axis");
         let spare = &mut copies[0];
-        let Some(((_, last), others)) = self.lanes.split_last() else {
-            return out.copy_from_slice(least);
-        };
-        for (_, wait) in others {
-            wait.apply(best, &mut spare[inner.clone()]);
+        for wait in others {
+            wait.apply(&best[padded], &mut spare[inner.clone()], Write::Over, &mut [], vectors);
             std::mem::swap(best, spare);
         }
-        last.apply(best, out);
+        last.apply(&best[padded], out, Write::Over, &mut [], vectors);
     }
 
     pub fn has_strips(&self) -> bool {
@@ -206,8 +204,8 @@ impl Singles {
     /// The second pass. With `step`, it also ends the sweep while each row is in the cache.
     pub fn sweep_strips(
         &self,
-        values: &[f64],
-        out: &mut [f64],
+        values: &[T],
+        out: &mut [T],
         step: Option<Step>,
         job: &Job,
     ) -> Range {
@@ -215,86 +213,50 @@ impl Singles {
         let count = self.slab.div_ceil(WIDEST_STRIP).next_multiple_of(threads);
         let width = self.slab.div_ceil(count).next_multiple_of(LANES).max(8 * LANES);
         let tiles = out.len() / self.slab;
-        let mut strips: Vec<Vec<&mut [f64]>> =
+        let mut strips: Vec<Vec<&mut [T]>> =
             (0..self.slab.div_ceil(width)).map(|_| Vec::with_capacity(tiles)).collect();
         for tile in out.chunks_mut(self.slab) {
             strips.iter_mut().zip(tile.chunks_mut(width)).for_each(|(strip, row)| strip.push(row));
         }
         let per_block = self.outer[0].size * self.outer[0].stride / self.slab;
         let ranges = strips.into_par_iter().enumerate().map(|(strip, mut rows)| {
-            let mut ending = Ending {
-                values,
-                step,
-                next: strip * width,
-                extremes: Extremes::EMPTY,
-                copies: Vec::new(),
+            let (mut extremes, mut next) = (Extremes::new(), strip * width);
+            let mut finish = |row: &mut [T]| {
+                if let Some(step) = step {
+                    extremes.step(step, &values[next..][..row.len()], row, self.vectors);
+                    next += self.slab;
+                }
             };
             for block in rows.chunks_mut(per_block) {
-                self.wait_outer(&self.outer[..self.across], block, &mut ending, job);
+                wait_outer(&self.outer[..self.across], block, &mut finish, job);
             }
-            ending.extremes.range()
+            extremes.range()
         });
         ranges.reduce(|| Range::EMPTY, Range::union)
     }
+}
 
-    /// Finishes each slab of the outermost axis before the next, while it is still in the cache.
-    fn wait_outer(&self, axes: &[Single], rows: &mut [&mut [f64]], ending: &mut Ending, job: &Job) {
-        let Some((axis, within)) = axes.split_first() else { return };
-        let slab = rows.len() / axis.size;
-        if !axis.is_triangular {
-            for nth in (0..slab).take_while(|_| !job.is_cancelled()) {
-                self.vectors.run(
-                    #[inline(always)]
-                    || axis.wait_from_copies(&mut rows[nth..], slab, &mut ending.copies),
-                );
-            }
-            for own in rows.chunks_mut(slab) {
-                if within.is_empty() {
-                    self.vectors.run(
-                        #[inline(always)]
-                        || ending.finish(own[0], self.slab),
-                    );
-                }
-                self.wait_outer(within, own, ending, job);
-            }
-            return;
-        }
-        for local in (0..axis.size).take_while(|_| !job.is_cancelled()) {
-            let (own, above) = rows[local * slab..].split_at_mut(slab);
-            let (weight, entries) = split_diagonal(local, axis.wait.row(local));
-            let blend = Blend { own: weight, bias: axis.cost[local] };
-            self.vectors.run(
-                #[inline(always)]
-                || {
-                    for (nth, row) in own.iter_mut().enumerate() {
-                        mix(row, blend, entries, |to| &*above[(to - local - 1) * slab + nth]);
-                        if within.is_empty() {
-                            ending.finish(row, self.slab);
-                        }
-                    }
-                },
-            );
-            self.wait_outer(within, own, ending, job);
+/// The rest of the slot along these axes. Each part of the outermost is finished before the next,
+/// while it is still in the cache, so `finish` gets the rows in order.
+fn wait_outer<T: Real>(
+    axes: &[Outer],
+    rows: &mut [&mut [T]],
+    finish: &mut dyn FnMut(&mut [T]),
+    job: &Job,
+) {
+    let Some((axis, within)) = axes.split_first() else { return finish(rows[0]) };
+    let step = rows.len() / axis.size;
+    if !axis.is_triangular {
+        let mut copies = Vec::new();
+        for nth in (0..step).take_while(|_| !job.is_cancelled()) {
+            axis.wait_from_copies(&mut rows[nth..], step, &mut copies);
         }
     }
-}
-
-/// The state of the step along one strip, whose rows are finished in order.
-struct Ending<'a> {
-    values: &'a [f64],
-    step: Option<Step>,
-    next: usize,
-    extremes: Extremes,
-    copies: Vec<f64>,
-}
-
-impl Ending<'_> {
-    /// The next row lies `distance` further on.
-    #[inline(always)]
-    fn finish(&mut self, row: &mut [f64], distance: usize) {
-        if let Some(step) = self.step {
-            self.extremes.step(step, &self.values[self.next..][..row.len()], row);
-            self.next += distance;
+    for first in (0..rows.len()).step_by(step).take_while(|_| !job.is_cancelled()) {
+        if axis.is_triangular {
+            (first..first + step)
+                .for_each(|place| axis.wait_row(&mut rows[place..], first / step, step));
         }
+        wait_outer(within, &mut rows[first..first + step], finish, job);
     }
 }

@@ -13,6 +13,8 @@ use super::space::Space;
 use crate::{Job, Result};
 
 const TASK: usize = 32_768;
+/// With fewer states, single precision saves less than it takes to set up.
+const LEAST_ROUGH: usize = 10_000;
 
 pub struct Sweep {
     pub(super) space: Arc<Space>,
@@ -22,7 +24,9 @@ pub struct Sweep {
     pub(super) vectors: Vectors,
     services: Vec<CountedService>,
     waits: Vec<CountedWait>,
-    singles: Option<Singles>,
+    singles: Option<Singles<f64>>,
+    /// The same in single precision, where they are the whole sweep.
+    rough: Option<Singles<f32>>,
 }
 
 impl Sweep {
@@ -42,6 +46,9 @@ impl Sweep {
             waits: counted.iter().flat_map(|axis| CountedWait::stages(axis, vectors)).collect(),
             singles: (!singles.is_empty())
                 .then(|| Singles::new(singles, &space, discount, vectors)),
+            rough: (counted.is_empty() && choices.is_none() && space.size() >= LEAST_ROUGH)
+                .then(|| Singles::new(singles, &space, discount, vectors))
+                .filter(Singles::has_strips),
             space,
             discount,
             choices,
@@ -87,22 +94,37 @@ impl Sweep {
         Ok(range.unwrap_or_else(|| self.end(values, out, step, mask)))
     }
 
+    pub(super) fn can_be_rough(&self) -> bool {
+        self.rough.is_some()
+    }
+
+    /// [`Self::apply`] in single precision, which is about twice as fast and proves nothing.
+    pub fn apply_roughly(
+        &self,
+        values: &[f32],
+        out: &mut [f32],
+        step: Step,
+        job: &Job,
+    ) -> Result<Range> {
+        let singles = self.rough.as_ref().expect("it can be rough");
+        singles.sweep_tiles(values, out, Service::Only, job);
+        let range = singles.sweep_strips(values, out, Some(step), job);
+        job.check().map(|()| range)
+    }
+
     fn end(&self, values: &[f64], out: &mut [f64], step: Step, mask: Option<&[bool]>) -> Range {
         let tasks = values.par_chunks(TASK).zip(out.par_chunks_mut(TASK)).enumerate();
         let ranges = tasks.map(|(task, (values, out))| {
-            let mut extremes = Extremes::EMPTY;
+            let mut extremes = Extremes::new();
             let Some(mask) = mask else {
-                self.vectors.run(
-                    #[inline(always)]
-                    || extremes.step(step, values, out),
-                );
+                extremes.step(step, values, out, self.vectors);
                 return extremes.range();
             };
             let mut at = 0;
             for run in mask[task * TASK..][..out.len()].chunk_by(|a, b| a == b) {
                 let (values, out) = (&values[at..][..run.len()], &mut out[at..][..run.len()]);
                 if run[0] {
-                    extremes.step(step, values, out)
+                    extremes.step(step, values, out, self.vectors)
                 } else {
                     out.copy_from_slice(values)
                 }

@@ -1,6 +1,5 @@
 //! Planning at any size: two lower bounds on every schedule's loss, and indices to schedule by.
 
-mod banded;
 mod pooled;
 mod priced;
 mod relaxation;

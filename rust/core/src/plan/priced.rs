@@ -1,6 +1,6 @@
 //! One node on its own, which may buy service in any slot at a fixed price.
 
-use super::banded::{Band, Factors};
+use crate::banded::{Band, Factors};
 use crate::model::{Kernel, Mode, Node, Sparse};
 use crate::{Error, Job, Result};
 

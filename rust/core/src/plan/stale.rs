@@ -5,7 +5,7 @@
 
 use rayon::prelude::*;
 
-use super::banded::{Band, Factors};
+use crate::banded::{Band, Factors};
 use crate::model::{Kernel, Network, Node, Sparse};
 use crate::{Job, Result};
 

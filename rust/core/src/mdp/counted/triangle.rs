@@ -68,7 +68,7 @@ impl Triangle {
         }
         let cost = cost + nodes as f64 * self.lowest_cost;
         for (at, diagonals) in (0..block.len()).step_by(LANES).zip(&self.upper) {
-            let mut sum = load::<LANES>(&self.extra_cost, at);
+            let mut sum = load::<_, LANES>(&self.extra_cost, at);
             sum.iter_mut().for_each(|sum| *sum += cost);
             for (weights, values) in diagonals.iter().zip(mixed[at..].array_windows::<LANES>()) {
                 for lane in 0..LANES {
