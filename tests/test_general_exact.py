@@ -143,7 +143,10 @@ def test_waiting_pays_when_energy_is_scarce(rate, best):
     assert rate * rwsn.solve(Network([node])).mean_age == pytest.approx(1, abs=1e-5)
     for method, tolerance in (("exact", 5e-5), ("index", 0.01)):
         solution = rwsn.solve(Network([node], may_idle=True), method)
-        assert rate * solution.mean_age == pytest.approx(best, abs=tolerance)
+        age = rwsn.evaluate(solution.network, solution.policy)
+        assert rate * age == pytest.approx(best, abs=tolerance)
+        width = solution.mean_age_high - solution.mean_age_low
+        assert solution.mean_age == pytest.approx(age, abs=width + 1e-5)
         assert rate * solution.lower_bound == pytest.approx(best, abs=5e-5)
         assert (solution.action([1], age=[1]), solution.action([1], age=[2 / rate])) == ((), (0,))
 

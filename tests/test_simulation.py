@@ -272,7 +272,7 @@ def test_intervals_cover_the_exact_rate(arrival):
         (
             Network.paper(30, arrival=0.001, tx_cost=0.001, harvest=0.002, drain=0.0003),
             10_000,
-            "batteries were still running down",
+            "(batteries were still running down|node 0's battery takes)",
         ),
     ],
 )
@@ -380,3 +380,24 @@ def test_a_result_shows_in_any_console_and_in_a_notebook():
     assert "settled" in str(result) and str(result).isascii()
     page = result._repr_html_()
     assert "<th>settled</th>" in page and "&lt;b&gt;" in page
+
+
+@pytest.mark.parametrize("battery", ["levels", "continuous"])
+def test_nodes_run_alike_as_bits_and_in_lists(battery):
+    """Up to 64 nodes are the bits of a word. A 65th that never wants service changes nothing."""
+    node = Network.paper(1, arrival=1 / 64, drain=0.03)[0]
+    low_first = rwsn.policies.Priority(lambda own, battery, queue: queue * (7 - battery) - 0.5)
+    policies = ["lqf", low_first, rwsn.policies.RC(0.02), rwsn.policies.EQAT(window=128)]
+    few, many = (
+        rwsn.simulate(
+            Network(nodes), policies, slots=60_000, warmup=10_000, replications=16, battery=battery
+        )
+        for nodes in ([node] * 64, [node] * 64 + [node.replace(arrival=0)])
+    )
+    for name in few.summary["policy"]:
+        own, other = (each.runs.filter(policy=name)["loss_rate"] for each in (few, many))
+        error = ((own.var() + other.var()) / 16) ** 0.5
+        # Idle slots charge the 65th in its turn.
+        assert own.mean() == pytest.approx(other.mean(), abs=4 * error + 0.001)
+    served = few.nodes.filter(policy="lqf")["served"]
+    assert served.to_numpy() == pytest.approx(served.mean(), abs=5 * served.mean() ** 0.5)

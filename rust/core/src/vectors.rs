@@ -20,3 +20,14 @@ impl Vectors {
         self.0.dispatch(work)
     }
 }
+
+/// For work without vectors: newer processors also have better instructions for single bits.
+/// As with [`Vectors::run`], mark `work` `#[inline(always)]`.
+#[inline(always)]
+pub(crate) fn with_bit_instructions<T>(work: impl FnOnce() -> T) -> T {
+    #[cfg(target_arch = "x86_64")]
+    if let Some(newer) = pulp::x86::V3::try_new() {
+        return newer.vectorize(work);
+    }
+    work()
+}

@@ -43,6 +43,15 @@ impl Tables {
         used.map(|(start, shape)| (start, shape, &self.values[start..][..shape.states()]))
     }
 
+    pub fn depend_on_battery(&self, network: &Network) -> bool {
+        self.distinct(network).any(|(_, shape, table)| {
+            let value = |state| table[shape.place(state)];
+            shape
+                .in_table_order()
+                .any(|state| value(state) != value(NodeState { battery: 0, ..state }))
+        })
+    }
+
     #[inline]
     pub fn get(&self, network: &Network, index: usize, state: NodeState) -> f64 {
         self.values[self.starts[index] + network.node(index).shape.place(state)]

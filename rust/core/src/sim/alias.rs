@@ -7,7 +7,7 @@ use super::random::{Stream, split};
 pub struct Alias<T>(Vec<Column<T>>);
 
 #[derive(Clone, Copy, Debug)]
-struct Column<T> {
+pub struct Column<T> {
     own_below: u64,
     outcomes: [T; 2],
 }
@@ -15,8 +15,15 @@ struct Column<T> {
 impl<T: Copy> Alias<T> {
     /// From outcomes and their weights. None if no outcome has any weight.
     pub fn new(weighted: impl Iterator<Item = (T, f64)>) -> Option<Self> {
-        let (outcomes, mut heights): (Vec<T>, Vec<f64>) =
+        Self::at_least(0, weighted)
+    }
+
+    /// With no fewer than so many columns.
+    pub fn at_least(columns: usize, weighted: impl Iterator<Item = (T, f64)>) -> Option<Self> {
+        let (mut outcomes, mut heights): (Vec<T>, Vec<f64>) =
             weighted.filter(|entry| entry.1 > 0.0).unzip();
+        outcomes.resize(columns.max(heights.len()), *outcomes.first()?);
+        heights.resize(outcomes.len(), 0.0);
         let (total, count) = (heights.iter().sum::<f64>(), heights.len() as f64);
         heights.iter_mut().for_each(|height| *height = *height / total * count);
         let mut columns: Vec<_> = outcomes
@@ -34,14 +41,21 @@ impl<T: Copy> Alias<T> {
                 short.extend(tall.pop());
             }
         }
-        (!columns.is_empty()).then_some(Alias(columns))
+        Some(Alias(columns))
+    }
+
+    pub fn only(outcome: T) -> Self {
+        Alias(vec![Column { own_below: u64::MAX, outcomes: [outcome; 2] }])
+    }
+
+    pub fn columns(&self) -> &[Column<T>] {
+        &self.0
     }
 
     #[inline(always)]
-    fn outcome(&self, number: u64) -> &T {
+    pub fn outcome(&self, number: u64) -> &T {
         let (column, rest) = split(number, self.0.len());
-        let column = &self.0[column];
-        &column.outcomes[usize::from(rest >= column.own_below)]
+        self.0[column].outcome(rest)
     }
 
     #[inline(always)]
@@ -50,11 +64,14 @@ impl<T: Copy> Alias<T> {
     }
 }
 
-impl Alias<u32> {
-    pub fn only(outcome: u32) -> Self {
-        Alias(vec![Column { own_below: u64::MAX, outcomes: [outcome; 2] }])
+impl<T> Column<T> {
+    #[inline(always)]
+    pub fn outcome(&self, number: u64) -> &T {
+        &self.outcomes[usize::from(number >= self.own_below)]
     }
+}
 
+impl Alias<u32> {
     pub fn is_always(&self, outcome: u32) -> bool {
         self.0.len() == 1 && self.0[0].outcomes[0] == outcome
     }

@@ -1,71 +1,105 @@
-//! One alarm for each node, set and cancelled in constant time.
+//! One alarm for each node, set in constant time.
 
-/// A wheel of circular lists. An alarm more than a turn ahead is passed over until its slot comes.
+use super::picked::{FEW, take_lowest};
+
+/// A wheel with a spoke for each slot. An alarm more than a turn ahead is passed over until its
+/// slot comes.
 #[derive(Clone, Debug)]
 pub struct Calendar {
-    /// The nodes' alarms, then one head for each spoke. An alarm that is not set links to itself.
-    alarms: Vec<Alarm>,
-    nodes: usize,
-    spokes: u64,
+    /// Each alarm's slot.
+    dues: Vec<u64>,
+    spokes: Spokes,
+    last_spoke: u64,
+}
+
+#[derive(Clone, Debug)]
+enum Spokes {
+    /// A few alarms are bits.
+    Bits { spokes: Vec<u64>, ringing: u64 },
+    /// More are in circular lists: the alarms, then a head for each spoke. An alarm that was
+    /// never set links to itself.
+    Lists { links: Vec<Link>, ringing: Vec<u32> },
 }
 
 #[derive(Clone, Copy, Debug)]
-struct Alarm {
-    due: u64,
+struct Link {
     previous: u32,
     next: u32,
 }
 
+/// The slot of an alarm that is not to ring.
+pub const NEVER: u64 = u64::MAX;
+
 impl Calendar {
-    pub fn new(nodes: usize) -> Self {
-        let spokes = (4 * nodes).next_power_of_two();
-        let unset = |alarm| Alarm { due: 0, previous: alarm as u32, next: alarm as u32 };
-        Calendar { alarms: (0..nodes + spokes).map(unset).collect(), nodes, spokes: spokes as u64 }
+    pub fn new(alarms: usize) -> Self {
+        let count = (alarms * if alarms <= FEW { 16 } else { 4 }).next_power_of_two();
+        let spokes = if alarms <= FEW {
+            Spokes::Bits { spokes: vec![0; count], ringing: 0 }
+        } else {
+            let unset = |alarm| Link { previous: alarm as u32, next: alarm as u32 };
+            Spokes::Lists { links: (0..alarms + count).map(unset).collect(), ringing: Vec::new() }
+        };
+        Calendar { dues: vec![NEVER; alarms], spokes, last_spoke: count as u64 - 1 }
     }
 
-    #[inline]
-    fn head(&self, slot: u64) -> usize {
-        self.nodes + (slot & (self.spokes - 1)) as usize
-    }
-
-    #[inline]
-    pub fn cancel(&mut self, node: usize) {
-        let Alarm { previous, next, due } = self.alarms[node];
-        self.alarms[previous as usize].next = next;
-        self.alarms[next as usize].previous = previous;
-        self.alarms[node] = Alarm { due, previous: node as u32, next: node as u32 };
-    }
-
-    #[inline]
-    pub fn set(&mut self, node: usize, due: u64) {
-        self.cancel(node);
-        let head = self.head(due);
-        let next = std::mem::replace(&mut self.alarms[head].next, node as u32);
-        self.alarms[next as usize].previous = node as u32;
-        self.alarms[node] = Alarm { due, previous: head as u32, next };
-    }
-
-    /// Each alarm that is set, with its slot. It looks at every node.
-    pub fn pending(&self) -> impl Iterator<Item = (usize, u64)> {
-        let alarms = self.alarms[..self.nodes].iter().enumerate();
-        alarms
-            .filter(|(node, alarm)| alarm.next as usize != *node)
-            .map(|(node, alarm)| (node, alarm.due))
-    }
-
-    /// Replaces `nodes` by those whose alarm is due in `slot`, and clears their alarms.
-    #[inline]
-    pub fn take_due(&mut self, slot: u64, nodes: &mut Vec<usize>) {
-        nodes.clear();
-        let head = self.head(slot);
-        let mut node = self.alarms[head].next as usize;
-        while node != head {
-            let Alarm { due, next, .. } = self.alarms[node];
-            if due == slot {
-                self.cancel(node);
-                nodes.push(node);
+    #[inline(always)]
+    pub fn set(&mut self, alarm: usize, due: u64) {
+        let before = std::mem::replace(&mut self.dues[alarm], due);
+        let [before, spoke] = [before, due].map(|slot| (slot & self.last_spoke) as usize);
+        match &mut self.spokes {
+            Spokes::Bits { spokes, .. } => {
+                spokes[before] &= !(1 << alarm);
+                spokes[spoke] |= 1 << alarm;
             }
-            node = next as usize;
+            Spokes::Lists { links, .. } => {
+                let Link { previous, next } = links[alarm];
+                links[previous as usize].next = next;
+                links[next as usize].previous = previous;
+                let head = self.dues.len() + spoke;
+                let next = std::mem::replace(&mut links[head].next, alarm as u32);
+                links[next as usize].previous = alarm as u32;
+                links[alarm] = Link { previous: head as u32, next };
+            }
+        }
+    }
+
+    pub fn due(&self, alarm: usize) -> u64 {
+        self.dues[alarm]
+    }
+
+    /// It looks at every alarm.
+    pub fn earliest(&self) -> u64 {
+        self.dues.iter().copied().min().unwrap_or(NEVER)
+    }
+
+    /// Turns the wheel to `slot`, for [`Self::next_due`].
+    #[inline(always)]
+    pub fn ring(&mut self, slot: u64) {
+        let spoke = (slot & self.last_spoke) as usize;
+        match &mut self.spokes {
+            Spokes::Bits { spokes, ringing } => *ringing = spokes[spoke],
+            Spokes::Lists { links, ringing } => {
+                let head = self.dues.len() + spoke;
+                let mut alarm = links[head].next;
+                while alarm as usize != head {
+                    ringing.push(alarm);
+                    alarm = links[alarm as usize].next;
+                }
+            }
+        }
+    }
+
+    /// An alarm that is due in `slot`. The caller sets it anew.
+    #[inline(always)]
+    pub fn next_due(&mut self, slot: u64) -> Option<usize> {
+        loop {
+            let alarm = match &mut self.spokes {
+                Spokes::Bits { ringing, .. } => take_lowest(ringing)?,
+                Spokes::Lists { ringing, .. } => ringing.pop()? as usize,
+            };
+            if self.dues[alarm] == slot {
+                return Some(alarm);
+            }
         }
     }
 }

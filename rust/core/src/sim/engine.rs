@@ -30,6 +30,6 @@ impl<'a, S: Scheduler<'a>> Engine<'a> for S {
         if World::<C>::IS_GENERAL && World::<C>::IS_CONTINUOUS && world.setup.style.leap > 0 {
             return run_leaping(self, world, traffic, slots, job);
         }
-        run_slots::<C>(self, world.setup, world.run, traffic, slots, job)
+        run_slots::<C, _>(self, world.setup, world.run, traffic, slots, job)
     }
 }

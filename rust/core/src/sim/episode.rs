@@ -34,7 +34,8 @@ impl Episode {
         let (mut cost, mut generated) = (0.0, 0.0);
         for (index, node) in setup.network.nodes().enumerate() {
             let packets = std::mem::take(&mut world.run.sensors[index].packets);
-            let own = if setup.has_ages { u64::from(world.queue(index)) } else { packets.lost() };
+            let own =
+                if setup.has_ages { u64::from(world.see(index).queue) } else { packets.lost() };
             cost += node.weight * own as f64;
             generated += node.weight * packets.generated() as f64;
         }

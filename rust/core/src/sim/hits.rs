@@ -3,68 +3,87 @@
 //! Throw a Poisson number of *darts*, each at node i in proportion to −ln(1 − p_i). Node i is then
 //! hit at least once with probability exactly p_i, independently of every other.
 
-use std::ops::Range;
-
-use super::alias::Alias;
-use super::random::Stream;
+use super::alias::{Alias, Column};
+use super::picked::{FEW, Picked};
+use super::random::{Stream, split};
 
 /// From here on, one draw in every slot is cheaper than darts.
 const FREQUENT: f64 = 0.4;
+/// In a small network, the darts of so many slots are thrown together, each into any of them.
+pub const SLOTS_AT_ONCE: usize = 256;
 
 #[derive(Clone, Debug)]
 pub struct Hits {
     darts: Alias<u32>,
     targets: Alias<u32>,
     frequent: Vec<(u32, f64)>,
+    /// For a small network: the darts of [`SLOTS_AT_ONCE`], and their targets as bits.
+    as_bits: Option<(Alias<u32>, Box<[Column<u64>; FEW]>)>,
 }
 
-/// The hits of some slots.
-#[derive(Clone, Debug, Default)]
+/// The hits of up to [`SLOTS_AT_ONCE`].
+#[derive(Clone, Debug)]
 pub struct Drawn {
-    /// Where each slot's nodes start, and where the last slot's end.
-    starts: Vec<u32>,
-    nodes: Vec<u32>,
+    pub bits: [u64; SLOTS_AT_ONCE],
+    /// Where each slot's listed nodes start, and where the last slot's end.
+    pub starts: [u32; SLOTS_AT_ONCE + 1],
+    pub nodes: Vec<u32>,
 }
 
 impl Drawn {
-    /// A node may be listed more than once.
+    pub fn new() -> Self {
+        Drawn { bits: [0; SLOTS_AT_ONCE], starts: [0; SLOTS_AT_ONCE + 1], nodes: Vec::new() }
+    }
+
     #[inline(always)]
-    pub fn in_slots(&self, slots: Range<usize>) -> impl Iterator<Item = &[u32]> {
-        let starts = self.starts[slots.start..=slots.end].array_windows();
-        starts.map(|&[start, end]| &self.nodes[start as usize..end as usize])
-    }
-
-    pub fn clear(&mut self) {
-        self.starts.clear();
-        self.starts.push(0);
-        self.nodes.clear();
-    }
-
-    /// Begins a slot with these nodes. More may be added, until [`Self::end_slot`].
-    pub fn begin_slot(&mut self, nodes: &[u32]) -> &mut Vec<u32> {
-        self.nodes.extend_from_slice(nodes);
-        &mut self.nodes
-    }
-
-    pub fn end_slot(&mut self) {
-        self.starts.push(self.nodes.len() as u32);
+    pub fn in_slot(&self, slot: usize, has_only_bits: bool) -> Picked<'_> {
+        if has_only_bits {
+            return Picked { bits: self.bits[slot], ..Picked::NONE };
+        }
+        let listed = &self.nodes[self.starts[slot] as usize..self.starts[slot + 1] as usize];
+        Picked { bits: self.bits[slot], listed }
     }
 }
 
 impl Hits {
-    pub fn new(probabilities: impl Iterator<Item = f64>) -> Self {
+    pub fn new(probabilities: impl ExactSizeIterator<Item = f64>) -> Self {
+        let is_small = probabilities.len() <= FEW;
         let (frequent, rare): (Vec<_>, Vec<_>) =
             (0..).zip(probabilities).partition(|entry| entry.1 >= FREQUENT);
         let rates = rare.iter().map(|&(node, probability)| (node, -(-probability).ln_1p()));
-        let darts = poisson(rates.clone().map(|entry| entry.1).sum());
-        Hits { darts, targets: Alias::new(rates).unwrap_or(Alias::only(0)), frequent }
+        let mean: f64 = rates.clone().map(|entry| entry.1).sum();
+        let as_bits = is_small.then(|| {
+            let bits = rates.clone().map(|(node, rate)| (1 << node, rate));
+            let targets = Alias::at_least(FEW, bits).unwrap_or(Alias::only(0));
+            let columns =
+                std::array::from_fn(|nth| targets.columns()[nth % targets.columns().len()]);
+            (poisson(mean * SLOTS_AT_ONCE as f64), Box::new(columns))
+        });
+        let targets = Alias::new(rates).unwrap_or(Alias::only(0));
+        Hits { darts: poisson(mean), targets, frequent, as_bits }
     }
 
-    pub fn draw(&self, slots: usize, stream: &mut Stream, Drawn { starts, nodes }: &mut Drawn) {
-        starts.resize(slots + 1, 0);
-        if self.frequent.is_empty() {
+    /// `slots` must be the same whenever `drawn` is.
+    pub fn draw(&self, slots: usize, stream: &mut Stream, drawn: &mut Drawn) {
+        let Drawn { bits, starts, nodes } = drawn;
+        if let Some((darts, targets)) = &self.as_bits
+            && slots == SLOTS_AT_ONCE
+        {
+            bits.fill(0);
+            let darts = *darts.draw(stream) as usize;
+            // The target takes a number's high bits, and the slot its low ones.
+            stream.for_each(darts, |number| {
+                let (column, rest) = split(number, FEW);
+                bits[number as usize % SLOTS_AT_ONCE] |= targets[column % FEW].outcome(rest);
+            });
+            for &(node, probability) in &self.frequent {
+                bits.iter_mut()
+                    .for_each(|bits| *bits |= u64::from(stream.chance(probability)) << node);
+            }
+            starts.fill(0);
+        } else if self.frequent.is_empty() {
             let mut total = 0;
-            self.darts.fill(stream, &mut starts[1..], |darts| {
+            self.darts.fill(stream, &mut starts[1..=slots], |darts| {
                 total += darts;
                 total
             });
@@ -72,14 +91,10 @@ impl Hits {
             self.targets.fill(stream, nodes, |node| node);
         } else {
             nodes.clear();
-            for start in &mut starts[1..] {
+            for start in &mut starts[1..=slots] {
                 nodes.extend((0..*self.darts.draw(stream)).map(|_| *self.targets.draw(stream)));
-                nodes.extend(
-                    self.frequent
-                        .iter()
-                        .filter(|entry| stream.chance(entry.1))
-                        .map(|entry| entry.0),
-                );
+                let frequent = self.frequent.iter().filter(|entry| stream.chance(entry.1));
+                nodes.extend(frequent.map(|entry| entry.0));
                 *start = nodes.len() as u32;
             }
         }
@@ -109,14 +124,22 @@ mod tests {
     fn nodes_are_hit_independently_at_their_own_rates() {
         let probabilities = [0.0, 0.01, 0.3, 0.39, 0.35, 0.7, 1.0];
         let hits = Hits::new(probabilities.into_iter());
+        // As lists, and as bits.
+        check(&probabilities, &hits, SLOTS_AT_ONCE / 2);
+        check(&probabilities, &hits, SLOTS_AT_ONCE);
+    }
+
+    fn check(probabilities: &[f64; 7], hits: &Hits, at_once: usize) {
         let mut stream = Stream::new(1, 0, Purpose::Arrivals);
         let slots = 200_000;
         let mut together = [[0u32; 7]; 7];
-        let mut drawn = Drawn::default();
-        hits.draw(slots as usize, &mut stream, &mut drawn);
-        for nodes in drawn.in_slots(0..slots as usize) {
+        let mut drawn = Drawn::new();
+        for slot in 0..slots as usize {
+            if slot % at_once == 0 {
+                hits.draw(at_once, &mut stream, &mut drawn);
+            }
             let mut hit = [false; 7];
-            nodes.iter().for_each(|&node| hit[node as usize] = true);
+            drawn.in_slot(slot % at_once, false).for_each(|node| hit[node] = true);
             for (a, b) in (0..7).flat_map(|a| (0..7).map(move |b| (a, b))) {
                 together[a][b] += u32::from(hit[a] && hit[b]);
             }

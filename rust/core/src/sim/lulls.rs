@@ -27,10 +27,10 @@ pub(super) fn run_leaping<'a, const C: Features>(
     while world.run.slot < end {
         world.run.lull.charged = None;
         world.run.lull.slots += 1;
-        run_slots::<C>(scheduler, world.setup, world.run, traffic, 1, job)?;
+        run_slots::<C, _>(scheduler, world.setup, world.run, traffic, 1, job)?;
         if is_lull(world) {
             let most = world.setup.style.leap.min(end - world.run.slot).min(traffic.quiet_slots());
-            traffic.skip(world.leap(most, |world, node| scheduler.update(world, node)));
+            traffic.skip(world.leap(most, |world, seen| scheduler.update(world, seen)));
         }
     }
     Ok(())
@@ -38,7 +38,10 @@ pub(super) fn run_leaping<'a, const C: Features>(
 
 fn is_lull<const C: Features>(world: &mut World<C>) -> bool {
     let slots = world.run.lull.slots;
-    let can_send = |node| world.rules(node).links.iter().any(|link| world.can_send(node, link));
+    let can_send = |node| {
+        let seen = world.see(node);
+        seen.own.rules.links.iter().any(|link| link.can_send(seen.energy, seen.queue))
+    };
     // It looks at every node, so ever more rarely.
     if slots.is_power_of_two() && !(0..world.size()).any(can_send) {
         world.run.lull.slots = 0;

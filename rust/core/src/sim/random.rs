@@ -90,32 +90,49 @@ impl Stream {
         Vectors::widest().run(
             #[inline(always)]
             || {
-                // A count that it cannot see makes the compiler vectorise across the lanes.
-                let lanes = std::hint::black_box(LANES).min(LANES);
-                let steps = self.buffer.as_chunks_mut::<LANES>().0;
-                for steps in steps.as_chunks_mut::<8>().0 {
-                    for lane in 0..lanes {
-                        let mut state = self.words.each_ref().map(|word| word[lane]);
-                        steps.iter_mut().for_each(|numbers| numbers[lane] = xoshiro(&mut state));
-                        self.words.iter_mut().zip(state).for_each(|(word, new)| word[lane] = new);
-                    }
+                // Shifts that it cannot see are no rotation to the compiler, which would else
+                // prefer one lane at a time.
+                let shifts = [23, 41, 45, 19].map(|shift| std::hint::black_box(shift) % 64);
+                let mut words = self.words;
+                for numbers in self.buffer.as_chunks_mut::<LANES>().0 {
+                    *numbers = xoshiro(&mut words, shifts);
+                    std::hint::black_box(());
                 }
+                self.words = words;
             },
         );
     }
 
-    /// One number for each of `out`, in a loop with nothing else in it.
+    /// Hands out so many numbers, in a loop with nothing else in it.
+    #[inline(always)]
+    pub fn for_each(&mut self, mut count: usize, mut take: impl FnMut(u64)) {
+        while count > 0 {
+            let numbers = self.take_up_to(count);
+            count -= numbers.len();
+            numbers.iter().for_each(|&number| take(number));
+        }
+    }
+
+    /// Likewise, one for each of `out`.
     #[inline(always)]
     pub fn map_into(&mut self, mut out: &mut [u32], mut map: impl FnMut(u64) -> u32) {
         while !out.is_empty() {
-            if self.at == 0 {
-                self.refill();
-            }
-            let numbers = &self.buffer[usize::from(self.at)..];
-            let (now, later) = out.split_at_mut(numbers.len().min(out.len()));
+            let numbers = self.take_up_to(out.len());
+            let (now, later) = out.split_at_mut(numbers.len());
             now.iter_mut().zip(numbers).for_each(|(out, &number)| *out = map(number));
-            (self.at, out) = (self.at.wrapping_add(now.len() as u8), later);
+            out = later;
         }
+    }
+
+    #[inline(always)]
+    fn take_up_to(&mut self, count: usize) -> &[u64] {
+        if self.at == 0 {
+            self.refill();
+        }
+        let numbers = &self.buffer[usize::from(self.at)..];
+        let numbers = &numbers[..numbers.len().min(count)];
+        self.at = self.at.wrapping_add(numbers.len() as u8);
+        numbers
     }
 
     #[inline]
@@ -147,16 +164,20 @@ impl Stream {
 }
 
 #[inline(always)]
-fn xoshiro([a, b, c, d]: &mut [u64; 4]) -> u64 {
-    let number = a.wrapping_add(*d).rotate_left(23).wrapping_add(*a);
-    let shifted = *b << 17;
-    *c ^= *a;
-    *d ^= *b;
-    *b ^= *c;
-    *a ^= *d;
-    *c ^= shifted;
-    *d = d.rotate_left(45);
-    number
+fn xoshiro([a, b, c, d]: &mut [[u64; LANES]; 4], shifts: [u32; 4]) -> [u64; LANES] {
+    let rotated = |word: u64, nth: usize| word << shifts[nth] | word >> shifts[nth + 1];
+    let mut numbers = [0; LANES];
+    for lane in 0..LANES {
+        numbers[lane] = rotated(a[lane].wrapping_add(d[lane]), 0).wrapping_add(a[lane]);
+        let shifted = b[lane] << 17;
+        c[lane] ^= a[lane];
+        d[lane] ^= b[lane];
+        b[lane] ^= c[lane];
+        a[lane] ^= d[lane];
+        c[lane] ^= shifted;
+        d[lane] = rotated(d[lane], 2);
+    }
+    numbers
 }
 
 /// A number's place among `count` equal parts of its range, and its place within that part.

@@ -1,8 +1,9 @@
 //! What a run measures.
 
+use super::sensor::Sensor;
 use super::setup::Features;
 use super::tally::Packets;
-use super::world::{Sensor, World};
+use super::world::World;
 use crate::model::NodeState;
 
 /// The measured slots are cut into this many batches, for intervals and for signs of drift.
@@ -117,7 +118,7 @@ impl Record {
     pub(super) fn sample<const C: Features>(&mut self, world: &World<C>) {
         self.trace.extend((0..world.size()).map(|node| {
             let [_, others @ ..] = world.state(node).parts().map(f64::from);
-            let battery = world.energy(node) as f64 / World::<C>::UNITS as f64;
+            let battery = world.see(node).energy as f64 / World::<C>::UNITS as f64;
             [battery, others[0], others[1]]
         }));
     }

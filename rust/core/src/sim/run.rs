@@ -5,11 +5,14 @@ use std::sync::Arc;
 use rayon::prelude::*;
 
 use super::engine::Engine;
+use super::hits::SLOTS_AT_ONCE;
+use super::picked::FEW;
 use super::record::{BATCHES, Record};
 use super::schedulers::{
-    Aging, Automaton, Contention, Forecasts, Oldest, Protocol, Ranking, Ranks, Reports, RoundRobin,
-    Running, Shortlist, WholeState, age_marks, is_oldest_first,
+    Aging, Automaton, Bits, Contention, Forecasts, Lists, Oldest, Protocol, Ranking, Ranks,
+    Reports, RoundRobin, Running, Shortlist, WholeState, age_marks, is_oldest_first,
 };
+use super::sensor::Watch;
 use super::setup::{CONTINUOUS, Features, GENERAL, Setup};
 use super::traffic::Traffic;
 use super::world::{RunState, World};
@@ -100,9 +103,19 @@ fn replicate<const C: Features>(
     if follows_ages {
         marks.clear();
     }
+    let watch = match policy {
+        Policy::Priority(tables) => {
+            Watch { levels: tables.depend_on_battery(network), costs: false }
+        }
+        Policy::Contention(protocol) => {
+            Watch { levels: protocol.design.depend_on_battery(network), costs: true }
+        }
+        _ => Watch::default(),
+    };
     let start = |number| {
         let mut run = RunState::new(setup, runs.seed, number);
         run.age_marks.clone_from(&marks);
+        run.watch = watch;
         run
     };
     let traced = |number| if number == runs.replications.start { &runs.trace[..] } else { &[] };
@@ -129,15 +142,29 @@ fn replicate<const C: Features>(
         }
         Policy::Priority(tables) => {
             let ranks = Ranks::new(&setup.network, tables);
-            match (&Automaton::new(setup, &ranks), ranks.count()) {
-                (Some(automaton), ..=64) if C == 0 => {
-                    all!(parallel, |world| Running::<0>::new(automaton))
+            let automaton = Automaton::new(setup, &ranks);
+            match (&automaton, network.size(), ranks.count()) {
+                (Some(automaton), ..=FEW, ..=64) if C == 0 => {
+                    all!(parallel, |world| Running::<Bits, 0>::new(automaton, world))
                 }
-                (Some(automaton), ..=4096) if C == 0 => {
-                    all!(parallel, |world| Running::<1>::new(automaton))
+                (Some(automaton), ..=FEW, _) if C == 0 => {
+                    all!(parallel, |world| Running::<Bits, 1>::new(automaton, world))
                 }
-                (_, ..=4096) => all!(parallel, |world| Ranking::<1>::new(&ranks, world)),
-                _ => all!(parallel, |world| Ranking::<4>::new(&ranks, world)),
+                (Some(automaton), ..) if C == 0 => {
+                    all!(parallel, |world| Running::<Lists, 1>::new(automaton, world))
+                }
+                (_, ..=FEW, ..=64) if C == CONTINUOUS => {
+                    all!(parallel, |world| Ranking::<Bits, 0>::new(&ranks, world))
+                }
+                (_, ..=FEW, ..=4096) => {
+                    all!(parallel, |world| Ranking::<Bits, 1>::new(&ranks, world))
+                }
+                (_, _, ..=4096) => all!(parallel, |world| Ranking::<Lists, 1>::new(&ranks, world)),
+                // The planner's own cases. Each arm is compiled anew, so the others do without.
+                (_, _, ..=0x4_0000) if C == 0 => {
+                    all!(parallel, |world| Ranking::<Lists, 2>::new(&ranks, world))
+                }
+                _ => all!(parallel, |world| Ranking::<Lists, 4>::new(&ranks, world)),
             }
         }
         Policy::Polling(index) => {
@@ -163,7 +190,7 @@ fn run<'a, const C: Features>(
     world.await_crossings();
     // Fewer slots in a large network, to keep the buffers small and cancellation quick.
     let leap = world.setup.style.leap;
-    let slots_ahead = if leap > 0 { 1 } else { (65_536 / world.size()).clamp(1, 256) };
+    let slots_ahead = if leap > 0 { 1 } else { (65_536 / world.size()).clamp(1, SLOTS_AT_ONCE) };
     let at_once = 16_384.max(16 * world.size() as u64).saturating_mul(leap + 1);
     let mut traffic = Traffic::new(world.setup, world.run, slots_ahead);
     let mut record = Record::default();

@@ -3,7 +3,7 @@
 use super::alias::Alias;
 use super::hits::Hits;
 use super::random::Odds;
-use crate::model::{Battery, Mode, Network, Rules};
+use crate::model::{Battery, Link, Mode, Network, Rules, Shape};
 
 /// What a run's code is compiled for, so that it does not test for what it cannot meet.
 pub(super) type Features = u8;
@@ -14,11 +14,14 @@ pub(super) const GENERAL: Features = 2;
 /// One kind of node in one mode.
 pub(super) struct Behaviour {
     pub rules: Rules,
+    pub shape: Shape,
     pub mode: u32,
     /// How many packets arrive, given that some do, unless that is always one.
     pub burst: Option<Alias<u32>>,
     /// Which link applies, unless there is only one.
     pub channel: Option<Alias<u32>>,
+    /// A copy that lies nearer than the rules' own.
+    pub first_link: Link,
     pub success: Odds,
     /// Whether service can involve a fraction of a unit.
     pub rounds: bool,
@@ -79,14 +82,16 @@ pub struct Setup {
 }
 
 impl Behaviour {
-    fn new(index: u32, mode: &Mode, rules: Rules, is_periodic: bool) -> Self {
+    fn new(shape: Shape, index: u32, mode: &Mode, rules: Rules, is_periodic: bool) -> Self {
         let probabilities = rules.links.iter().map(|link| link.probability);
         let others = (0..).zip(mode.next.iter().copied()).filter(|next| next.0 != index);
         let leaving: f64 = others.clone().map(|next| next.1).sum();
         // An age is worked out from the clock.
         let arrival = if rules.has_age { 0.0 } else { mode.arrival[1..].iter().sum() };
         Behaviour {
+            shape,
             mode: index,
+            first_link: rules.links[0].clone(),
             burst: Alias::new((0..).zip(mode.arrival.iter().copied()).skip(1))
                 .filter(|burst| !burst.is_always(1) && !is_periodic),
             channel: Alias::new((0..).zip(probabilities)).filter(|channel| !channel.is_always(0)),
@@ -109,9 +114,9 @@ impl Setup {
         for node in &network.kinds {
             firsts.push(behaviours.len());
             let modes = (0..).zip(&node.modes).zip(Rules::of(node, battery));
-            behaviours.extend(
-                modes.map(|((index, mode), rules)| Behaviour::new(index, mode, rules, is_periodic)),
-            );
+            behaviours.extend(modes.map(|((index, mode), rules)| {
+                Behaviour::new(node.shape, index, mode, rules, is_periodic)
+            }));
         }
         let modes = |node: usize| {
             &behaviours[firsts[network.kind_of[node]]..][..network.node(node).modes.len()]

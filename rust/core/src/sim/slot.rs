@@ -1,5 +1,8 @@
 //! The slot loop, which every policy runs in.
 
+use super::hits::Drawn;
+use super::picked::Picked;
+use super::sensor::Seen;
 use super::setup::{Features, Setup};
 use super::traffic::Traffic;
 use super::world::{RunState, World};
@@ -8,47 +11,44 @@ use crate::{Job, Result};
 
 /// A policy at work: it chooses who is served, and hears of every change in the nodes.
 pub(super) trait Scheduler<'a> {
+    /// Whether it only runs on small networks.
+    const IS_SMALL: bool = false;
+
     /// Chooses, and serves.
     fn serve<const C: Features>(&mut self, world: &mut World<'a, '_, C>) -> Result<()>;
 
     /// A node's state may have changed.
     #[inline(always)]
-    fn update<const C: Features>(&mut self, _world: &World<C>, _node: usize) {}
+    fn update<const C: Features>(&mut self, _world: &World<C>, _seen: Seen<'a, C>) {}
 
-    /// Whether it needs [`Self::update`] after drift.
-    fn watches_batteries(&self) -> bool {
-        false
-    }
-
-    /// The node gets packets. This and the next two are for a scheduler that has a quicker way.
+    /// The node gets packets. This and the next are for a scheduler that has a quicker way.
     #[inline(always)]
     fn arrive<const C: Features>(&mut self, world: &mut World<'a, '_, C>, node: usize) {
-        world.arrive(node);
-        self.update(world, node);
+        let seen = world.arrive(node);
+        self.update(world, seen);
     }
 
-    /// The node's battery drifts by a level, unless it has been picked in this slot before.
+    /// These nodes' batteries drift by a level, and then those that always do.
     #[inline(always)]
-    fn drift<const C: Features>(&mut self, world: &mut World<C>, node: usize, is_first: bool) {
-        world.drift(node, i64::from(is_first));
-        if self.watches_batteries() {
-            self.update(world, node);
+    fn drift<const C: Features>(&mut self, world: &mut World<'a, '_, C>, nodes: Picked) {
+        for node in nodes {
+            let is_first = world.is_first_drift(node);
+            let seen = world.drift(world.see(node), i64::from(is_first));
+            if world.run.watch.is_any() {
+                self.update(world, seen);
+            }
         }
-    }
-
-    /// The batteries that drift by whole levels do so.
-    #[inline(always)]
-    fn drift_steadily<const C: Features>(&mut self, world: &mut World<C>) {
         for &node in &world.setup.steady_drifts {
-            world.drift(node, world.rules(node).drift.size.whole);
-            self.update(world, node);
+            let seen = world.see(node);
+            let seen = world.drift(seen, seen.own.rules.drift.size.whole);
+            self.update(world, seen);
         }
     }
 }
 
 #[inline(always)]
-pub(super) fn run_slots<'a, const C: Features>(
-    scheduler: &mut impl Scheduler<'a>,
+pub(super) fn run_slots<'a, const C: Features, S: Scheduler<'a>>(
+    scheduler: &mut S,
     setup: &'a Setup,
     run: &mut RunState,
     traffic: &mut Traffic,
@@ -60,31 +60,50 @@ pub(super) fn run_slots<'a, const C: Features>(
     let end = world.run.slot + slots;
     while world.run.slot < end {
         let left = end - world.run.slot;
-        for (arrivals, drifts) in traffic.next(world.setup, world.run, left, job)? {
+        for slot in traffic.next(world.setup, world.run, left, job)? {
             scheduler.serve(world)?;
-            for step in AFTER_SERVICE {
-                match step {
-                    Step::Arrivals => arrive(scheduler, world, arrivals),
-                    Step::Energy => pass_time(scheduler, world, drifts),
-                    Step::Mode if World::<C>::IS_GENERAL => change_modes(scheduler, world),
-                    Step::Mode => {}
-                }
-            }
+            // Written out, since the compiler would keep a loop over the steps.
+            let [first, second, third] = AFTER_SERVICE;
+            take_step(first, scheduler, world, &traffic.drawn, slot);
+            take_step(second, scheduler, world, &traffic.drawn, slot);
+            take_step(third, scheduler, world, &traffic.drawn, slot);
         }
     }
     Ok(())
 }
 
+/// Timed events are listed even in a small network.
+const fn has_only_bits<'a, const C: Features, S: Scheduler<'a>>() -> bool {
+    S::IS_SMALL && !World::<C>::IS_GENERAL
+}
+
 #[inline(always)]
-fn arrive<'a, const C: Features>(
-    scheduler: &mut impl Scheduler<'a>,
+fn take_step<'a, const C: Features, S: Scheduler<'a>>(
+    step: Step,
+    scheduler: &mut S,
     world: &mut World<'a, '_, C>,
-    nodes: &[u32],
+    [arrivals, drifts]: &[Drawn; 2],
+    slot: usize,
+) {
+    match step {
+        Step::Arrivals => arrive(scheduler, world, arrivals.in_slot(slot, has_only_bits::<C, S>())),
+        Step::Energy if World::<C>::IS_CONTINUOUS => pass_time(scheduler, world, Picked::NONE),
+        Step::Energy => pass_time(scheduler, world, drifts.in_slot(slot, has_only_bits::<C, S>())),
+        Step::Mode if World::<C>::IS_GENERAL => change_modes(scheduler, world),
+        Step::Mode => {}
+    }
+}
+
+#[inline(always)]
+fn arrive<'a, const C: Features, S: Scheduler<'a>>(
+    scheduler: &mut S,
+    world: &mut World<'a, '_, C>,
+    nodes: Picked,
 ) {
     let next_slot = world.run.slot + 1;
-    for node in nodes.iter().map(|&node| node as usize) {
-        let is_first =
-            std::mem::replace(&mut world.run.sensors[node].arrived_at, next_slot) < next_slot;
+    for node in nodes {
+        let is_first = has_only_bits::<C, S>()
+            || std::mem::replace(&mut world.run.sensors[node].arrived_at, next_slot) < next_slot;
         if is_first || World::<C>::IS_GENERAL && world.setup.style.is_periodic {
             scheduler.arrive(world, node);
         }
@@ -96,19 +115,17 @@ fn arrive<'a, const C: Features>(
 fn pass_time<'a, const C: Features>(
     scheduler: &mut impl Scheduler<'a>,
     world: &mut World<'a, '_, C>,
-    nodes: &[u32],
+    nodes: Picked,
 ) {
     world.run.slot += 1;
-    let slot = world.run.slot;
     if !World::<C>::IS_CONTINUOUS {
-        for node in nodes.iter().map(|&node| node as usize) {
-            let is_first = std::mem::replace(&mut world.run.sensors[node].drifted_at, slot) < slot;
-            scheduler.drift(world, node, is_first);
-        }
-        scheduler.drift_steadily(world);
+        scheduler.drift(world, nodes);
     }
-    if World::<C>::IS_CONTINUOUS || world.has_ages() {
-        world.take_crossings(|world, node| scheduler.update(world, node));
+    if World::<C>::IS_CONTINUOUS && world.run.watch.is_any() || world.has_ages() {
+        world.run.crossings.ring(world.run.slot);
+        while let Some(seen) = world.next_crossing() {
+            scheduler.update(world, seen);
+        }
     }
 }
 
@@ -119,7 +136,7 @@ fn change_modes<'a, const C: Features>(
 ) {
     let slot = world.run.slot;
     while let Some(change) = world.run.changes.pop_front_if(|change| change.slot == slot) {
-        world.change_mode(change.node as usize, change.behaviour);
-        scheduler.update(world, change.node as usize);
+        let seen = world.change_mode(change.node as usize, change.behaviour);
+        scheduler.update(world, seen);
     }
 }

@@ -40,7 +40,10 @@ impl Packets {
     pub fn count_arrivals(&mut self, slot: u64, went: Admission) {
         self.joined += u64::from(went.joined);
         self.overflow += u64::from(went.overflow);
-        self.starved += u64::from(went.starved);
+        // Rare. Without the test, the compiler packs all four sums into a vector, at a loss.
+        if went.starved > 0 {
+            self.starved += u64::from(went.starved);
+        }
         self.joined_at = self.joined_at.wrapping_add(u64::from(went.joined).wrapping_mul(slot));
     }
 
@@ -62,9 +65,11 @@ impl Packets {
 impl Services {
     #[inline(always)]
     pub fn count(&mut self, slot: u64, delivered: bool, wasted_units: f64) {
+        // Hidden from the compiler, which would else branch on it, and that cannot be predicted.
+        let delivered = std::hint::black_box(u64::from(delivered));
         self.served += 1;
-        self.delivered += u64::from(delivered);
+        self.delivered += delivered;
         self.wasted_units += wasted_units;
-        self.delivered_at = self.delivered_at.wrapping_add(u64::from(delivered) * slot);
+        self.delivered_at = self.delivered_at.wrapping_add(delivered * slot);
     }
 }

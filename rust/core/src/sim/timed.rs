@@ -43,7 +43,6 @@ pub struct Timed {
     behaviours: Vec<u32>,
     /// −ln(1 − chance), for each behaviour and event.
     hazards: Vec<[f64; 3]>,
-    due: Vec<usize>,
 }
 
 impl Timed {
@@ -58,7 +57,6 @@ impl Timed {
             ],
             behaviours,
             hazards: setup.behaviours.iter().map(|own| own.chances.map(hazard)).collect(),
-            due: Vec::new(),
         };
         for (alarm, &(node, event)) in setup.timed.iter().enumerate() {
             if setup.style.is_periodic && event == Event::Arrival {
@@ -82,7 +80,7 @@ impl Timed {
 
     /// The slots before the next event.
     pub fn quiet_slots(&self) -> u64 {
-        self.alarms.pending().map(|(_, due)| due - self.slot).min().unwrap_or(u64::MAX)
+        self.alarms.earliest() - self.slot
     }
 
     pub fn skip(&mut self, slots: u64) {
@@ -97,10 +95,9 @@ impl Timed {
         [arrivals, drifts]: [&mut Vec<u32>; 2],
         changes: &mut VecDeque<Change>,
     ) {
-        let mut due = std::mem::take(&mut self.due);
-        self.alarms.take_due(self.slot, &mut due);
+        self.alarms.ring(self.slot);
         self.slot += 1;
-        for &alarm in &due {
+        while let Some(alarm) = self.alarms.next_due(self.slot - 1) {
             let (node, event) = setup.timed[alarm];
             match event {
                 Event::Arrival if setup.style.is_periodic => {
@@ -121,12 +118,14 @@ impl Timed {
                     // A node's other alarms stand just before this one, and have new chances now.
                     for other in (0..alarm).rev().take_while(|&other| setup.timed[other].0 == node)
                     {
-                        self.await_event(setup, other, stream);
+                        // One that is still to ring in this slot draws its next wait then.
+                        if self.alarms.due(other) >= self.slot {
+                            self.await_event(setup, other, stream);
+                        }
                     }
                 }
             }
             self.await_event(setup, alarm, stream);
         }
-        self.due = due;
     }
 }

@@ -1,6 +1,8 @@
 //! Arrivals, drift and modes, drawn some slots ahead: they do not depend on the policy, and loops
 //! that do nothing else are faster.
 
+use std::ops::Range;
+
 use super::hits::Drawn;
 use super::random::Purpose;
 use super::setup::Setup;
@@ -10,9 +12,9 @@ use crate::{Job, Result};
 
 pub struct Traffic {
     /// Arrivals, and drifts.
-    drawn: [Drawn; 2],
+    pub drawn: [Drawn; 2],
     /// With room to merge its events into the others.
-    timed: Option<(Timed, [Drawn; 2])>,
+    timed: Option<(Timed, [Vec<u32>; 2])>,
     slots: usize,
     used: usize,
 }
@@ -24,27 +26,30 @@ impl Traffic {
             let stream = &mut run.streams[Purpose::Drain as usize];
             (Timed::new(setup, run.slot, behaviours, stream), Default::default())
         });
-        Traffic { drawn: Default::default(), timed, slots: slots_ahead, used: slots_ahead }
+        Traffic {
+            drawn: [Drawn::new(), Drawn::new()],
+            timed,
+            slots: slots_ahead,
+            used: slots_ahead,
+        }
     }
 
-    /// For each of up to `most` slots, the nodes with an arrival and those with a drift. A node
-    /// may be listed more than once. Changes of mode go to the run's own list.
+    /// The places in `drawn` of up to `most` slots. Changes of mode go to the run's own list.
     #[inline(always)]
-    pub fn next<'t>(
-        &'t mut self,
+    pub fn next(
+        &mut self,
         setup: &Setup,
         run: &mut RunState,
         most: u64,
         job: &Job,
-    ) -> Result<impl Iterator<Item = (&'t [u32], &'t [u32])> + use<'t>> {
+    ) -> Result<Range<usize>> {
         if self.used == self.slots {
             job.check()?;
             self.draw(setup, run);
         }
         let slots = self.used..(self.slots as u64).min(self.used as u64 + most) as usize;
         self.used = slots.end;
-        let [arrivals, drifts] = &self.drawn;
-        Ok(arrivals.in_slots(slots.clone()).zip(drifts.in_slots(slots)))
+        Ok(slots)
     }
 
     /// The slots before the next event, if all are timed and none are drawn ahead.
@@ -63,15 +68,20 @@ impl Traffic {
         setup.drifts.draw(self.slots, for_drifts, drifts);
         self.used = 0;
         let Some((timed, merged)) = &mut self.timed else { return };
-        merged.iter_mut().for_each(Drawn::clear);
-        for (arrivals, drifts) in
-            arrivals.in_slots(0..self.slots).zip(drifts.in_slots(0..self.slots))
-        {
-            let [all_arrivals, all_drifts] = &mut *merged;
-            let lists = [all_arrivals.begin_slot(arrivals), all_drifts.begin_slot(drifts)];
-            timed.draw(setup, for_drifts, lists, &mut run.changes);
-            merged.iter_mut().for_each(Drawn::end_slot);
+        merged.iter_mut().for_each(Vec::clear);
+        let mut taken = [0; 2];
+        for slot in 1..=self.slots {
+            for ((drawn, all), taken) in self.drawn.iter().zip(&mut *merged).zip(&mut taken) {
+                let end = drawn.starts[slot] as usize;
+                all.extend_from_slice(&drawn.nodes[std::mem::replace(taken, end)..end]);
+            }
+            timed.draw(setup, for_drifts, merged.each_mut(), &mut run.changes);
+            for (drawn, all) in self.drawn.iter_mut().zip(&*merged) {
+                drawn.starts[slot] = all.len() as u32;
+            }
         }
-        std::mem::swap(&mut self.drawn, merged);
+        for (drawn, all) in self.drawn.iter_mut().zip(merged) {
+            std::mem::swap(&mut drawn.nodes, all);
+        }
     }
 }

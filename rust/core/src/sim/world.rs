@@ -2,28 +2,13 @@
 
 use std::collections::VecDeque;
 
-use super::calendar::Calendar;
+use super::calendar::{Calendar, NEVER};
 use super::random::{Purpose, Stream};
+use super::sensor::{Seen, Sensor, Watch};
 use super::setup::{Behaviour, CONTINUOUS, Features, GENERAL, Setup};
-use super::tally::{Ages, Packets, Services};
+use super::tally::{Ages, Services};
 use super::timed::Change;
 use crate::model::{Battery, Choice, Link, NodeState, Rules};
-
-/// A node's state and the counters that its events touch, in one cache line.
-#[derive(Clone, Debug, Default)]
-#[repr(align(64))]
-pub(super) struct Sensor {
-    /// With a continuous battery, as of the start of slot `drifted_at`.
-    pub energy: i64,
-    /// Or its age, as of the start of slot `arrived_at`.
-    pub queue: u32,
-    /// Its kind and mode, as a place in [`Setup::behaviours`].
-    pub behaviour: u32,
-    /// The slot after the last arrival, and after the last drift. They tell repeated hits apart.
-    pub arrived_at: u64,
-    pub drifted_at: u64,
-    pub packets: Packets,
-}
 
 /// Since the last packet arrived or was sent.
 #[derive(Clone, Default)]
@@ -47,9 +32,9 @@ pub(super) struct RunState {
     pub streams: [Stream; 4],
     /// The changes of mode that are drawn but not yet due, earliest first.
     pub changes: VecDeque<Change>,
-    /// When each continuous battery next passes a mark that a scheduler can see; then each age.
-    crossings: Calendar,
-    crossed: Vec<usize>,
+    /// When each continuous battery next passes a mark that the scheduler watches; then each age.
+    pub crossings: Calendar,
+    pub watch: Watch,
     /// The ages, ascending, that the scheduler must hear of. A node's greatest always is one.
     pub age_marks: Vec<u32>,
 }
@@ -70,7 +55,7 @@ impl RunState {
             streams: purposes.map(|purpose| Stream::new(seed, replication, purpose)),
             changes: VecDeque::new(),
             crossings: Calendar::new(alarms),
-            crossed: Vec::new(),
+            watch: Watch::default(),
             age_marks: Vec::new(),
         };
         for node in 0..size {
@@ -106,8 +91,7 @@ pub(super) struct World<'a, 'w, const C: Features> {
 impl<'a, const C: Features> World<'a, '_, C> {
     pub const IS_CONTINUOUS: bool = C & CONTINUOUS != 0;
     pub const IS_GENERAL: bool = C & GENERAL != 0;
-    pub const UNITS: i64 =
-        if Self::IS_CONTINUOUS { Battery::Continuous } else { Battery::Levels }.units_per_level();
+    pub const UNITS: i64 = Seen::<C>::UNITS;
 
     #[inline(always)]
     pub fn has_ages(&self) -> bool {
@@ -117,12 +101,6 @@ impl<'a, const C: Features> World<'a, '_, C> {
     #[inline(always)]
     pub fn beams(&self) -> usize {
         if Self::IS_GENERAL { self.setup.network.beams } else { 1 }
-    }
-
-    /// Of the node's drift.
-    #[inline(always)]
-    fn direction(&self, node: usize) -> i64 {
-        if Self::IS_GENERAL { self.rules(node).drift.direction } else { -1 }
     }
 
     pub fn size(&self) -> usize {
@@ -135,81 +113,45 @@ impl<'a, const C: Features> World<'a, '_, C> {
     }
 
     #[inline(always)]
-    fn behaviour(&self, node: usize) -> &'a Behaviour {
-        &self.setup.behaviours[self.run.sensors[node].behaviour as usize]
-    }
-
-    #[inline(always)]
-    pub fn rules(&self, node: usize) -> &'a Rules {
-        &self.behaviour(node).rules
-    }
-
-    /// Continuous drift is not random, so it is only worked out when somebody looks.
-    #[inline(always)]
-    pub fn energy(&self, node: usize) -> i64 {
+    pub fn see(&self, node: usize) -> Seen<'a, C> {
         let sensor = &self.run.sensors[node];
-        if !Self::IS_CONTINUOUS {
-            return sensor.energy;
-        }
-        let rules = self.rules(node);
-        let slots = (self.run.slot - sensor.drifted_at) as i64;
-        let units = rules.drift.size.whole.saturating_mul(slots);
-        if self.direction(node) > 0 {
-            rules.recharge(sensor.energy, units.min(rules.capacity)).0
-        } else {
-            Rules::spend(sensor.energy, units)
-        }
-    }
-
-    /// Or its age, which likewise is worked out when somebody looks.
-    #[inline(always)]
-    pub fn queue(&self, node: usize) -> u32 {
-        let sensor = &self.run.sensors[node];
-        if !self.has_ages() {
-            return sensor.queue;
-        }
-        self.rules(node).grow_older(sensor.queue, self.run.slot - sensor.arrived_at).0
+        Seen::new(node, sensor, &self.setup.behaviours[sensor.behaviour as usize], self.run.slot)
     }
 
     #[inline(always)]
     pub fn state(&self, node: usize) -> NodeState {
-        NodeState {
-            battery: (self.energy(node) / Self::UNITS) as u32,
-            queue: self.queue(node),
-            mode: if Self::IS_GENERAL { self.behaviour(node).mode } else { 0 },
-        }
+        self.see(node).state()
     }
 
     /// Brings what is only worked out on demand up to date, with its counters.
     pub fn catch_up(&mut self, node: usize) {
-        if Self::IS_CONTINUOUS {
-            self.catch_up_energy(node);
-        }
+        let seen = self.see(node);
+        self.catch_up_energy(seen);
         if self.has_ages() {
-            self.catch_up_age(node);
+            self.catch_up_age(seen);
         }
     }
 
     #[inline(always)]
-    fn catch_up_energy(&mut self, node: usize) {
-        let (energy, drift) = (self.energy(node), self.rules(node).drift);
-        let rises = self.direction(node) > 0;
-        let sensor = &mut self.run.sensors[node];
-        if rises {
-            let offered =
-                i128::from(drift.size.whole) * i128::from(self.run.slot - sensor.drifted_at);
-            self.run.services[node].wasted_units +=
-                (offered - i128::from(energy - sensor.energy)) as f64;
+    fn catch_up_energy(&mut self, seen: Seen<C>) {
+        if !Self::IS_CONTINUOUS {
+            return;
         }
-        sensor.energy = energy;
+        let sensor = &mut self.run.sensors[seen.node];
+        if seen.rises() {
+            let slots = self.run.slot - sensor.drifted_at;
+            let offered = i128::from(seen.own.rules.drift.size.whole) * i128::from(slots);
+            self.run.services[seen.node].wasted_units +=
+                (offered - i128::from(seen.energy - sensor.energy)) as f64;
+        }
+        sensor.energy = seen.energy;
         sensor.drifted_at = self.run.slot;
     }
 
-    fn catch_up_age(&mut self, node: usize) {
-        let rules = self.rules(node);
-        let (sensor, ages) = (&mut self.run.sensors[node], &mut self.run.ages[node]);
+    fn catch_up_age(&mut self, seen: Seen<C>) {
+        let (sensor, ages) = (&mut self.run.sensors[seen.node], &mut self.run.ages[seen.node]);
         let (age, sum, at_greatest) =
-            rules.grow_older(sensor.queue, self.run.slot - sensor.arrived_at);
+            seen.own.rules.grow_older(sensor.queue, self.run.slot - sensor.arrived_at);
         sensor.queue = age;
         sensor.arrived_at = self.run.slot;
         ages.sum += sum;
@@ -218,77 +160,72 @@ impl<'a, const C: Features> World<'a, '_, C> {
 
     /// Adds or takes energy. Returns the units that a full battery turned away.
     #[inline(always)]
-    fn recharge(&mut self, node: usize, rules: &Rules, change: i64) -> i64 {
-        if Self::IS_CONTINUOUS {
-            self.catch_up_energy(node);
-        }
-        let (energy, wasted) = rules.recharge(self.run.sensors[node].energy, change);
-        self.run.sensors[node].energy = energy;
-        if Self::IS_CONTINUOUS {
-            self.await_energy(node);
-        }
+    fn recharge(&mut self, seen: &mut Seen<C>, change: i64) -> i64 {
+        self.catch_up_energy(*seen);
+        let wasted;
+        (seen.energy, wasted) = seen.own.rules.recharge(seen.energy, change);
+        self.run.sensors[seen.node].energy = seen.energy;
+        self.await_energy(*seen);
         wasted
     }
 
     /// Sets every alarm, at the start of a run.
     pub fn await_crossings(&mut self) {
         for node in 0..self.size() {
-            if Self::IS_CONTINUOUS {
-                self.await_energy(node);
-            }
+            self.await_energy(self.see(node));
             if self.has_ages() {
-                self.await_age(node);
+                self.await_age(self.see(node));
             }
         }
     }
 
-    /// A scheduler can see a battery's level, and which links it can pay for.
     #[inline(always)]
-    fn await_energy(&mut self, node: usize) {
-        let (energy, rules) = (self.energy(node), self.rules(node));
-        let level = energy - energy % Self::UNITS;
-        let marks = rules.links.iter().map(|link| link.needed);
-        let within = if self.direction(node) > 0 {
-            let mark = marks.filter(|&mark| mark > energy).fold(level + Self::UNITS, i64::min);
-            (mark <= rules.capacity).then(|| mark - 1 - energy)
-        } else {
-            let mark = marks.filter(|&mark| mark <= energy).fold(level, i64::max);
-            (mark > 0).then(|| energy - mark)
-        };
-        match within.and_then(|units| units.checked_div(rules.drift.size.whole)) {
-            Some(slots) => self.run.crossings.set(node, self.run.slot + slots as u64 + 1),
-            None => self.run.crossings.cancel(node),
+    fn await_energy(&mut self, seen: Seen<C>) {
+        if Self::IS_CONTINUOUS && self.run.watch.is_any() {
+            self.run.crossings.set(seen.node, seen.next_mark(self.run.watch, self.run.slot));
         }
     }
 
-    fn await_age(&mut self, node: usize) {
-        let (age, greatest) = (self.queue(node), self.rules(node).queue_size);
+    /// The scheduler need not hear of this battery's many levels until [`Self::heed_levels`].
+    #[inline(always)]
+    pub fn ignore_levels(&mut self, node: usize) {
+        if Self::IS_CONTINUOUS && self.run.watch.levels {
+            self.run.crossings.set(node, NEVER);
+        }
+    }
+
+    #[inline(always)]
+    pub fn heed_levels(&mut self, seen: Seen<C>) {
+        if self.run.watch.levels {
+            self.await_energy(seen);
+        }
+    }
+
+    fn await_age(&mut self, seen: Seen<C>) {
+        let (age, greatest) = (seen.queue, seen.own.rules.queue_size);
         let marks = &self.run.age_marks;
         let next = marks.get(marks.partition_point(|&mark| mark <= age));
         let mark = next.map_or(greatest, |&mark| mark.min(greatest));
-        if mark > age {
-            self.run.crossings.set(self.size() + node, self.run.slot + u64::from(mark - age));
+        let due = if mark > age { self.run.slot + u64::from(mark - age) } else { NEVER };
+        self.run.crossings.set(self.size() + seen.node, due);
+    }
+
+    #[inline(always)]
+    pub fn draw_link(&mut self, own: &'a Behaviour) -> &'a Link {
+        match &own.channel {
+            Some(channel) => {
+                &own.rules.links[*channel.draw(self.stream(Purpose::Channel)) as usize]
+            }
+            None => &own.first_link,
         }
-    }
-
-    #[inline(always)]
-    pub fn draw_link(&mut self, node: usize) -> &'a Link {
-        let Behaviour { rules, channel, .. } = self.behaviour(node);
-        let link =
-            channel.as_ref().map_or(0, |channel| *channel.draw(self.stream(Purpose::Channel)));
-        &rules.links[link as usize]
-    }
-
-    #[inline(always)]
-    pub fn can_send(&self, node: usize, link: &Link) -> bool {
-        link.can_send(self.energy(node), self.queue(node))
     }
 
     /// Serves a central scheduler's choice.
     #[inline(always)]
-    pub fn serve(&mut self, node: usize) {
-        let link = self.draw_link(node);
-        self.exchange(node, link, self.can_send(node, link));
+    pub fn serve(&mut self, node: usize) -> Seen<'a, C> {
+        let seen = self.see(node);
+        let link = self.draw_link(seen.own);
+        self.exchange(seen, link, link.can_send(seen.energy, seen.queue))
     }
 
     /// Picks among the tied nodes, and serves all that are then in `sure`.
@@ -298,32 +235,34 @@ impl<'a, const C: Features> World<'a, '_, C> {
             let pick = self.stream(Purpose::Policy).below(choice.tied.len());
             choice.sure.push(choice.tied.swap_remove(pick));
         }
-        choice.sure.iter().for_each(|&node| self.serve(node));
+        for &node in &choice.sure {
+            self.serve(node);
+        }
     }
 
     /// Takes the node's packet if it `sends`, and beams power at it.
     #[inline(always)]
-    pub fn exchange(&mut self, node: usize, link: &Link, sends: bool) {
-        let Behaviour { rules, success, rounds, .. } = self.behaviour(node);
+    pub fn exchange(&mut self, mut seen: Seen<'a, C>, link: &Link, sends: bool) -> Seen<'a, C> {
         if sends {
             self.end_lull();
         } else if Self::IS_GENERAL {
-            self.run.lull.charged = Some(node);
+            self.run.lull.charged = Some(seen.node);
         }
-        let amount = link.gain(sends);
-        let change =
-            if *rounds { self.stream(Purpose::Channel).round(*amount) } else { amount.whole };
-        let delivered = sends & self.stream(Purpose::Channel).happens(*success);
-        let wasted = self.recharge(node, rules, change);
+        let (amount, stream) = (link.gain(sends), self.stream(Purpose::Channel));
+        let rounds = !Self::IS_CONTINUOUS && seen.own.rounds;
+        let change = if rounds { stream.round(*amount) } else { amount.whole };
+        let delivered = sends & stream.happens(seen.own.success);
+        let wasted = self.recharge(&mut seen, change);
         if self.has_ages() {
-            self.catch_up_age(node);
+            self.catch_up_age(seen);
         }
-        let queue = Rules::queue_after(self.has_ages(), self.run.sensors[node].queue, delivered);
-        self.run.sensors[node].queue = queue;
-        self.count_service(node, delivered, wasted as f64);
+        seen.queue = Rules::queue_after(self.has_ages(), seen.queue, delivered);
+        self.run.sensors[seen.node].queue = seen.queue;
+        self.count_service(seen.node, delivered, wasted as f64);
         if self.has_ages() && delivered {
-            self.await_age(node);
+            self.await_age(seen);
         }
+        seen
     }
 
     #[inline(always)]
@@ -331,23 +270,30 @@ impl<'a, const C: Features> World<'a, '_, C> {
         self.run.services[node].count(self.run.slot, delivered, wasted_units);
     }
 
-    pub fn collide(&mut self, node: usize, link: &Link) {
+    #[inline(always)]
+    pub fn collide(&mut self, mut seen: Seen<'a, C>, link: &Link) -> Seen<'a, C> {
         let cost = self.stream(Purpose::Channel).round(link.cost);
-        self.recharge(node, self.rules(node), -cost);
-        self.run.services[node].collided += 1;
+        self.recharge(&mut seen, -cost);
+        self.run.services[seen.node].collided += 1;
         self.end_lull();
+        seen
     }
 
     /// The node gets at least one packet.
     #[inline(always)]
-    pub fn arrive(&mut self, node: usize) {
-        let (Behaviour { rules, burst, .. }, energy) = (self.behaviour(node), self.energy(node));
-        let packets = burst.as_ref().map_or(1, |burst| *burst.draw(self.stream(Purpose::Arrivals)));
+    pub fn arrive(&mut self, node: usize) -> Seen<'a, C> {
+        let mut seen = self.see(node);
+        let packets = match &seen.own.burst {
+            Some(burst) => *burst.draw(self.stream(Purpose::Arrivals)),
+            None => 1,
+        };
+        let went = seen.own.rules.admit(seen.energy, seen.queue, packets);
+        seen.queue += went.joined;
         let sensor = &mut self.run.sensors[node];
-        let went = rules.admit(energy, sensor.queue, packets);
-        sensor.queue += went.joined;
+        sensor.queue = seen.queue;
         sensor.packets.count_arrivals(self.run.slot, went);
         self.end_lull();
+        seen
     }
 
     #[inline(always)]
@@ -359,12 +305,12 @@ impl<'a, const C: Features> World<'a, '_, C> {
 
     /// Passes up to `slots` in which nothing arrives, and the last node is charged on, at the mean
     /// of its channel. Returns how many, and tells of each battery that has passed a mark.
-    pub fn leap(&mut self, mut slots: u64, mut tell: impl FnMut(&Self, usize)) -> u64 {
+    pub fn leap(&mut self, mut slots: u64, mut tell: impl FnMut(&Self, Seen<'a, C>)) -> u64 {
         let charged = self.run.lull.charged;
         if let Some(node) = charged {
-            self.catch_up_energy(node);
-            let (rules, before) = (self.rules(node), self.run.sensors[node].energy);
-            let (gain, top) = rules.charging();
+            let seen = self.see(node);
+            self.catch_up_energy(seen);
+            let (before, (gain, top)) = (seen.energy, seen.own.rules.charging());
             if gain > 0.0 && before + Self::UNITS < top {
                 slots = slots.min(((top - before) as f64 / gain) as u64);
             }
@@ -376,53 +322,52 @@ impl<'a, const C: Features> World<'a, '_, C> {
             self.run.services[node].wasted_units += (offered - most as f64).max(0.0);
         }
         self.run.slot += slots;
-        let mut crossed = std::mem::take(&mut self.run.crossed);
-        crossed.clear();
-        let passed = self.run.crossings.pending().filter(|alarm| alarm.1 <= self.run.slot);
-        crossed.extend(passed.map(|alarm| alarm.0).chain(charged));
-        for &node in &crossed {
-            self.await_energy(node);
-            tell(self, node);
+        for node in 0..self.size() {
+            if self.run.crossings.due(node) <= self.run.slot || Some(node) == charged {
+                let seen = self.see(node);
+                self.await_energy(seen);
+                tell(self, seen);
+            }
         }
-        self.run.crossed = crossed;
         slots
+    }
+
+    /// A node may be picked more than once in a slot.
+    #[inline(always)]
+    pub fn is_first_drift(&mut self, node: usize) -> bool {
+        std::mem::replace(&mut self.run.sensors[node].drifted_at, self.run.slot) < self.run.slot
     }
 
     /// For a battery with levels: it moves by so many, in the direction of its drift.
     #[inline(always)]
-    pub fn drift(&mut self, node: usize, levels: i64) {
-        if self.direction(node) > 0 {
-            self.run.services[node].wasted_units +=
-                self.recharge(node, self.rules(node), levels) as f64;
+    pub fn drift(&mut self, mut seen: Seen<'a, C>, levels: i64) -> Seen<'a, C> {
+        if seen.rises() {
+            self.run.services[seen.node].wasted_units += self.recharge(&mut seen, levels) as f64;
         } else {
-            let sensor = &mut self.run.sensors[node];
-            sensor.energy = Rules::spend(sensor.energy, levels);
+            seen.energy = Rules::spend(seen.energy, levels);
+            self.run.sensors[seen.node].energy = seen.energy;
         }
+        seen
     }
 
-    pub fn change_mode(&mut self, node: usize, behaviour: u32) {
-        if Self::IS_CONTINUOUS {
-            self.catch_up_energy(node);
-        }
+    pub fn change_mode(&mut self, node: usize, behaviour: u32) -> Seen<'a, C> {
+        self.catch_up_energy(self.see(node));
         self.run.sensors[node].behaviour = behaviour;
-        if Self::IS_CONTINUOUS {
-            self.await_energy(node);
-        }
+        let seen = self.see(node);
+        self.await_energy(seen);
+        seen
     }
 
-    /// Tells of each continuous battery, and each age, that has just passed a mark.
+    /// The next node whose continuous battery, or age, has just passed a mark.
     #[inline(always)]
-    pub fn take_crossings(&mut self, mut tell: impl FnMut(&Self, usize)) {
-        let mut crossed = std::mem::take(&mut self.run.crossed);
-        self.run.crossings.take_due(self.run.slot, &mut crossed);
-        for &alarm in &crossed {
-            let aged = alarm.checked_sub(self.size());
-            match aged {
-                Some(node) => self.await_age(node),
-                None => self.await_energy(alarm),
-            }
-            tell(self, aged.unwrap_or(alarm));
+    pub fn next_crossing(&mut self) -> Option<Seen<'a, C>> {
+        let alarm = self.run.crossings.next_due(self.run.slot)?;
+        let aged = alarm.checked_sub(self.size()).filter(|_| Self::IS_GENERAL);
+        let seen = self.see(aged.unwrap_or(alarm));
+        match aged {
+            Some(_) => self.await_age(seen),
+            None => self.await_energy(seen),
         }
-        self.run.crossed = crossed;
+        Some(seen)
     }
 }

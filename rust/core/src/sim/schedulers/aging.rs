@@ -2,8 +2,8 @@
 
 use std::collections::BTreeSet;
 
-use super::shortlist::Outlook;
-use crate::model::{Network, NodeState, Tables};
+use super::shortlist::{List, Outlook};
+use crate::model::{Choice, Network, NodeState, Tables};
 use crate::sim::setup::Features;
 use crate::sim::world::World;
 
@@ -49,20 +49,29 @@ impl<'a> Aging<'a> {
         }
         Aging { tables, ceilings }
     }
+
+    #[inline(always)]
+    fn now<const C: Features>(&self, world: &World<C>, node: usize) -> f64 {
+        self.tables.values()[self.tables.start(node) + world.see(node).place()]
+    }
 }
 
 impl Outlook for &Aging<'_> {
     const SEES_EVENTS: bool = true;
+    const HORIZON: usize = 2;
 
     #[inline(always)]
-    fn now<const C: Features>(&self, world: &World<C>, node: usize) -> f64 {
-        self.tables.get(&world.setup.network, node, world.state(node))
+    fn choose<const C: Features>(&mut self, world: &World<C>, list: &List, choice: &mut Choice) {
+        let priorities = list.nodes.iter().map(|&node| (self.now(world, node), node));
+        choice.set_highest(priorities, world.beams(), list.cut);
     }
 
     fn extremes<const C: Features>(&self, world: &World<C>, node: usize, slots: u64) -> (f64, f64) {
         let state = world.state(node);
-        let later =
-            NodeState { queue: world.rules(node).grow_older(state.queue, slots).0, ..state };
+        let later = NodeState {
+            queue: world.see(node).own.rules.grow_older(state.queue, slots).0,
+            ..state
+        };
         let place = world.setup.network.node(node).shape.place(later);
         (self.now(world, node), self.ceilings[self.tables.start(node) + place])
     }

@@ -33,7 +33,9 @@ pub struct Given<'a>(pub &'a [usize]);
 
 impl Scheduler<'_> for Given<'_> {
     fn serve<const C: Features>(&mut self, world: &mut World<C>) -> Result<()> {
-        self.0.iter().for_each(|&node| world.serve(node));
+        for &node in self.0 {
+            world.serve(node);
+        }
         Ok(())
     }
 }

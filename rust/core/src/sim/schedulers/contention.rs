@@ -6,18 +6,18 @@
 use rand_distr::{Distribution, Exp1};
 
 use super::central::RoundRobin;
+use super::hazards::{Hazard, Hazards, fixed};
 use crate::Result;
 use crate::model::{Link, Tables};
 use crate::sim::calendar::Calendar;
 use crate::sim::random::{Purpose, Stream};
+use crate::sim::sensor::Seen;
 use crate::sim::setup::{Behaviour, Features};
 use crate::sim::slot::Scheduler;
 use crate::sim::world::World;
 
-/// Stands for −ln(1 − 1): e to the minus this is below every positive threshold.
-const CERTAIN: f64 = 1000.0;
-/// Hazards are summed in fixed point, so that adding and removing them leaves no residue.
-const FIXED_POINT: f64 = (1u64 << 52) as f64;
+/// Far beyond any run.
+const NEVER: f64 = 1e18;
 
 #[derive(Clone, Debug)]
 pub struct Protocol {
@@ -30,15 +30,13 @@ pub struct Protocol {
     pub charges_when_idle: bool,
 }
 
-#[derive(Clone, Copy)]
 struct Contender<'a> {
+    design: &'a [f64],
     /// (1 + α)^f.
     boost: f64,
     /// Of wanting to send, in a channel state that allows it.
-    probability: f64,
-    /// −ln(1 − probability).
-    hazard: f64,
-    /// What this node adds to the sum of hazards.
+    hazard: Hazard,
+    /// What this node adds to the sum of rates.
     counted: i64,
     is_backing_off: bool,
     /// Its place in the list of marginal nodes.
@@ -50,22 +48,20 @@ struct Contender<'a> {
 pub struct Contention<'a> {
     protocol: &'a Protocol,
     contenders: Vec<Contender<'a>>,
-    /// For each behaviour: a node holds back if the others' hazards sum to more.
+    hazards: Hazards,
+    /// For each behaviour: a node holds back if the others' rates sum to more.
     most_tolerated: Vec<i64>,
     alarms: Calendar,
     /// The first slot whose senders are not yet settled. Slots that are leapt over do not count.
     next_slot: u64,
     /// Over the nodes that can send in every channel state.
-    hazards: i128,
+    rates: i128,
     /// The nodes that can send in some channel states only.
     marginal: Vec<usize>,
     idle_turn: RoundRobin,
     stream: Stream,
+    /// Room for every node.
     senders: Vec<usize>,
-}
-
-fn fixed(hazard: f64) -> i64 {
-    (hazard * FIXED_POINT) as i64
 }
 
 impl<'a> Contention<'a> {
@@ -73,10 +69,11 @@ impl<'a> Contention<'a> {
         protocol: &'a Protocol,
         world: &mut World<'a, '_, C>,
     ) -> Self {
-        let contender = Contender {
+        let network = &world.setup.network;
+        let contender = |node| Contender {
+            design: protocol.design.of(network, node),
             boost: 1.0,
-            probability: 0.0,
-            hazard: 0.0,
+            hazard: Hazard::SILENT,
             counted: 0,
             is_backing_off: false,
             marginal: None,
@@ -85,40 +82,51 @@ impl<'a> Contention<'a> {
         let tolerated = |own: &Behaviour| fixed((own.rules.success / protocol.threshold).ln());
         let mut contention = Contention {
             protocol,
-            contenders: vec![contender; world.size()],
+            contenders: (0..world.size()).map(contender).collect(),
+            hazards: Hazards::new(),
             most_tolerated: world.setup.behaviours.iter().map(tolerated).collect(),
             alarms: Calendar::new(world.size()),
             next_slot: 0,
-            hazards: 0,
+            rates: 0,
             marginal: Vec::new(),
             idle_turn: RoundRobin { next: 0 },
             stream: world.stream(Purpose::Policy).clone(),
-            senders: Vec::new(),
+            senders: vec![0; world.size()],
         };
-        (0..world.size()).for_each(|node| contention.update(world, node));
+        (0..world.size()).for_each(|node| contention.update(world, world.see(node)));
         contention
     }
 
-    /// Works out the node's probability. True if it changed.
+    /// Works out the chance of a node that is not backing off. True if it changed.
     #[inline(always)]
-    fn reckon<const C: Features>(&mut self, world: &World<C>, node: usize) -> bool {
-        let (contender, links) = (&mut self.contenders[node], &world.rules(node).links);
-        let usable = links.iter().filter(|link| world.can_send(node, link)).count();
-        let design = self.protocol.design.get(&world.setup.network, node, world.state(node));
-        let is_silent = contender.is_backing_off | (usable == 0);
-        let probability = if is_silent { 0.0 } else { (contender.boost * design).min(1.0) };
-        let has_changed = probability != contender.probability;
-        if has_changed {
-            contender.probability = probability;
-            contender.hazard = if probability < 1.0 { -(-probability).ln_1p() } else { CERTAIN };
-        }
-        let is_marginal = (usable < links.len()) & (probability > 0.0);
-        let counted = if is_marginal { 0 } else { fixed(contender.hazard) };
-        self.hazards += i128::from(counted - std::mem::replace(&mut contender.counted, counted));
+    fn reckon<const C: Features>(&mut self, seen: Seen<C>) -> bool {
+        let Seen { node, own, energy, queue } = seen;
+        let contender = &self.contenders[node];
+        let design = contender.design[seen.place()];
+        let (ever, always) = if own.channel.is_none() {
+            (own.first_link.can_send(energy, queue), true)
+        } else {
+            let usable = own.rules.links.iter().filter(|link| link.can_send(energy, queue)).count();
+            (usable > 0, usable == own.rules.links.len())
+        };
+        // Chosen as bits, since the compiler would branch for a float.
+        let wanted = (contender.boost * design).min(1.0).to_bits();
+        let probability = f64::from_bits(wanted & u64::from(ever).wrapping_neg());
+        let has_changed = probability.to_bits() != contender.hazard.probability.to_bits();
+        let hazard = self.hazards.of(probability);
+        self.set_hazard(node, hazard, !always && probability > 0.0);
+        has_changed
+    }
+
+    #[inline(always)]
+    fn set_hazard(&mut self, node: usize, hazard: Hazard, is_marginal: bool) {
+        let contender = &mut self.contenders[node];
+        contender.hazard = hazard;
+        let counted = if is_marginal { 0 } else { hazard.rate };
+        self.rates += i128::from(counted - std::mem::replace(&mut contender.counted, counted));
         if is_marginal != contender.marginal.is_some() {
             self.toggle_marginal(node);
         }
-        has_changed
     }
 
     fn toggle_marginal(&mut self, node: usize) {
@@ -133,147 +141,151 @@ impl<'a> Contention<'a> {
         }
     }
 
-    /// The next slot in which the node wants to send; far beyond any run if it never does.
+    /// Sets the alarm for the next slot in which the node wants to send, and returns that slot.
     #[inline(always)]
-    fn draw_attempt(&mut self, node: usize) -> u64 {
+    fn await_attempt(&mut self, node: usize) -> u64 {
         let wait: f64 = Exp1.sample(&mut self.stream);
-        self.next_slot + (wait / self.contenders[node].hazard.abs()).min(1e18) as i64 as u64
-    }
-
-    #[inline(always)]
-    fn await_attempt(&mut self, node: usize) {
-        let slot = self.draw_attempt(node);
+        let slots = (wait * self.contenders[node].hazard.mean_wait).min(NEVER);
+        let slot = self.next_slot + slots as i64 as u64;
         self.alarms.set(node, slot);
+        slot
     }
 
     /// A node's channel state is drawn when it first matters in a slot.
     #[inline(always)]
-    fn link<const C: Features>(&mut self, world: &mut World<'a, '_, C>, node: usize) -> &'a Link {
-        match self.contenders[node].link {
+    fn link<const C: Features>(
+        &mut self,
+        world: &mut World<'a, '_, C>,
+        seen: Seen<'a, C>,
+    ) -> &'a Link {
+        let kept = &mut self.contenders[seen.node].link;
+        match *kept {
+            _ if seen.own.channel.is_none() => &seen.own.first_link,
             Some((slot, link)) if slot == world.run.slot => link,
-            _ => self.contenders[node].link.insert((world.run.slot, world.draw_link(node))).1,
+            _ => kept.insert((world.run.slot, world.draw_link(seen.own))).1,
+        }
+    }
+
+    fn can_send<const C: Features>(&mut self, world: &mut World<'a, '_, C>, node: usize) -> bool {
+        let seen = world.see(node);
+        self.link(world, seen).can_send(seen.energy, seen.queue)
+    }
+
+    #[inline(always)]
+    fn fail<const C: Features>(&mut self, world: &mut World<C>, seen: Seen<C>, backs_off: bool) {
+        let node = seen.node;
+        let contender = &mut self.contenders[node];
+        contender.boost = (contender.boost * (1.0 + self.protocol.alpha)).min(f64::MAX);
+        contender.is_backing_off = backs_off;
+        if backs_off {
+            self.set_hazard(node, Hazard::SILENT, false);
+            world.ignore_levels(node);
+            let slots = self.stream.below(self.protocol.window as usize) as u64;
+            self.alarms.set(node, self.next_slot + slots);
+        } else {
+            self.restart(seen);
         }
     }
 
     #[inline(always)]
-    fn can_send<const C: Features>(&mut self, world: &mut World<'a, '_, C>, node: usize) -> bool {
-        let link = self.link(world, node);
-        world.can_send(node, link)
+    fn restart<const C: Features>(&mut self, seen: Seen<C>) -> u64 {
+        self.reckon(seen);
+        self.await_attempt(seen.node)
     }
 
-    fn fail<const C: Features>(&mut self, world: &World<C>, node: usize, backs_off: bool) {
-        let contender = &mut self.contenders[node];
-        contender.boost = (contender.boost * (1.0 + self.protocol.alpha)).min(f64::MAX);
-        contender.is_backing_off = backs_off;
-        self.reckon(world, node);
-        if backs_off {
-            self.alarms.set(
-                node,
-                self.next_slot + self.stream.below(self.protocol.window as usize) as u64,
-            );
-        } else {
-            self.await_attempt(node);
+    /// Ends a back-off. Returns the slot of the node's next attempt.
+    #[inline(always)]
+    fn wake<const C: Features>(&mut self, world: &mut World<C>, node: usize) -> u64 {
+        let seen = world.see(node);
+        self.contenders[node].is_backing_off = false;
+        world.heed_levels(seen);
+        self.restart(seen)
+    }
+
+    /// Step 1: puts in `senders` the nodes that want to send in this slot, and counts them.
+    #[inline(always)]
+    fn find_wanting<const C: Features>(&mut self, world: &mut World<'a, '_, C>) -> usize {
+        let (slot, mut count) = (self.next_slot, 0);
+        self.alarms.ring(slot);
+        while let Some(node) = self.alarms.next_due(slot) {
+            let wants = !self.contenders[node].is_backing_off || self.wake(world, node) == slot;
+            self.senders[count] = node;
+            count += usize::from(wants);
         }
-    }
-
-    /// Step 1: keeps in `ringing` the nodes that want to send in this slot.
-    fn find_wanting<const C: Features>(
-        &mut self,
-        world: &mut World<'a, '_, C>,
-        ringing: &mut Vec<usize>,
-    ) {
-        let slot = self.next_slot;
-        ringing.retain(|&node| {
-            if std::mem::take(&mut self.contenders[node].is_backing_off) {
-                self.reckon(world, node);
-                let attempt = self.draw_attempt(node);
-                if attempt > slot {
-                    self.alarms.set(node, attempt);
-                    return false;
-                }
-            }
-            true
-        });
         self.next_slot = slot + 1;
-        ringing.retain(|&node| {
-            let can_send = self.can_send(world, node);
-            if !can_send {
-                self.await_attempt(node);
-            }
-            can_send
-        });
+        count
     }
 
-    /// Step 2: those whose packet is too unlikely to get through hold back.
+    /// Step 2: keeps those whose channel allows it, and whose packet is likely enough to get through.
+    #[inline(always)]
     fn find_senders<const C: Features>(
         &mut self,
         world: &mut World<'a, '_, C>,
-        wanting: &mut Vec<usize>,
-    ) {
-        if self.protocol.threshold == 0.0 || wanting.is_empty() {
-            return;
-        }
-        let mut hazards = self.hazards;
-        for place in 0..self.marginal.len() {
-            let node = self.marginal[place];
-            if self.can_send(world, node) {
-                hazards += i128::from(fixed(self.contenders[node].hazard));
+        wanting: usize,
+    ) -> usize {
+        let has_threshold = self.protocol.threshold > 0.0;
+        let (mut rates, mut count) = (self.rates, 0);
+        if !self.marginal.is_empty() && has_threshold && wanting > 0 {
+            for place in 0..self.marginal.len() {
+                let node = self.marginal[place];
+                if self.can_send(world, node) {
+                    rates += i128::from(self.contenders[node].hazard.rate);
+                }
             }
         }
-        wanting.retain(|&node| {
-            let hazard = self.contenders[node].hazard;
+        for place in 0..wanting {
+            let node = self.senders[place];
+            let others = rates - i128::from(self.contenders[node].hazard.rate);
             let most_tolerated = self.most_tolerated[world.run.sensors[node].behaviour as usize];
-            let sends = hazards - i128::from(fixed(hazard)) <= i128::from(most_tolerated);
-            if !sends {
-                self.fail(world, node, self.protocol.backs_off_after_holding);
+            if self.contenders[node].marginal.is_some() && !self.can_send(world, node) {
+                self.await_attempt(node);
+            } else if has_threshold && others > i128::from(most_tolerated) {
+                let seen = world.see(node);
+                self.fail(world, seen, self.protocol.backs_off_after_holding);
+            } else {
+                self.senders[count] = node;
+                count += 1;
             }
-            sends
-        });
+        }
+        count
     }
 }
 
 impl<'a> Scheduler<'a> for Contention<'a> {
+    #[inline(always)]
     fn serve<const C: Features>(&mut self, world: &mut World<'a, '_, C>) -> Result<()> {
-        let mut nodes = std::mem::take(&mut self.senders);
-        self.alarms.take_due(self.next_slot, &mut nodes);
-        self.find_wanting(world, &mut nodes);
-        self.find_senders(world, &mut nodes);
-        match nodes[..] {
-            [] if self.protocol.charges_when_idle => {
-                let node = self.idle_turn.take_turn(world.size());
-                let link = self.link(world, node);
-                world.exchange(node, link, false);
-                self.update(world, node);
+        let wanting = self.find_wanting(world);
+        match self.find_senders(world, wanting) {
+            0 if self.protocol.charges_when_idle => {
+                let seen = world.see(self.idle_turn.take_turn(world.size()));
+                let link = self.link(world, seen);
+                let seen = world.exchange(seen, link, false);
+                self.update(world, seen);
             }
-            [] => {}
-            [node] => {
-                let link = self.link(world, node);
-                world.exchange(node, link, true);
-                self.contenders[node].boost = 1.0;
-                self.reckon(world, node);
-                self.await_attempt(node);
+            0 => {}
+            1 => {
+                let seen = world.see(self.senders[0]);
+                let link = self.link(world, seen);
+                self.contenders[seen.node].boost = 1.0;
+                self.restart(world.exchange(seen, link, true));
             }
-            _ => {
+            count => {
                 world.run.collisions += 1;
-                for &node in &nodes {
-                    let link = self.link(world, node);
-                    world.collide(node, link);
-                    self.fail(world, node, true);
+                for place in 0..count {
+                    let seen = world.see(self.senders[place]);
+                    let link = self.link(world, seen);
+                    let seen = world.collide(seen, link);
+                    self.fail(world, seen, true);
                 }
             }
         }
-        self.senders = nodes;
         Ok(())
     }
 
     #[inline(always)]
-    fn update<const C: Features>(&mut self, world: &World<C>, node: usize) {
-        if !self.contenders[node].is_backing_off && self.reckon(world, node) {
-            self.await_attempt(node);
+    fn update<const C: Features>(&mut self, _: &World<C>, seen: Seen<'a, C>) {
+        if !self.contenders[seen.node].is_backing_off && self.reckon(seen) {
+            self.await_attempt(seen.node);
         }
-    }
-
-    fn watches_batteries(&self) -> bool {
-        true
     }
 }

@@ -8,6 +8,7 @@ use std::collections::HashMap;
 use rayon::prelude::*;
 
 use crate::model::{Kernel, Network, Node, Sparse, Tables};
+use crate::vectors::LANES;
 use crate::{Job, Result};
 
 /// With 2^7 points to a doubling, ages up to 256 are exact.
@@ -21,15 +22,24 @@ const USUAL_DOUBLINGS: usize = 16;
 pub struct Forecasts {
     /// The base 2 logarithm of the points to a doubling.
     fineness: u32,
-    /// For each distinct node and table: the points of each state in turn, and how many each has.
-    curves: Vec<(Vec<f64>, usize)>,
+    /// For each distinct node and table.
+    curves: Vec<Curves>,
     curves_of: Vec<usize>,
+}
+
+/// One for each state in turn.
+struct Curves {
+    points: Vec<f64>,
+    length: usize,
+    steady: Vec<u32>,
 }
 
 /// The expected index after one report.
 #[derive(Clone, Copy)]
 pub struct Curve<'a> {
     fineness: u32,
+    /// So many of the first points only rise, or only fall.
+    steady: u32,
     points: &'a [f64],
 }
 
@@ -58,18 +68,16 @@ impl Forecasts {
     /// `number` is the reported state's [`crate::model::Shape::number`].
     #[inline]
     pub fn curve(&self, node: usize, number: usize) -> Curve<'_> {
-        let (points, length) = &self.curves[self.curves_of[node]];
-        Curve { fineness: self.fineness, points: &points[number * length..][..*length] }
+        let Curves { points, length, steady } = &self.curves[self.curves_of[node]];
+        Curve {
+            fineness: self.fineness,
+            steady: steady[number],
+            points: &points[number * length..][..*length],
+        }
     }
 }
 
-fn tabulate(
-    node: &Node,
-    index: &[f64],
-    fineness: u32,
-    oldest: u64,
-    job: &Job,
-) -> Result<(Vec<f64>, usize)> {
+fn tabulate(node: &Node, index: &[f64], fineness: u32, oldest: u64, job: &Job) -> Result<Curves> {
     let points = 1usize << fineness;
     let scale = index.iter().fold(0.0, |most: f64, value| most.max(value.abs()));
     let mut by_age = vec![node.shape.reorder(index)];
@@ -103,36 +111,82 @@ fn tabulate(
     }
     let by_state =
         (0..node.shape.states()).flat_map(|state| by_age.iter().map(move |values| values[state]));
-    Ok((by_state.collect(), by_age.len()))
+    let (points, length) = (by_state.collect::<Vec<_>>(), by_age.len());
+    let steady = |curve: &[f64]| {
+        let run =
+            |goes_on: fn(&f64, &f64) -> bool| curve.chunk_by(goes_on).next().map_or(0, <[_]>::len);
+        run(f64::le).max(run(f64::ge)) as u32
+    };
+    Ok(Curves { steady: points.chunks(length).map(steady).collect(), points, length })
+}
+
+/// 2^−coarseness.
+#[inline(always)]
+fn step(coarseness: u32) -> f64 {
+    f64::from_bits(u64::from(1023 - coarseness) << 52)
 }
 
 impl Curve<'_> {
+    /// The base 2 logarithm of the slots between two points.
+    #[inline(always)]
+    fn coarseness(&self, age: u64) -> u32 {
+        (age >> self.fineness | 1).ilog2()
+    }
+
     /// The last point at or before `age`, and the share of the way to the next.
     #[inline(always)]
     fn place(&self, age: u64) -> (usize, f64) {
-        let coarseness = (age >> self.fineness | 1).ilog2();
+        let coarseness = self.coarseness(age);
         let point = ((coarseness as usize) << self.fineness) + (age >> coarseness) as usize;
-        let step = f64::from_bits(u64::from(1023 - coarseness) << 52);
-        (point, (age & ((1 << coarseness) - 1)) as i64 as f64 * step)
+        (point, (age & ((1 << coarseness) - 1)) as i64 as f64 * step(coarseness))
     }
 
     #[inline(always)]
     pub fn at(&self, age: u64) -> f64 {
         let (point, share) = self.place(age);
-        match self.points.get(point..point + 2) {
-            Some(&[before, after]) => before + share * (after - before),
-            _ => self.points[self.points.len() - 1],
+        let (before, rise) = self.piece(point);
+        before + share * rise
+    }
+
+    /// A point, and the rise to the next. Past the last, the curve is flat.
+    #[inline(always)]
+    fn piece(&self, point: usize) -> (f64, f64) {
+        let value = |point: usize| self.points[point.min(self.points.len() - 1)];
+        (value(point), value(point + 1) - value(point))
+    }
+
+    /// The values from `age` on, slot by slot. The last [`LANES`] places are only room to work in.
+    #[inline(always)]
+    pub fn fill(&self, mut age: u64, values: &mut [f64]) {
+        let count = values.len() - LANES;
+        let exact = &self.points[..self.points.len().min(2 << self.fineness)];
+        if let Some(exact) = exact.get(age as usize..age as usize + count) {
+            return values[..count].copy_from_slice(exact);
+        }
+        let mut done = 0;
+        while done < count {
+            let (coarseness, (point, share)) = (self.coarseness(age), self.place(age));
+            let (before, rise) = self.piece(point);
+            // What goes past the next point is overwritten.
+            for (lane, value) in values[done..][..LANES].iter_mut().enumerate() {
+                *value = before + (share + lane as f64 * step(coarseness)) * rise;
+            }
+            let valid = ((1 << coarseness) - age % (1 << coarseness)).min(LANES as u64);
+            (done, age) = (done + valid as usize, age + valid);
         }
     }
 
     /// The least and the greatest value from `age` to `slots` later.
+    #[inline(always)]
     pub fn extremes(&self, age: u64, slots: u64) -> (f64, f64) {
         let inside = self.place(age).0 + 1..self.points.len().min(self.place(age + slots).0 + 1);
-        let (first, last) = (self.at(age), self.at(age + slots));
-        let inside = self.points.get(inside).unwrap_or_default().iter();
-        inside.fold((first.min(last), first.max(last)), |(low, high), &value| {
-            (low.min(value), high.max(value))
-        })
+        let first = self.at(age);
+        let inside = inside.start.max(self.steady as usize - 1)..inside.end;
+        let inside = self.points.get(inside).unwrap_or_default().iter().copied();
+        let widen = |(low, high): (f64, f64), value: f64| {
+            (if value < low { value } else { low }, if value > high { value } else { high })
+        };
+        widen(inside.fold((first, first), widen), self.at(age + slots))
     }
 }
 
@@ -157,6 +211,9 @@ mod tests {
                 (forecasts.curve(0, 0).at(age as u64) - expected).abs() < tolerance,
                 "age {age}"
             );
+            let (curve, mut ahead) = (forecasts.curve(0, 0), [0.0; 40 + LANES]);
+            curve.fill(age as u64, &mut ahead);
+            assert!((age as u64..).zip(&ahead[..40]).all(|(age, &value)| curve.at(age) == value));
         }
     }
 }

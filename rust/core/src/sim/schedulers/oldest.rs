@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 
 use crate::Result;
 use crate::sim::random::Purpose;
+use crate::sim::sensor::Seen;
 use crate::sim::setup::Features;
 use crate::sim::slot::Scheduler;
 use crate::sim::world::World;
@@ -35,8 +36,8 @@ impl Oldest {
     }
 
     fn insert<const C: Features>(&mut self, world: &World<C>, node: usize) {
-        let age = world.queue(node);
-        let has_stopped = age == world.rules(node).queue_size;
+        let Seen { queue: age, own, .. } = world.see(node);
+        let has_stopped = age == own.rules.queue_size;
         let key = i64::from(age) - if has_stopped { 0 } else { world.run.slot as i64 };
         let group = self.groups[usize::from(has_stopped)].entry(key);
         let group = group.or_insert_with(|| self.spare.pop().unwrap_or_default());
@@ -83,8 +84,9 @@ impl Scheduler<'_> for Oldest {
         Ok(())
     }
 
-    fn update<const C: Features>(&mut self, world: &World<C>, node: usize) {
-        if !self.places[node].has_stopped && world.queue(node) == world.rules(node).queue_size {
+    fn update<const C: Features>(&mut self, world: &World<C>, seen: Seen<C>) {
+        let node = seen.node;
+        if !self.places[node].has_stopped && seen.queue == seen.own.rules.queue_size {
             self.remove(node);
             self.insert(world, node);
         }

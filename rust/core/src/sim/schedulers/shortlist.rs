@@ -5,6 +5,7 @@
 
 use crate::Result;
 use crate::model::Choice;
+use crate::sim::sensor::Seen;
 use crate::sim::setup::Features;
 use crate::sim::slot::Scheduler;
 use crate::sim::world::World;
@@ -16,23 +17,31 @@ const MOST_UNLISTED: usize = 64;
 pub(in crate::sim) trait Outlook {
     /// Whether a node's events change its priority.
     const SEES_EVENTS: bool;
+    /// H over √N: more where [`Self::choose`] is cheap beside [`Self::extremes`].
+    const HORIZON: usize;
 
-    fn now<const C: Features>(&self, world: &World<C>, node: usize) -> f64;
+    /// The highest of the listed nodes, if they reach the cut.
+    fn choose<const C: Features>(&mut self, world: &World<C>, list: &List, choice: &mut Choice);
 
     /// If nothing happens to the node in the next `slots`: what it can count on, which is at most
-    /// [`Self::now`], and the most that it can reach.
+    /// its priority now, and the most that it can reach.
     fn extremes<const C: Features>(&self, world: &World<C>, node: usize, slots: u64) -> (f64, f64);
 
     fn hear<const C: Features>(&mut self, _world: &World<C>, _served: usize) {}
 }
 
+/// From slot `since` until slot `until`, all other nodes stay below `cut`.
+pub struct List {
+    pub nodes: Vec<usize>,
+    pub cut: f64,
+    pub since: u64,
+    until: u64,
+}
+
 pub struct Shortlist<O> {
     outlook: O,
-    /// Until slot `until`, all other nodes stay below `cut`.
-    listed: Vec<usize>,
+    list: List,
     is_listed: Vec<bool>,
-    cut: f64,
-    until: u64,
     choice: Choice,
 }
 
@@ -40,14 +49,13 @@ impl<O> Shortlist<O> {
     pub(in crate::sim) fn new<const C: Features>(outlook: O, world: &World<C>) -> Self {
         let size = world.size();
         let is_small = size <= MOST_UNLISTED * world.setup.network.beams;
-        Shortlist {
-            outlook,
-            listed: (0..size).collect(),
-            is_listed: vec![true; size],
+        let list = List {
+            nodes: (0..size).collect(),
             cut: world.setup.network.least_priority(),
+            since: 0,
             until: if is_small { u64::MAX } else { 0 },
-            choice: Choice::default(),
-        }
+        };
+        Shortlist { outlook, list, is_listed: vec![true; size], choice: Choice::default() }
     }
 
     /// In H slots only so many nodes are served, and no node below all their floors can win.
@@ -56,33 +64,34 @@ impl<O> Shortlist<O> {
         O: Outlook,
     {
         let network = &world.setup.network;
-        let slots = 2 * (world.size() / network.beams).isqrt();
+        let slots = O::HORIZON * (world.size() / network.beams).isqrt();
         let extremes = |node| self.outlook.extremes(world, node, slots as u64);
         let (mut floors, ceilings): (Vec<f64>, Vec<f64>) = (0..world.size()).map(extremes).unzip();
         let last =
             floors.select_nth_unstable_by(slots * network.beams - 1, |a, b| b.total_cmp(a)).1;
-        self.cut = last.max(network.least_priority());
-        self.is_listed = ceilings.iter().map(|&ceiling| ceiling >= self.cut).collect();
-        self.listed = (0..world.size()).filter(|&node| self.is_listed[node]).collect();
-        self.until = world.run.slot + slots as u64;
+        let cut = last.max(network.least_priority());
+        self.is_listed = ceilings.iter().map(|&ceiling| ceiling >= cut).collect();
+        let nodes = (0..world.size()).filter(|&node| self.is_listed[node]).collect();
+        self.list =
+            List { nodes, cut, since: world.run.slot, until: world.run.slot + slots as u64 };
     }
 }
 
 impl<O: Outlook> Scheduler<'_> for Shortlist<O> {
+    #[inline(always)]
     fn serve<const C: Features>(&mut self, world: &mut World<C>) -> Result<()> {
         let network = &world.setup.network;
         loop {
-            if world.run.slot >= self.until {
+            if world.run.slot >= self.list.until {
                 self.renew(world);
             }
-            let priorities = self.listed.iter().map(|&node| (self.outlook.now(world, node), node));
-            self.choice.set_highest(priorities, world.beams(), self.cut);
+            self.outlook.choose(world, &self.list, &mut self.choice);
             let is_full = self.choice.served(world.beams()) == world.beams();
-            if is_full || self.cut == network.least_priority() {
+            if is_full || self.list.cut == network.least_priority() {
                 break;
             }
             // Events have lowered too many of those on the list.
-            self.until = 0;
+            self.list.until = 0;
         }
         world.serve_choice(&mut self.choice);
         self.choice.sure.iter().for_each(|&node| self.outlook.hear(world, node));
@@ -90,17 +99,13 @@ impl<O: Outlook> Scheduler<'_> for Shortlist<O> {
     }
 
     #[inline(always)]
-    fn update<const C: Features>(&mut self, world: &World<C>, node: usize) {
+    fn update<const C: Features>(&mut self, world: &World<C>, Seen { node, .. }: Seen<C>) {
         if O::SEES_EVENTS && !self.is_listed[node] {
-            let slots = self.until.saturating_sub(world.run.slot);
-            if self.outlook.extremes(world, node, slots).1 >= self.cut {
+            let slots = self.list.until.saturating_sub(world.run.slot);
+            if self.outlook.extremes(world, node, slots).1 >= self.list.cut {
                 self.is_listed[node] = true;
-                self.listed.push(node);
+                self.list.nodes.push(node);
             }
         }
-    }
-
-    fn watches_batteries(&self) -> bool {
-        O::SEES_EVENTS
     }
 }
