@@ -3,6 +3,12 @@ import pytest
 import rwsn
 from reference import PLANNING, unequal
 from rwsn import Network, Node
+from rwsn._base.progress import Runner
+from rwsn._model.energy import Budget
+from rwsn._policy.baselines import baseline
+from rwsn._sim import statistics
+from rwsn._sim.runs import RunSettings, run_policies
+from rwsn._solve.stand_in import stand_in
 from slow_model import random_network
 
 
@@ -83,3 +89,80 @@ def test_a_node_too_large_to_plan_for_is_refused():
     node = Node(0.5, battery_levels=400, queue_size=400, tx_cost=1, harvest=50, drain=0.1)
     with pytest.raises(rwsn.TooLargeError, match="queue_size=400"):
         rwsn.solve(Network([node] * 3))
+
+
+def large(count=400, load=1.0, **fields):
+    draws = np.random.default_rng(0).uniform([0.5, 0.5], [1.5, 4], (count, 2))
+    return [
+        Node(
+            share * load / count,
+            success=0.9,
+            tx_cost=1,
+            harvest=harvest,
+            drain=0.6 / count,
+            **fields,
+        )
+        for share, harvest in draws.tolist()
+    ]
+
+
+BURSTS = {"modes": [{}, {"arrival": [0.996, 0, 0.004]}], "mode_transitions": [[0.5, 0.5]] * 2}
+
+
+@pytest.mark.parametrize(
+    "nodes",
+    [
+        large(),
+        large(load=0.3, ambient=1e-3),
+        large(**BURSTS | {"mode_transitions": [[0.999, 0.001], [0.002, 0.998]]}),
+        [*large(), Node(0.2, tx_cost=1), Node(1e-5, weight=1e4), Node(0)],
+    ],
+)
+def test_a_stand_in_has_the_load_of_its_network(nodes):
+    network = Network(nodes)
+    smaller = stand_in(network)
+    own, other = Budget(network), Budget(smaller)
+    assert len(smaller) < len(network) / 4
+    assert other.traffic.sum() == pytest.approx(own.traffic.sum(), rel=0.03)
+    assert other.shares().sum() == pytest.approx(own.shares().sum(), rel=0.03)
+    assert other.least_loss() == pytest.approx(own.least_loss(), abs=0.02)
+
+
+@pytest.mark.parametrize(
+    "network",
+    [
+        Network(large(100)),
+        Network(large(**BURSTS)),
+        Network(large(load=0), beams=300),
+        Network([Node(max_age=50)] * 400),
+    ],
+)
+def test_some_networks_have_no_stand_in(network):
+    assert stand_in(network) is None
+
+
+@pytest.mark.parametrize(("load", "beams"), [(1.0, 1), (0.4, 1), (2.2, 2)])
+def test_a_large_network_is_planned_close_to_its_bound(load, beams):
+    network = Network(large(load=load), beams=beams)
+    solution = rwsn.solve(network)
+    [run] = rwsn.simulate(
+        network, solution.policy, slots=1_000_000, warmup=600_000, replications=2
+    ).summary["loss_rate"]
+    assert solution.converged
+    assert solution.lower_bound <= solution.loss_rate_high <= solution.lower_bound + 0.004
+    # The run's standard error is about one over the root of its packets.
+    assert solution.loss_rate == pytest.approx(run, abs=4 / (2e6 * load) ** 0.5)
+
+
+def test_the_interval_for_a_large_network_covers_the_exact_rate():
+    network, slots = Network.paper(3, arrival=0.35), 20_000
+    exact, policy = rwsn.evaluate(network, "lqf"), baseline("lqf", network)
+    intervals, plain = [], []
+    with Runner("", 1) as runner:
+        for seed in range(200):
+            [counters] = run_policies(network, [policy], RunSettings(slots, 1000, 2, seed), runner)
+            intervals.append(statistics.controlled_loss_rate(network, counters, slots))
+            plain.append(statistics.loss_rate(network, counters)[0])
+    rates, lows, highs = np.transpose(intervals)
+    assert ((lows <= exact) & (exact <= highs)).sum() >= 190 - 3 * (200 * 0.95 * 0.05) ** 0.5
+    assert rates.std() < 0.6 * np.std(plain)

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._base.arrays import Floats, ratio
-from .network import Network, kind_of
+from .network import Network, base_rates, kind_of, weighted_rates
 from .node import Node, base_rate
 
 _SILENCES = {
@@ -71,8 +71,8 @@ class Budget:
     """Each node's least need for slots with a continuous battery, whatever the schedule."""
 
     def __init__(self, network: Network) -> None:
-        self.sends = np.array([node.mean_arrivals / max(node.success, 1e-30) for node in network])
-        self.traffic = np.array([node.weight * node.mean_arrivals for node in network])
+        self.sends = base_rates(network) / [max(node.success, 1e-30) for node in network]
+        self.traffic = weighted_rates(network)
         self.cost = np.array(_each(network, "least_cost"))
         #: The most that a battery holds when a slot begins.
         self.top = np.array(_each(network, "top"))

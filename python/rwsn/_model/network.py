@@ -6,8 +6,11 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from .. import _core
 from .._base import checks
+from .._base.arrays import Floats
 from .._base.errors import InputError, TooLargeError
 from .._base.text import counted
 from .node import Node, base_rate, for_core, node_from_json, node_to_json, uses_later_fields
@@ -121,6 +124,10 @@ class Network:
         )
 
     @cached_property
+    def _base_rates(self) -> Floats:
+        return np.array([base_rate(node) for node in self._kinds], np.float64)[self._kind_of]
+
+    @cached_property
     def _budgets(self) -> list[dict[str, Any]]:
         return self._native.budgets()
 
@@ -175,9 +182,19 @@ def native(network: Network) -> _core.Network:
     return network._native
 
 
+def base_rates(network: Network) -> Floats:
+    """Each node's `base_rate`."""
+    return network._base_rates
+
+
+def weighted_rates(network: Network) -> Floats:
+    weights: Floats = np.array([node.weight for node in network])
+    return weights * base_rates(network)
+
+
 def cost_scale(network: Network) -> float:
     """What the cost a slot is divided by: the weighted packets a slot, or the ages' weights."""
-    return math.fsum(node.weight * base_rate(node) for node in network)
+    return math.fsum(weighted_rates(network))
 
 
 def objective_range(network: Network) -> tuple[float, float]:

@@ -7,8 +7,8 @@ import numpy as np
 from .._base.arrays import Floats, ratio
 from . import energy
 from .chances import mode_shares, slots_to_mix
-from .network import Network, has_ages, kind_of, kinds
-from .node import Node, arrival_chances, base_rate, mean_over_modes, transitions
+from .network import Network, base_rates, has_ages, kind_of, kinds, weighted_rates
+from .node import Node, arrival_chances, mean_over_modes, transitions
 
 _NEGLIGIBLE_TRAFFIC = 1e-4
 
@@ -19,8 +19,7 @@ def _of_each(network: Network, value: Callable[[Node], float]) -> Floats:
 
 def slots_to_fill(network: Network) -> Floats:
     """For each node's queue or age, if it is never served; 0 without traffic."""
-    arrivals = _of_each(network, base_rate)
-    return ratio(_of_each(network, lambda node: node.queue_size), arrivals)
+    return ratio(_of_each(network, lambda node: node.queue_size), base_rates(network))
 
 
 def slots_to_forget_mode(network: Network) -> Floats:
@@ -45,7 +44,7 @@ def time_scale(network: Network, least_use: Floats | float = 0.0) -> float:
         1.0,
         1e15,
     )
-    traffic = _of_each(network, lambda node: node.weight * base_rate(node))
+    traffic = weighted_rates(network)
     slowest_first = np.argsort(-slots)
     counts = np.cumsum(traffic[slowest_first]) > _NEGLIGIBLE_TRAFFIC * traffic.sum()
     return float(slots[slowest_first][counts].max(initial=1.0))

@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 
 from .._base.arrays import Floats, ratio
-from .._model.network import Network, has_ages
+from .._model.network import Network, cost_scale, has_ages
 from .runs import Counters
 
 _TAIL = 0.025
+_BATCHES_PER_PART = 2
 _WEIGHT_OF_A_QUEUED_PACKET = 1e-7
 
 
@@ -70,13 +71,33 @@ def sums(part: Floats, whole: Floats) -> tuple[Floats, Floats, Floats, int]:
     return total, of, np.square(part - ratio(total, of) * whole).sum(axis=0), len(part)
 
 
-def loss_rate(network: Network, counters: Counters) -> tuple[float, float, float]:
+def _trials(network: Network, counters: Counters) -> Any:
+    """The packets generated. Unequal weights make them count as fewer (Kish)."""
     weights = np.array([node.weight for node in network])
     generated = counters["generated"].sum(axis=0)
-    # Unequal weights make the packets count as fewer (Kish).
-    trials = ratio(np.dot(weights, generated) ** 2, np.dot(weights**2, generated))
+    return ratio(np.dot(weights, generated) ** 2, np.dot(weights**2, generated))
+
+
+def loss_rate(network: Network, counters: Counters) -> tuple[float, float, float]:
     lost, whole = samples(counters, "weighted_cost"), samples(counters, "weighted_base")
-    share, low, high = sampled_share(lost, whole, trials)
+    share, low, high = sampled_share(lost, whole, _trials(network, counters))
+    return float(share), float(low), float(high)
+
+
+def controlled_loss_rate(
+    network: Network, counters: Counters, slots: int
+) -> tuple[float, float, float]:
+    """From a few long runs, each cut into parts. What the losses owe to more or fewer packets
+    than expected is taken out (a control variate): in overload, that is most of their noise."""
+    lost, whole = (
+        np.diff(counters[f"batch_weighted_{name}"][:, ::_BATCHES_PER_PART]).ravel()
+        for name in ("cost", "base")
+    )
+    expected = np.full_like(whole, cost_scale(network) * slots * len(counters["cost"]) / len(whole))
+    slope = np.clip(ratio(np.cov(lost, whole)[0, 1], whole.var(ddof=1)), 0, 1)
+    total, of, squares, count = sums(lost - slope * (whole - expected), expected)
+    # The slope was fitted to the same parts.
+    share, low, high = share_interval(total, of, squares, count - 1, _trials(network, counters))
     return float(share), float(low), float(high)
 
 

@@ -2,12 +2,14 @@
 
 No single price and discount gives a good index everywhere, and the good prices lie in a narrow
 range. So many are tried on the same traffic, in rounds of fewer candidates and longer runs.
+For a large network they run on a stand-in, and only the winner on the network itself.
 """
 
 import itertools
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +21,7 @@ from .._base.progress import Runner
 from .._model import pace, states
 from .._model.network import (
     Network,
+    base_rates,
     cost_scale,
     has_ages,
     kind_of,
@@ -27,12 +30,12 @@ from .._model.network import (
     objective_of,
     objective_range,
 )
-from .._model.node import base_rate
 from .._policy import baselines
 from .._policy.tables import Tabulated, check_table_room
 from .._sim import statistics
 from .._sim.runs import Counters, RunSettings, run_policies
 from .._sim.settling import unsettled
+from .stand_in import stand_in
 
 # By the discount's horizon, in the network's time scales: shares of the dual price, near which
 # the best index usually lies, and shares of a packet's weight, for light load with no dual price.
@@ -65,12 +68,22 @@ class _Round(NamedTuple):
     least_slots: int
     #: Its part of the progress bar.
     span: tuple[float, float]
+    #: In the network's time scales.
+    warmup: int = 15
 
 
 _HEATS = _Round(1, 130_000, (0.2, 0.4))
 _SEMIFINAL = _Round(2, 150_000, (0.4, 0.65))
 _FINAL = _Round(4, 200_000, (0.65, 0.85))
 _MEASURE = _Round(8, 250_000, (0.85, 1.0))
+# For a large network, whose warm-up costs too much to be repeated often.
+_LARGE_MEASURE = _Round(2, 1_000_000, (0.85, 1.0), warmup=30)
+_STAND_IN_EFFORT = 0.4
+# With ever more nodes, the far-sighted index just below the dual price becomes the best, which a
+# stand-in is too small to show. So it meets the stand-in's winner on the network itself.
+_LIMIT_PRICE = 0.995
+_LIGHT_PRICE = 0.03
+_PLAY_OFF = _Round(1, 300_000, (0.85, 0.85))
 
 
 @dataclass(frozen=True)
@@ -89,6 +102,7 @@ class Planner:
         runner: Runner,
         memory_limit: int | None = None,
         effort: float = 1.0,
+        is_stand_in: bool = False,
     ) -> None:
         check_table_room(network)
         sizes = [states.count(node) for node in kinds(network)]
@@ -116,21 +130,22 @@ class Planner:
         affordable = effort * 200 * max(len(network), 1000) / self._events
         self._time_scale = min(self._pace, max(affordable, 100))
         self._effort = effort
+        self._is_stand_in = is_stand_in
         self._replications_used = 0
 
     def choose(self, needs_table: bool = False) -> Tabulated:
         """The best index, or a baseline if that is better. Round-robin is not a table."""
-        rivals = [baselines.baseline(name, self._network) for name in _RIVALS]
-        rivals = [rival for rival in rivals if rival.rule == "priority" or not needs_table]
-        return self._choose("priority", self._candidates(is_stale=False), rivals)
+        rivals = [name for name in _RIVALS if name != "round-robin" or not needs_table]
+        return self._winner("priority", self._judge._candidates(is_stale=False), rivals)
 
     def plan(self, needs_table: bool = False) -> Plan:
         """The index policy, and its loss on random numbers that had no part in choosing it."""
         winner = self.choose(needs_table)
+        measure = _LARGE_MEASURE if self._stand_in else _MEASURE
         cautions = []
         for stretch in (1, 4):
-            settings = self._settings_for(_MEASURE, stretch)
-            [counters] = self._run([winner], _MEASURE, settings)
+            settings = self._settings_for(measure, stretch)
+            [counters] = self._run([winner], measure, settings)
             if not (drift := unsettled(self._network, counters, settings)):
                 break
         else:
@@ -150,30 +165,68 @@ class Planner:
             converged=not cautions,
             cautions=tuple(cautions),
         )
-        return Plan(policy, statistics.objective(self._network, counters), self._prices_tried)
+        objective = (
+            statistics.controlled_loss_rate(self._network, counters, settings.slots)
+            if self._stand_in
+            else statistics.objective(self._network, counters)
+        )
+        return Plan(policy, objective, self._prices_tried)
 
     def plan_polling(self) -> Tabulated:
         """The index that does best when the station only knows old reports."""
-        candidates = self._candidates(is_stale=False)
+        candidates = self._judge._candidates(is_stale=False)
         if self._can_plan_stale():
-            candidates = self._candidates(is_stale=True) + candidates[::3]
-        return replace(self._choose("polling", candidates, []), name="polling")
+            candidates = self._judge._candidates(is_stale=True) + candidates[::3]
+        return replace(self._winner("polling", candidates, []), name="polling")
 
     def indices(self, rule: str, every: int = 1) -> list[Tabulated]:
         """Every so many of the candidates, for a caller that judges them in its own way."""
         candidates = self._candidates(is_stale=rule == "polling" and self._can_plan_stale())
         return list(self._indices(rule, candidates[::every], 0.5, self._pace))
 
+    @cached_property
+    def _stand_in(self) -> "Planner | None":
+        if self._is_stand_in or (smaller := stand_in(self._network)) is None:
+            return None
+        effort = _STAND_IN_EFFORT * self._effort
+        return Planner(smaller, self._seed, self._runner, effort=effort, is_stand_in=True)
+
+    @property
+    def _judge(self) -> "Planner":
+        """The planner on whose network the candidates run."""
+        return self._stand_in or self
+
+    def _winner(self, rule: str, candidates: list[_Candidate], rivals: list[str]) -> Tabulated:
+        judge = self._judge
+        winner, candidate = judge._choose(rule, candidates, rivals)
+        if judge is self:
+            return winner
+        if candidate is None:
+            winner = baselines.baseline(winner.name, self._network)
+        else:
+            # A sample's dual price is a little off, and the best prices lie very near it.
+            if 0 < self._price / 2 < judge._price < 2 * self._price:
+                candidate = candidate._replace(price=candidate.price / judge._price * self._price)
+            [winner] = self._indices(rule, [candidate], _FINAL.span[1])
+        if rule == "polling":
+            return winner
+        price = _LIMIT_PRICE * self._price or _LIGHT_PRICE * self._weight()
+        limit = _Candidate(False, max(_PRICES), price)
+        finalists = [winner, *self._indices(rule, [limit], _FINAL.span[1])]
+        return next(iter(self._rank(finalists, _PLAY_OFF)))
+
     def _can_plan_stale(self) -> bool:
         return sum(states.count(node) ** 3 for node in kinds(self._network)) <= _MOST_STALE_WORK
 
+    def _weight(self) -> float:
+        """Of a packet, on average."""
+        return float(ratio(cost_scale(self._network), base_rates(self._network).sum()))
+
     def _candidates(self, is_stale: bool) -> list[_Candidate]:
-        arrivals = sum(map(base_rate, self._network))
-        weight = float(ratio(cost_scale(self._network), arrivals))
         candidates = set()
         for horizon, (of_dual, of_weight) in (_STALE_PRICES if is_stale else _PRICES).items():
             prices = [share * self._price for share in of_dual] + [
-                share * weight for share in of_weight
+                share * self._weight() for share in of_weight
             ]
             candidates |= {_Candidate(is_stale, horizon, price) for price in prices}
         return sorted(candidates)
@@ -227,13 +280,15 @@ class Planner:
         )
 
     def _choose(
-        self, rule: str, candidates: list[_Candidate], rivals: list[Tabulated]
-    ) -> Tabulated:
-        """The best index, unless a rival beats it beyond noise."""
+        self, rule: str, candidates: list[_Candidate], names: list[str]
+    ) -> tuple[Tabulated, _Candidate | None]:
+        """The best index, unless one of the named baselines beats it beyond noise."""
+        rivals = [baselines.baseline(name, self._network) for name in names]
         indices = self._indices(rule, candidates, _HEATS.span[0])
         leaders = list(self._rank(list(indices), _HEATS))[:5]
         closer = {near for leader in leaders[:2] for near in _halfway(indices[leader], candidates)}
-        leaders += self._indices(rule, closer, _SEMIFINAL.span[0])
+        refined = self._indices(rule, closer, _SEMIFINAL.span[0])
+        leaders += refined
         if has_ages(self._network) and self._price > 0:
             leaders.append(self._whittle(rule))
         losses = self._rank(leaders + rivals, _SEMIFINAL)
@@ -243,7 +298,8 @@ class Planner:
         best = next(iter(losses))
         index = next(policy for policy in losses if policy in leaders)
         gain = losses[index] - losses[best]
-        return best if gain.mean() > statistics.standard_error(gain) else index
+        winner = best if gain.mean() > statistics.standard_error(gain) else index
+        return winner, (indices | refined).get(winner)
 
     def _rank(self, policies: list[Tabulated], heat: _Round) -> dict[Tabulated, Floats]:
         """Samples of each one's loss, best first. If none is lost, shorter queues win."""
@@ -268,11 +324,14 @@ class Planner:
             heat.replications, math.ceil(2 * heat.replications * least_slots / slots)
         )
         self._replications_used += replications
+        is_large = self._is_stand_in or self._stand_in is not None
         return RunSettings(
             slots=int(stretch * slots),
-            warmup=int(stretch * max(least_slots / 10, 15 * self._time_scale)),
+            warmup=int(stretch * max(least_slots / 10, heat.warmup * self._time_scale)),
             replications=replications,
             seed=self._seed,
+            # Many overloaded queues creep up for a hundred time scales, but come down in a few.
+            starts_backlogged=self._price > 0 and stretch == 1 and is_large,
             first_replication=_FIRST_REPLICATION - self._replications_used,
         )
 
