@@ -22,3 +22,15 @@ def many(count):
         )
         for n in range(count)
     )
+
+
+# Exact solves that take a second or more: the network, and the discount.
+EXACT = {
+    "4 unequal at 0.99": (few(4), 0.99),
+    "4 unequal, long run": (few(4), 1),
+    "5 unequal at 0.99": (few(5), 0.99),
+    "6 equal at 0.99": (rwsn.Network.paper(6), 0.99),
+    "25 queues, long run": (rwsn.Network.paper(25, drain=0, arrival=0.035), 1),
+    "40 queues, long run": (rwsn.Network.paper(40, drain=0), 1),
+    "40 queues at 0.99": (rwsn.Network.paper(40, drain=0), 0.99),
+}

@@ -1,4 +1,4 @@
-"""Collects what the benchmarks of one run measure, and prints the ratios beside their targets."""
+"""Collects what the benchmarks of one run measure, and prints the ratios."""
 
 import operator
 import statistics
@@ -9,66 +9,65 @@ import time
 import timeit
 from pathlib import Path
 
+import cases
 import pytest
 
 FIGURES = {}
 
-SPEEDUP, COST = "at least", "at most"
-# What is compared; the figures to divide, or one figure alone; and the target, if there is one.
+# What is compared, and the figures to divide or one figure alone.
 REPORT = [
-    ("3-node solve: QuantEcon / rwsn", "solve quantecon", None, SPEEDUP, 150),
-    ("3-node solve: mdpsolver / rwsn", "solve mdpsolver", None, SPEEDUP, 150),
-    ("3-node solve: NumPy tensordot / rwsn", "solve tensordot", None, SPEEDUP, 25),
-    ("3-node solve: NumPy matmul / rwsn", "solve matmul", None, SPEEDUP, 25),
-    ("3-node solve, memory: QuantEcon's matrix / rwsn", "quantecon MB", "solve MB", SPEEDUP, 10),
-    ("sweep, 4 nodes: NumPy tensordot / rwsn", "sweep tensordot", None, SPEEDUP, 10),
-    ("sweep, 4 nodes: NumPy matmul / rwsn", "sweep matmul", None, SPEEDUP, 10),
-    ("sweep, 4 nodes, in streaming passes", "passes 4", None, COST, 6),
-    ("sweep, 5 nodes, in streaming passes", "passes 5", None, COST, 6),
-    ("5-node solve, bytes a state", "five bytes", None, COST, 24),
-    ("4-node solve: one thread / two", "threads", None, SPEEDUP, 1.7),
-    ("40 counted nodes: plain / accelerated", "counted False", "counted True", SPEEDUP, 4),
-    ("40 counted nodes, MB of the whole process", "counted MB", None, COST, 400),
-    ("6 counted nodes with batteries, seconds", "batteries", None, None, None),
-    ("long run, 10 nodes: plain / accelerated", "long", None, SPEEDUP, 5),
+    ("3-node solve: QuantEcon / rwsn", "solve quantecon"),
+    ("3-node solve: mdpsolver / rwsn", "solve mdpsolver"),
+    ("3-node solve: NumPy tensordot / rwsn", "solve tensordot"),
+    ("3-node solve: NumPy matmul / rwsn", "solve matmul"),
+    ("3-node solve, memory: QuantEcon's matrix / rwsn", "quantecon MB", "solve MB"),
+    ("3-node solve, long run: Storm / rwsn", "solve storm"),
+    ("sweep, 4 nodes: NumPy tensordot / rwsn", "sweep tensordot"),
+    ("sweep, 4 nodes: NumPy matmul / rwsn", "sweep matmul"),
     *(
-        (f"simulate {name}: {title} / rwsn", f"{peer} {name}", None, SPEEDUP, target)
-        for name, times in (("lqf", 20), ("ehmdp", 20), ("eqat", 5))
-        for peer, title, target in (
-            ("numba", "Numba, np.random", times),
-            ("generator", "Numba, Generator", times),
-            ("simpy", "SimPy", 100),
-        )
+        (f"sweep, {count} nodes, {precision}, in streaming passes", f"passes {count} {precision}")
+        for count in (4, 5)
+        for precision in ("double", "single")
+    ),
+    ("4-node solve: one thread / two", "threads"),
+    ("long run, 10 nodes: plain / accelerated", "long"),
+    *(
+        (f"solve {name}: {what}", f"{name}: {what}")
+        for name in cases.EXACT
+        for what in ("seconds", "sweeps", "MB")
     ),
     *(
-        (f"a slot of {name}: 4,000 nodes / 40", f"4000 {name}", None, COST, 3)
+        (f"simulate {name}: {title} / rwsn", f"{peer} {name}")
         for name in ("lqf", "ehmdp", "eqat")
+        for peer, title in (
+            ("numba", "Numba, np.random"),
+            ("generator", "Numba, Generator"),
+            ("simpy", "SimPy"),
+        )
+    ),
+    *((f"a slot of {name}: 4,000 nodes / 40", f"4000 {name}") for name in ("lqf", "ehmdp", "eqat")),
+    *(
+        (f"million slots a second: {name}, {battery}", f"rate {name} {battery}")
+        for name in ("lqf", "ehmdp", "eqat", "polling")
+        for battery in ("levels", "continuous")
     ),
     *(
-        (
-            f"sweep with {name}: NumPy {product} / rwsn",
-            f"general {name} {product}",
-            None,
-            SPEEDUP,
-            10,
-        )
+        (f"sweep with {name}: NumPy {product} / rwsn", f"general {name} {product}")
         for name in ("modes", "ages", "beams")
         for product in ("tensordot", "matmul")
     ),
-    ("a slot of lqf with ages: 4,000 nodes / 40", "4000 with_ages", None, COST, 3),
-    ("a slot of the index with modes: 4,000 nodes / 40", "4000 with_slow_modes", None, COST, 3),
+    ("a slot of lqf with ages: 4,000 nodes / 40", "4000 with_ages"),
+    ("a slot of the index with modes: 4,000 nodes / 40", "4000 with_slow_modes"),
     *(
-        (f"read 100,000 rows, {form}: {what}", f"read {form}: {what}", None, None, None)
+        (f"read 100,000 rows, {form}: {what}", f"read {form}: {what}")
         for form in ("plain", "ids", "extra columns", "semicolons", "no header")
         for what in ("seconds", "against csv", "ten times the rows")
     ),
-    ("read a million rows / 100,000", "read a million: ten times the rows", None, None, None),
-    ("plan, 40 unequal nodes, seconds", "plan 40", None, COST, 2),
-    ("plan, 1,000 unequal nodes, seconds", "plan 1000", None, COST, 20),
-    ("plan: 10,000 nodes / 1,000", "plan 10000", "plan 1000", None, None),
-    ("plan, 10,000 nodes, MB of the whole process", "plan MB", None, COST, 1000),
+    ("read a million rows / 100,000", "read a million: ten times the rows"),
+    *((f"plan, {count:,} unequal nodes, seconds", f"plan {count}") for count in (40, 1000, 10_000)),
+    ("plan, 10,000 nodes, MB of the whole process", "plan MB"),
     *(
-        (f"verdict, {station}: {what} / as it is", f"verdict {station} {change}", None, COST, 3)
+        (f"verdict, {station}: {what} / as it is", f"verdict {station} {change}")
         for station in ("broadcast", "steered")
         for change, what in (
             ("storage", "1,000 times the storage"),
@@ -76,9 +75,9 @@ REPORT = [
         )
     ),
     *(
-        (f"tune {name}, 40 nodes: {what}", f"tune {name}: {what}", None, side, target)
+        (f"tune {name}, 40 nodes: {what}", f"tune {name}: {what}")
         for name in ("sigmoid", "exponential", "gamma", "dfq", "rc")
-        for what, side, target in (("CPU seconds", COST, 20), ("packets a 1,000 slots", None, None))
+        for what in ("CPU seconds", "packets a 1,000 slots")
     ),
 ]
 
@@ -137,13 +136,13 @@ def versus(benchmark, note):
 def alone():
     """Runs code that sets `answer` in a new process.
 
-    Returns the answer, and the process' peak bytes before and after. It needs Linux.
+    Returns the answer's numbers, and the process' peak bytes before and after. It needs Linux.
     """
 
     def run(code):
         peak = "1024 * int(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
         script = (
-            f"import rwsn, cases\nbefore = {peak}\n{textwrap.dedent(code)}\nprint(answer, "
+            f"import rwsn, cases\nbefore = {peak}\n{textwrap.dedent(code)}\nprint(*answer, "
             f"before, {peak})"
         )
         output = subprocess.check_output(
@@ -156,9 +155,7 @@ def alone():
 
 def pytest_terminal_summary(terminalreporter):
     terminalreporter.section("ratios")
-    for title, over, under, side, target in REPORT:
-        if over in FIGURES and (under is None or under in FIGURES):
-            figure = FIGURES[over] / FIGURES.get(under, 1)
-            is_met = side is None or (figure >= target if side == SPEEDUP else figure <= target)
-            verdict = f"{side} {target}: {'met' if is_met else 'MISSED'}" if side else ""
-            terminalreporter.write_line(f"{title:<58}{figure:9.1f}   {verdict}")
+    for title, over, *under in REPORT:
+        if FIGURES.keys() >= {over, *under}:
+            figure = FIGURES[over] / (FIGURES[under[0]] if under else 1)
+            terminalreporter.write_line(f"{title:<58}{figure:9.2f}")

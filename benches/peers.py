@@ -1,6 +1,8 @@
 """What rwsn is measured against. Each is written from docs/model.md, the plain way."""
 
 import random
+import tempfile
+from pathlib import Path
 
 import numba
 import numpy as np
@@ -256,3 +258,30 @@ def mdpsolver_model(network, discount):
         tranMatColumns=rows("indices"),
     )
     return model, matrices.start
+
+
+def storm_solver(network):
+    """Builds the model from Storm's own language. Returns what finds its least loss rate."""
+    import stormpy
+
+    lines, losses = ["mdp"], []
+    for own, node in enumerate(network):
+        serve, wait, loss = dense_steps(node)
+        start = node.initial_battery * (node.queue_size + 1)
+        lines += [f"module node{own}", f"s{own} : [0..{len(loss) - 1}] init {start};"]
+        for served in range(len(network)):
+            first = serve if served == own else np.eye(len(loss))
+            for state, (row, lost) in enumerate(zip(first @ wait, first @ loss, strict=True)):
+                guard = f"[serve{served}] s{own}={state}"
+                steps = (f"{row[to]:.17f}:(s{own}'={to})" for to in np.flatnonzero(row))
+                lines.append(f"{guard} -> {' + '.join(steps)};")
+                losses += [f"{guard} : {lost:.17f};"] if lost else []
+        lines.append("endmodule")
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "network.prism")
+        path.write_text("\n".join([*lines, "rewards", *losses, "endrewards"]))
+        program = stormpy.parse_prism_program(str(path))
+    [question] = stormpy.parse_properties("Rmin=? [LRA]", program)
+    model = stormpy.build_model(program, [question])
+    packets = sum(node.arrival for node in network)
+    return lambda: stormpy.model_checking(model, question).at(model.initial_states[0]) / packets

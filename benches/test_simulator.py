@@ -10,7 +10,7 @@ from rwsn._policy.base import fit
 from rwsn.policies._names import resolve
 
 NETWORK = rwsn.Network.paper(40)
-SLOTS = 2_000_000
+SLOTS = 4_000_000
 CASES = [
     (name, peer)
     for name in ("lqf", "ehmdp", "eqat")
@@ -34,11 +34,11 @@ def assert_agrees(name, loss_rate, slots):
     assert loss_rate == pytest.approx(long_run_loss(name), abs=(5 * slots**0.5 + 240) / slots)
 
 
-def simulated(network, name):
+def simulated(network, name, battery="levels"):
+    options = {"threads": 1, "battery": battery}
     lengths = {"slots": SLOTS * 4 // 5, "warmup": SLOTS // 5, "replications": 1}
-    return rwsn.simulate(network, fitted(name, network), threads=1, **lengths).summary["loss_rate"][
-        0
-    ]
+    result = rwsn.simulate(network, fitted(name, network), **options, **lengths)
+    return result.summary["loss_rate"][0]
 
 
 @pytest.mark.filterwarnings("ignore::rwsn.ResultWarning")
@@ -60,3 +60,11 @@ def test_simulate(versus, name, peer):
     assert_agrees(name, ours, SLOTS)
     # A larger network pools its luck better, so it agrees only roughly.
     assert_agrees(name, theirs, 30_000 if peer == "4000" else slots)
+
+
+@pytest.mark.parametrize("battery", ["levels", "continuous"])
+@pytest.mark.parametrize("name", ["lqf", "ehmdp", "eqat", "polling"])
+def test_rate(benchmark, note, name, battery):
+    fitted(name, NETWORK)
+    assert 0.12 < benchmark.pedantic(simulated, (NETWORK, name, battery), rounds=5) < 0.6
+    note(f"rate {name} {battery}", SLOTS / benchmark.stats["median"] / 1e6)

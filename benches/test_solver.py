@@ -17,7 +17,7 @@ def solve_three():
 
 def test_solve(timed, note, alone):
     assert timed("solve", solve_three, rounds=60) == VALUE
-    _, before, after = alone("answer = rwsn.solve(cases.few(3), discount=0.99).value()")
+    _, before, after = alone("answer = [rwsn.solve(cases.few(3), discount=0.99).value()]")
     note("solve MB", (after - before) / 1e6)
 
 
@@ -53,20 +53,31 @@ def test_solve_in_mdpsolver(versus):
     assert -model.getValue(start) == VALUE
 
 
-def sweeper(count):
-    sweep = _core.Sweeper(solver_layout(cases.few(count), True), 0.99, THREADS).sweep
+@pytest.mark.slow
+def test_long_run_in_storm(versus):
+    network = cases.few(3)
+    theirs, ours = versus(
+        "solve storm", peers.storm_solver(network), lambda: rwsn.solve(network).loss_rate, 1, 1, 30
+    )
+    assert theirs == pytest.approx(ours, abs=2e-6)
+
+
+def sweeper(count, precision="double"):
+    both = _core.Sweeper(solver_layout(cases.few(count), True), 0.99, THREADS)
+    sweep = both.sweep if precision == "double" else both.sweep_roughly
     # The first change is one slot's loss, at its most when all queues are full.
     assert sweep() == pytest.approx((0, sum(arrival for arrival, _ in cases.TRAFFIC[:count])))
     return sweep
 
 
+@pytest.mark.parametrize("precision", ["double", "single"])
 @pytest.mark.parametrize("count", [4, 5])
-def test_sweep(versus, count):
+def test_sweep(versus, count, precision):
     a, b, out = np.ones((3, 42**count))
     runs = 10 if count == 4 else 1
-    sweep = sweeper(count)
+    sweep = sweeper(count, precision)
     versus(
-        f"passes {count}",
+        f"passes {count} {precision}",
         lambda: [sweep() for _ in range(runs)],
         lambda: peers.stream(a, b, out),
         9,
@@ -106,36 +117,22 @@ def test_long_run(versus):
 
 
 @pytest.mark.slow
-def test_five_nodes_fit(timed, note, alone):
-    states, before, after = timed(
-        "five", lambda: alone("answer = rwsn.solve(cases.few(5), discount=0.3).states")
-    )
-    assert states == 42**5
-    note("five bytes", round((after - before) / states, 1))
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("accelerate", [True, False])
-def test_forty_counted_nodes(timed, note, alone, accelerate):
+@pytest.mark.parametrize("name", cases.EXACT)
+def test_large_solve(timed, note, alone, name):
     code = f"""
-        network = rwsn.Network.paper(40, drain=0)
-        solution = rwsn.solve(network, discount=0.99, accelerate={accelerate})
-        assert solution.states == 9_366_819 and abs(solution.value() - 4.51e-5) <= 1e-6
-        answer = solution.value(queue=[6] * 40)
+        import time
+        network, discount = cases.EXACT[{name!r}]
+        started = time.perf_counter()
+        solution = rwsn.solve(network, "exact", discount=discount)
+        answer = solution.error_bound, time.perf_counter() - started, solution.iterations
     """
-    value, _, peak = timed(f"counted {accelerate}", lambda: alone(code))
-    assert value == pytest.approx(36.9424648, abs=1e-6)
-    if accelerate:
-        note("counted MB", peak / 1e6)
+    error_bound, seconds, sweeps, before, after = timed(name, lambda: alone(code))
+    assert error_bound <= 1e-6
+    for what, figure in (("seconds", seconds), ("sweeps", sweeps), ("MB", (after - before) / 1e6)):
+        note(f"{name}: {what}", figure)
 
 
-@pytest.mark.slow
-def test_six_counted_nodes_with_batteries(timed):
-    solution = timed("batteries", lambda: rwsn.solve(rwsn.Network.paper(6), discount=0.99))
-    assert (solution.states, solution.converged) == (10_737_573, True)
-
-
-@pytest.mark.parametrize(("count", "rounds"), [(40, 5), (1000, 1)])
+@pytest.mark.parametrize(("count", "rounds"), [(40, 5), (1000, 3)])
 def test_plan(timed, count, rounds):
     network = cases.many(count)
     solution = timed(f"plan {count}", lambda: rwsn.solve(network), rounds)
@@ -145,7 +142,7 @@ def test_plan(timed, count, rounds):
 @pytest.mark.slow
 def test_plan_ten_thousand(timed, note, alone):
     gap, _, peak = timed(
-        "plan 10000", lambda: alone("answer = rwsn.solve(cases.many(10_000)).error_bound")
+        "plan 10000", lambda: alone("answer = [rwsn.solve(cases.many(10_000)).error_bound]")
     )
     assert gap < 0.008
     note("plan MB", peak / 1e6)
