@@ -17,9 +17,11 @@ pub struct Hits {
     darts: Alias<u32>,
     targets: Alias<u32>,
     frequent: Vec<(u32, f64)>,
-    /// For a small network: the darts of [`SLOTS_AT_ONCE`], and their targets as bits.
-    as_bits: Option<(Alias<u32>, Box<[Column<u64>; FEW]>)>,
+    as_bits: Option<AsBits>,
 }
+
+/// For a small network: the darts of [`SLOTS_AT_ONCE`], and their targets as bits.
+type AsBits = (Alias<u32>, Box<[Column<u64>; FEW]>);
 
 /// The hits of up to [`SLOTS_AT_ONCE`].
 #[derive(Clone, Debug)]

@@ -161,7 +161,7 @@ fn replicate<const C: Features>(
                 }
                 (_, _, ..=4096) => all!(parallel, |world| Ranking::<Lists, 1>::new(&ranks, world)),
                 // The planner's own cases. Each arm is compiled anew, so the others do without.
-                (_, _, ..=0x4_0000) if C == 0 => {
+                (_, _, ..=262_144) if C == 0 => {
                     all!(parallel, |world| Ranking::<Lists, 2>::new(&ranks, world))
                 }
                 _ => all!(parallel, |world| Ranking::<Lists, 4>::new(&ranks, world)),
