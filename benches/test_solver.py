@@ -125,6 +125,9 @@ def test_large_solve(timed, note, alone, name):
         started = time.perf_counter()
         solution = rwsn.solve(network, "exact", discount=discount)
         answer = solution.error_bound, time.perf_counter() - started, solution.iterations
+        if len(network) == 40 and discount < 1:
+            assert abs(solution.value() - 4.51e-5) <= 1e-6
+            assert abs(solution.value(queue=[6] * 40) - 36.9424648) <= 1e-6
     """
     error_bound, seconds, sweeps, before, after = timed(name, lambda: alone(code))
     assert error_bound <= 1e-6
