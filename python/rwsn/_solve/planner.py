@@ -210,7 +210,7 @@ class Planner:
             [winner] = self._indices(rule, [candidate], _FINAL.span[1])
         if rule == "polling":
             return winner
-        price = _LIMIT_PRICE * self._price or _LIGHT_PRICE * self._weight()
+        price = _LIMIT_PRICE * self._price or _LIGHT_PRICE * self._weight
         limit = _Candidate(False, max(_PRICES), price)
         finalists = [winner, *self._indices(rule, [limit], _FINAL.span[1])]
         return next(iter(self._rank(finalists, _PLAY_OFF)))
@@ -218,6 +218,7 @@ class Planner:
     def _can_plan_stale(self) -> bool:
         return sum(states.count(node) ** 3 for node in kinds(self._network)) <= _MOST_STALE_WORK
 
+    @cached_property
     def _weight(self) -> float:
         """Of a packet, on average."""
         return float(ratio(cost_scale(self._network), base_rates(self._network).sum()))
@@ -226,7 +227,7 @@ class Planner:
         candidates = set()
         for horizon, (of_dual, of_weight) in (_STALE_PRICES if is_stale else _PRICES).items():
             prices = [share * self._price for share in of_dual] + [
-                share * self._weight() for share in of_weight
+                share * self._weight for share in of_weight
             ]
             candidates |= {_Candidate(is_stale, horizon, price) for price in prices}
         return sorted(candidates)

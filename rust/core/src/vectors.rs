@@ -31,3 +31,21 @@ pub(crate) fn with_bit_instructions<T>(work: impl FnOnce() -> T) -> T {
     }
     work()
 }
+
+/// Ends a loop whose body is a vector already. The compiler would else vectorise it once more,
+/// across iterations, with slow gathers.
+#[inline(always)]
+pub fn keep_rolled() {
+    std::hint::black_box(());
+}
+
+/// One instruction, where `min` spends more on NaNs that cannot occur.
+#[inline(always)]
+pub fn lesser<T: PartialOrd>(a: T, b: T) -> T {
+    if a < b { a } else { b }
+}
+
+#[inline(always)]
+pub fn greater<T: PartialOrd>(a: T, b: T) -> T {
+    if a > b { a } else { b }
+}

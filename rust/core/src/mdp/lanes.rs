@@ -4,7 +4,7 @@
 
 use super::real::Real;
 use crate::model::Entry;
-pub use crate::vectors::{LANES, Vectors};
+pub use crate::vectors::{LANES, Vectors, greater, keep_rolled, lesser};
 
 #[inline(always)]
 pub fn load<T: Real, const L: usize>(row: &[T], at: usize) -> [T; L] {
@@ -18,24 +18,6 @@ pub fn add_scaled<T: Real, const L: usize>(sum: &mut [T; L], weight: T, row: [T;
     for lane in 0..L {
         sum[lane] = sum[lane] + weight * row[lane];
     }
-}
-
-/// Ends a loop whose body is a vector already. The compiler would else vectorise it once more,
-/// across iterations, with slow gathers.
-#[inline(always)]
-pub fn keep_rolled() {
-    std::hint::black_box(());
-}
-
-/// One instruction, where `min` spends more on NaNs that cannot occur.
-#[inline(always)]
-pub fn lesser<T: Real>(a: T, b: T) -> T {
-    if a < b { a } else { b }
-}
-
-#[inline(always)]
-pub fn greater<T: Real>(a: T, b: T) -> T {
-    if a > b { a } else { b }
 }
 
 /// How a weighted sum meets what its destination holds.

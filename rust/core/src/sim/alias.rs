@@ -53,7 +53,7 @@ impl<T: Copy> Alias<T> {
     }
 
     #[inline(always)]
-    pub fn outcome(&self, number: u64) -> &T {
+    fn outcome(&self, number: u64) -> &T {
         let (column, rest) = split(number, self.0.len());
         self.0[column].outcome(rest)
     }

@@ -6,7 +6,7 @@ use rand::rngs::ChaCha8Rng;
 use rand::{Rng, SeedableRng, TryRng};
 
 use crate::model::Amount;
-use crate::vectors::{LANES, Vectors};
+use crate::vectors::{LANES, Vectors, keep_rolled};
 
 /// Each has its own stream, so that every policy meets the same traffic.
 #[derive(Clone, Copy)]
@@ -96,7 +96,7 @@ impl Stream {
                 let mut words = self.words;
                 for numbers in self.buffer.as_chunks_mut::<LANES>().0 {
                     *numbers = xoshiro(&mut words, shifts);
-                    std::hint::black_box(());
+                    keep_rolled();
                 }
                 self.words = words;
             },

@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 
 use super::shortlist::{List, Outlook};
 use crate::model::{Choice, Network, NodeState, Tables};
+use crate::sim::sensor::Seen;
 use crate::sim::setup::Features;
 use crate::sim::world::World;
 
@@ -67,12 +68,8 @@ impl Outlook for &Aging<'_> {
     }
 
     fn extremes<const C: Features>(&self, world: &World<C>, node: usize, slots: u64) -> (f64, f64) {
-        let state = world.state(node);
-        let later = NodeState {
-            queue: world.see(node).own.rules.grow_older(state.queue, slots).0,
-            ..state
-        };
-        let place = world.setup.network.node(node).shape.place(later);
-        (self.now(world, node), self.ceilings[self.tables.start(node) + place])
+        let (seen, start) = (world.see(node), self.tables.start(node));
+        let later = Seen { queue: seen.own.rules.grow_older(seen.queue, slots).0, ..seen };
+        (self.tables.values()[start + seen.place()], self.ceilings[start + later.place()])
     }
 }

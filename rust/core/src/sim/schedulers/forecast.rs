@@ -8,7 +8,7 @@ use std::collections::HashMap;
 use rayon::prelude::*;
 
 use crate::model::{Kernel, Network, Node, Sparse, Tables};
-use crate::vectors::LANES;
+use crate::vectors::{LANES, greater, lesser};
 use crate::{Job, Result};
 
 /// With 2^7 points to a doubling, ages up to 256 are exact.
@@ -183,9 +183,8 @@ impl Curve<'_> {
         let first = self.at(age);
         let inside = inside.start.max(self.steady as usize - 1)..inside.end;
         let inside = self.points.get(inside).unwrap_or_default().iter().copied();
-        let widen = |(low, high): (f64, f64), value: f64| {
-            (if value < low { value } else { low }, if value > high { value } else { high })
-        };
+        let widen =
+            |(low, high): (f64, f64), value: f64| (lesser(value, low), greater(value, high));
         widen(inside.fold((first, first), widen), self.at(age + slots))
     }
 }

@@ -8,7 +8,7 @@ use crate::model::Choice;
 use crate::sim::picked::take_lowest;
 use crate::sim::setup::Features;
 use crate::sim::world::World;
-use crate::vectors::LANES;
+use crate::vectors::{LANES, greater};
 
 /// Indices are worked out for so many slots at a time.
 const AHEAD: usize = 48;
@@ -88,7 +88,6 @@ impl Outlook for Reports<'_> {
             return choice.set_highest(indices, world.beams(), list.cut);
         }
         let groups = self.ahead.as_chunks::<GROUP>().0;
-        let greater = |a: f64, b: f64| if a > b { a } else { b };
         let mut best = list.cut;
         self.highest.resize(groups.len(), 0.0);
         for (highest, rows) in self.highest.iter_mut().zip(groups) {
