@@ -364,4 +364,4 @@ def convergence(
             label=label,
         )
     ax.set_yscale("log")
-    return finish_axes(ax, "Sweep", "Proven error bound")
+    return finish_axes(ax, "Sweep", "Error bound")

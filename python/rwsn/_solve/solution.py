@@ -28,7 +28,7 @@ class Solution:
             The policy is within twice that of optimal. For "index", how far above the optimum
             the policy can be: `loss_rate_high` − `lower_bound`, as sure as that interval.
             With ages, `mean_age` stands for `loss_rate`, and all are in slots.
-        history: For "exact", the error bound after each sweep.
+        history: For "exact", the error bound after each sweep; early ones may be estimates.
     """
 
     policy: Fitted
