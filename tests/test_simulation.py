@@ -271,8 +271,8 @@ def test_intervals_cover_the_exact_rate(arrival):
         (Network.paper(4, arrival=0.3, queue_size=5000), 20_000, "queues were still filling"),
         (
             Network.paper(30, arrival=0.001, tx_cost=0.001, harvest=0.002, drain=0.0003),
-            10_000,
-            "(batteries were still running down|node 0's battery takes)",
+            20_000,
+            "batteries were still running down",
         ),
     ],
 )
