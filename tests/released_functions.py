@@ -1,5 +1,7 @@
 """A user's functions. The released pickles refer to them by this module's name and theirs."""
 
+import rwsn
+
 
 def longest(node, battery, queue):
     return queue
@@ -11,3 +13,7 @@ def eager(node, battery, queue):
 
 def fullest(battery, queue):
     return queue.argmax()
+
+
+def aged(n):
+    return rwsn.Network([rwsn.Node(max_age=60, success=0.8)] * n)

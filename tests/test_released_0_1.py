@@ -1,25 +1,19 @@
-"""Programs written against a release keep working, and what it stored still opens."""
+"""What users stored with 0.1.0, in format 1, still opens."""
 
 import dataclasses
-import importlib
-import inspect
 import json
-import pickle
-import pkgutil
 import shutil
-from pathlib import Path
 
 import numpy as np
 import polars as pl
 import pytest
 import rwsn
+from releases import Release, assert_has_keys, assert_same_site
 from rwsn.cli import main
-from rwsn.deployment._scenario import _SECTIONS
 from slow_model import Model
 
-RELEASE = Path(__file__).parent / "fixtures" / "0.1.0"
-ANSWERS = json.loads((RELEASE / "answers.json").read_text())
-INTERFACE = json.loads((RELEASE / "interface.json").read_text())
+FIRST = Release("0.1.0")
+RELEASE, ANSWERS, unpickled = FIRST.folder, FIRST.answers, FIRST.unpickled
 ERRORS = ("Error", "InputError", "TooLargeError", "ConvergenceError", "ResultWarning")
 
 TWIN = rwsn.Node(
@@ -39,10 +33,6 @@ NETWORK = rwsn.Network([TWIN, FADING, TWIN, rwsn.Node(0.1, queue_size=1)], ["a",
 PAIR = rwsn.Network([TWIN, FADING])
 
 
-def unpickled(name):
-    return pickle.loads((RELEASE / "pickles" / f"{name}.pickle").read_bytes())
-
-
 def assert_same_solution(solution, expected):
     for name, value in expected["fields"].items():
         assert getattr(solution, name) == (tuple(value) if name == "history" else value)
@@ -58,21 +48,6 @@ def assert_same_policy(policy, expected):
     error = np.hypot(rates["loss_rate"].std() / 4, expected["standard_error"])
     assert policy.name == expected["name"]
     assert rates["loss_rate"].mean() == pytest.approx(expected["loss_rate"], abs=4.5 * error)
-
-
-def assert_same_site(site, expected):
-    for name, values in expected["links"].items():
-        assert site.links[name].to_list() == pytest.approx(values), name
-    places = site.stations.select("station", "x_m", "y_m", "z_m").rows()
-    for place, stored in zip(places, expected["stations"], strict=True):
-        assert list(place) == pytest.approx(stored)
-    for station, stored in enumerate(expected["first_nodes"]):
-        node = dataclasses.asdict(site.network(station)[0])
-        for name, value in stored.items():
-            if name == "channel" and value:
-                assert list(node[name]) == [pytest.approx(state) for state in value]
-            else:
-                assert node[name] == pytest.approx(value), name
 
 
 @pytest.mark.parametrize("name", ANSWERS["solutions"])
@@ -169,18 +144,6 @@ def test_pickled_sites_need_their_files_only_to_change(name, scenario, monkeypat
     assert_same_site(site.replace(), ANSWERS["scenarios"][scenario])
 
 
-def assert_has_keys(new, old, path="verdict"):
-    if isinstance(old, dict):
-        for key, value in old.items():
-            assert key in new, f"{path}.{key}"
-            assert_has_keys(new[key], value, f"{path}.{key}")
-    elif isinstance(old, list):
-        for own, stored in zip(new, old, strict=False):
-            assert_has_keys(own, stored, path)
-    elif old is not None:
-        assert type(new) is type(old), path
-
-
 def test_the_verdicts_keys_files_and_answer(tmp_path):
     folder = RELEASE / "scenarios" / "greenhouse"
     assert main(["run", str(folder / "site.toml"), "--out", str(tmp_path), "--policies", "fq"]) == 0
@@ -194,63 +157,7 @@ def test_the_verdicts_keys_files_and_answer(tmp_path):
     for key, figure in stored["with_levels"].items():
         assert cell["with_levels"][key] == pytest.approx(figure, abs=0.003)
     assert [problem["id"] for problem in cell["problems"]] == ["rain-gauge"]
-    for name, columns in INTERFACE["report"].items():
+    for name, columns in FIRST.interface["report"].items():
         assert (tmp_path / name).stat().st_size > 0
         if columns:
             assert pl.read_csv(tmp_path / name).columns[: len(columns)] == columns
-
-
-@pytest.mark.parametrize("module", INTERFACE["modules"])
-def test_import_paths(module):
-    imported = importlib.import_module(module)
-    for name in INTERFACE["modules"][module]:
-        assert getattr(imported, name) is getattr(rwsn, name, getattr(imported, name))
-
-
-@pytest.mark.parametrize("name", INTERFACE["signatures"])
-def test_every_released_call_still_binds(name):
-    parameters = dict(inspect.signature(pkgutil.resolve_name(name)).parameters)
-    parameters.pop("self", None)
-    order = list(parameters)
-    for place, (argument, kind, default) in enumerate(INTERFACE["signatures"][name]):
-        parameter = parameters.pop(argument)
-        assert parameter.kind.name == kind
-        assert kind != "POSITIONAL_OR_KEYWORD" or order[place] == argument
-        assert default is None or repr(parameter.default) == default
-    assert [new for new in parameters.values() if new.default is new.empty] == []
-
-
-@pytest.mark.parametrize("name", INTERFACE["members"])
-def test_members(name):
-    assert set(INTERFACE["members"][name]) <= set(dir(unpickled(name)))
-
-
-def test_columns_keep_their_order_and_type():
-    lengths = {"slots": 1000, "warmup": 1000, "replications": 2}
-    result = rwsn.simulate(NETWORK, "fq", trace=3, **lengths)
-    folder = RELEASE / "scenarios" / "greenhouse"
-    site = rwsn.Deployment.load(folder / "site.toml")
-    grid = {"n": [3], "arrival": [0.3]}
-    tables = {
-        **{name: getattr(result, name) for name in ("summary", "runs", "nodes", "trace")},
-        "sweep": rwsn.sweep(rwsn.Network.paper, grid, "fq", baseline="fq", **lengths),
-        "links": site.links,
-        "stations": site.stations,
-        "positions": rwsn.read_positions(folder / "nodes.csv"),
-    }
-    for name, columns in INTERFACE["columns"].items():
-        schema = [(column, str(kind)) for column, kind in tables[name].schema.items()]
-        assert schema[: len(columns)] == list(columns.items()), name
-
-
-@pytest.mark.parametrize("command", INTERFACE["flags"])
-def test_flags(command, capsys):
-    with pytest.raises(SystemExit):
-        main([command, "--help"])
-    words = capsys.readouterr().out.replace(",", " ").split()
-    assert set(INTERFACE["flags"][command]) <= set(words)
-
-
-def test_scenario_keys():
-    for section, keys in INTERFACE["scenario_keys"].items():
-        assert set(keys) <= set(_SECTIONS[section].model_fields)
