@@ -20,8 +20,6 @@ from ._store import files
 
 __all__ = ["main"]
 
-_MOST_QUIET_NODES = 500
-
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
@@ -180,8 +178,8 @@ def _run(options: argparse.Namespace) -> str:
     )
     site = survey_of(Deployment.load(options.scenario))
     folder = None if options.out is None else report.prepare(options.out, site, options.scenario)
-    if (nodes := len(site.links)) > _MOST_QUIET_NODES:
-        _complain("note", assess.expected_cost(nodes, question))
+    if cost := assess.expected_cost(site, question):
+        _complain("note", cost)
     findings = find(site, question)
     if folder is not None:
         report.write(folder, files.as_path(options.scenario).name, findings)

@@ -22,6 +22,12 @@ class FunctionPolicy(Fitted):
     function: Callable[..., Any]
     memory: bool
 
+    @property
+    def reset(self) -> Callable[[], object] | None:
+        """What clears its memory, if it has a way."""
+        reset = getattr(self.function, "reset", None)
+        return reset if self.memory and callable(reset) else None
+
     def for_core(self, network: Network) -> _core.Policy:
         function = self.function
         parts = len(states.parts(network.nodes))

@@ -1,9 +1,10 @@
 """Runs fitted policies on the core's simulator."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
+import numpy as np
 from numpy.typing import NDArray
 
 from .. import _core
@@ -29,10 +30,8 @@ class RunSettings:
     first_replication: int = 0
     continuous: bool = False
     periodic: bool = False
-    #: For a continuous battery: whether it starts at 0, and the most slots that are passed at once
-    #: when nobody sends. A leap needs one beam, and neither modes nor ages.
+    #: For a continuous battery: whether it starts at 0.
     starts_empty: bool = False
-    leap: int = 0
     #: Whether every queue is full at first.
     starts_backlogged: bool = False
     #: The slots at which the first replication is sampled.
@@ -48,12 +47,30 @@ def run_policies(
         runs * (len(network) * _BYTES_PER_NODE_AND_RUN + _BYTES_PER_RUN),
         "Use fewer replications, or fewer policies at a time.",
     )
-    # Python functions run on this thread, and the others on all cores.
-    called: list[Fitted] = [policy for policy in policies if isinstance(policy, FunctionPolicy)]
-    others = [policy for policy in policies if not isinstance(policy, FunctionPolicy)]
-    counters: dict[Fitted, Counters] = {}
-    for part in filter(None, (others, called)):
+
+    def run(part: Sequence[Fitted], settings: RunSettings) -> list[Counters]:
         natives = [policy.for_core(network) for policy in part]
-        outcomes = _core.simulate(native(network), natives, settings, runner)
-        counters.update(zip(part, outcomes, strict=True))
+        return _core.simulate(native(network), natives, settings, runner) if part else []
+
+    def run_afresh(policy: Fitted, reset: Callable[[], object]) -> Counters:
+        replications = []
+        for number in range(settings.replications):
+            reset()
+            first = settings.first_replication + number
+            trace = () if number else settings.trace
+            one = replace(settings, first_replication=first, replications=1, trace=trace)
+            replications += run([policy], one)
+        return {
+            name: np.concatenate([own[name] for own in replications if own[name].size] or [counted])
+            for name, counted in replications[0].items()
+        }
+
+    # Python functions run on this thread, and the others on all cores.
+    others = [policy for policy in policies if not isinstance(policy, FunctionPolicy)]
+    counters = dict(zip(others, run(others, settings), strict=True))
+    for policy in policies:
+        if isinstance(policy, FunctionPolicy):
+            counters[policy] = (
+                run_afresh(policy, policy.reset) if policy.reset else run([policy], settings)[0]
+            )
     return [counters[policy] for policy in policies]

@@ -19,28 +19,36 @@ _PACES_TO_SETTLE = 3
 _SLIGHT_SHARE = 0.05
 # A battery stays full if it turns away this share of what it uses.
 _SURPLUS = 0.1
-_CHARGING = "batteries were still charging"
+_BATTERY_DRIFTS = ("batteries were still charging", "batteries were still running down")
 
 
-def unsettled(network: Network, counters: Counters, settings: RunSettings) -> str | None:
-    """Why the run may still depend on its start, if there is a sign of that."""
+def unsettled(
+    network: Network, counters: Counters, settings: RunSettings, has_both_starts: bool = False
+) -> str | None:
+    """Why the run may still depend on its start, if there is a sign of that.
+
+    Where runs start both empty and full, a battery counts only while it moves the loss.
+    """
     drift = _drifting(network, counters)
-    if drift == _CHARGING and settings.starts_empty and not _is_improving(counters):
+    if has_both_starts and drift in _BATTERY_DRIFTS and not _is_loss_moving(counters):
         drift = None
-    return drift or _too_slow(network, counters, settings)
+    return drift or _too_slow(network, counters, settings, has_both_starts)
 
 
-def _is_improving(counters: Counters) -> bool:
-    """Whether the second half lost less than the first. If not, more charge makes no difference."""
+def _is_loss_moving(counters: Counters) -> bool:
+    """Whether the run's two halves lost different shares."""
     costs, bases = counters["batch_weighted_cost"], counters["batch_weighted_base"]
     middle = costs.shape[1] // 2
     gains = ratio(costs[:, middle], bases[:, middle]) - ratio(
         costs[:, -1] - costs[:, middle], bases[:, -1] - bases[:, middle]
     )
-    return bool(gains.mean() > max(_QUEUE_DRIFT, _DRIFT_ERRORS * gains.std() / len(gains) ** 0.5))
+    noise = _DRIFT_ERRORS * gains.std() / len(gains) ** 0.5
+    return bool(abs(gains.mean()) > max(_QUEUE_DRIFT, noise))
 
 
-def _too_slow(network: Network, counters: Counters, settings: RunSettings) -> str | None:
+def _too_slow(
+    network: Network, counters: Counters, settings: RunSettings, has_both_starts: bool
+) -> str | None:
     """One node can move too slowly to show as a drift, and yet decide what happens to the others.
 
     A queue that is emptied, or a battery that is filled, forgets its start sooner than its pace.
@@ -52,9 +60,7 @@ def _too_slow(network: Network, counters: Counters, settings: RunSettings) -> st
     stays = settings.slots * settings.replications if has_ages(network) else delivered
     waits = np.where(energy.is_silent(network), np.inf, queue_slots / np.maximum(stays, 1))
     is_refilled = wasted > _SURPLUS * use * settings.slots * settings.replications
-    first_charge = np.array(
-        [0 if settings.starts_empty else node.initial_battery for node in network]
-    )
+    first_charge = np.array([0 if has_both_starts else node.initial_battery for node in network])
     slots = {
         "age takes {:,.0f} slots to settle"
         if has_ages(network)
@@ -89,5 +95,5 @@ def _drifting(network: Network, counters: Counters) -> str | None:
     room = sum(node.battery_levels for node in network)
     batteries = drift(counters["batch_battery_levels"], early=3)
     if abs(batteries) > _BATTERY_DRIFT * room and energy.batteries_matter(network):
-        return _CHARGING if batteries > 0 else "batteries were still running down"
+        return _BATTERY_DRIFTS[batteries < 0]
     return None

@@ -1,5 +1,6 @@
 """Intervals at 95%. See docs/simulation.md."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,9 @@ from .runs import Counters
 _TAIL = 0.025
 _BATCHES_PER_PART = 2
 _WEIGHT_OF_A_QUEUED_PACKET = 1e-7
+# Losses within this many standard errors are equal, and then queues this much shorter decide.
+_EQUAL_ERRORS = 2.0
+_CLEARLY_SHORTER = 0.8
 
 
 def _student(samples: int) -> float:
@@ -33,6 +37,20 @@ def objective_samples(counters: Counters) -> Floats:
 def tie_breaker(counters: Counters, slots: int) -> float:
     """Added to a loss rate, it lets shorter queues win among equal losses."""
     return float(_WEIGHT_OF_A_QUEUED_PACKET * (counters["queue_slots"].mean() / slots))
+
+
+def quickest_of_equals(runs: Sequence[Counters], best: int) -> int:
+    """`best`, unless a run on the same traffic loses as little and waits clearly less."""
+    # A dead node keeps whatever it happened to hold, which says nothing of the policy.
+    is_alive = runs[best]["delivered"].any(axis=0)
+    queued = [run["queue_slots"][:, is_alive].sum() for run in runs]
+
+    def is_quicker_equal(index: int) -> bool:
+        extra = objective_samples(runs[index]) - objective_samples(runs[best])
+        is_equal = extra.mean() <= _EQUAL_ERRORS * standard_error(extra)
+        return bool(is_equal and queued[index] < _CLEARLY_SHORTER * queued[best])
+
+    return min(filter(is_quicker_equal, range(len(runs))), key=queued.__getitem__, default=best)
 
 
 def standard_error(values: Floats) -> float:

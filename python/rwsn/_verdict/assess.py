@@ -4,20 +4,29 @@ import math
 from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
 import polars as pl
 
 from .._base import checks, machine
+from .._base.errors import warn
 from .._base.text import counted
 from .._compare.simulation import MOST_SLOTS
 from .._store import files
 from ..deployment._site import Deployment, as_deployment, survey_of
+from ..deployment._survey import Survey
 from ..policies._names import BY_NAME, PolicyLike, resolve_all
 from . import report, wording
 from .as_json import as_json
 from .findings import Findings, find
 from .question import Question, checked_target
+from .trial import make_trial
 
 _MOST_NODES_SHOWN = 60
+_MOST_QUIET_NODES = 500
+_LEAST_QUIET_TARGET = 1e-3
+# The work of each part, in runs of the planned schedule from one start.
+_RUNS, _RUNS_PER_RIVAL, _RUNS_OF_SEARCH = 3, 1, 12
+_STEPS_PER_MINUTE = 1e9
 
 
 class Verdict:
@@ -78,7 +87,9 @@ def assess(
         threads: All cores unless set. The result does not depend on it.
     """
     question = checked_question(target, policies, search, slots, seed, threads)
-    return Verdict(find(survey_of(as_deployment(site)), question))
+    survey = survey_of(as_deployment(site))
+    warn(filter(None, [cost_of_target(survey, question)]))
+    return Verdict(find(survey, question))
 
 
 def checked_question(
@@ -96,9 +107,27 @@ def checked_question(
     )
 
 
-def expected_cost(nodes: int, question: Question) -> str:
-    """Roughly, on two cores."""
+def expected_cost(site: Survey, question: Question) -> str | None:
+    """Roughly, on two cores. None where it is soon done."""
+    nodes = len(site.links)
     is_full = question.searches or bool(question.rivals)
+    if nodes <= _MOST_QUIET_NODES:
+        return cost_of_target(site, question)
     minutes = math.ceil(nodes / (500 if is_full else 3000))
     text = f"{nodes:,} nodes may take up to {counted(minutes, 'minute')}"
     return f"{text}; --no-search and --policies '' save most of that" if is_full else text
+
+
+def cost_of_target(site: Survey, question: Question) -> str | None:
+    """None unless the target is so low that showing it takes long."""
+    if question.target >= _LEAST_QUIET_TARGET or question.slots:
+        return None
+    steps = 0.0
+    for station in np.unique(site.station_of):
+        trial = make_trial(site, np.flatnonzero(site.station_of == station), question.target)
+        settings = trial.settings(question)
+        steps += settings.slots * settings.replications * trial.steps_per_slot
+    runs = _RUNS + _RUNS_PER_RIVAL * len(question.rivals) + _RUNS_OF_SEARCH * question.searches
+    minutes = runs * steps / _STEPS_PER_MINUTE
+    text = f"a target of {question.target:g} may take about {counted(math.ceil(minutes), 'minute')}"
+    return text if minutes > 0.5 else None

@@ -2,15 +2,15 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from .._base.arrays import Integers
 from .._base.progress import Runner
+from .._model.energy import Budget
 from .._policy.tables import Tabulated
-from .._sim import statistics
 from ..deployment._survey import MOST_SAMPLES_PER_SLOT, Survey
 from .question import Question
-from .schedule import Scheduling, packets_first
+from .schedule import Scheduling
 from .trial import MOST_EFFORT, Trial, make_trial, real_budget
 
 # The search stops within this ratio.
@@ -20,6 +20,9 @@ _MARGINS = (1.03, 1.15, 1.5, 2.5, 5, 16, 256)
 _LONGEST_STRETCH = 1e9
 # A schedule that was planned for a period within this ratio is used again.
 _REUSE = 1.3
+_CLEARLY_LESS = 0.7
+# A run so many times shorter shows most misses.
+_GLANCE = 10
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,8 @@ class Period:
     seconds: float | None
     #: Whether it leaves out the nodes that no schedule can help, since they alone miss the target.
     is_without_problems: bool
+    #: Whether none was found because the runs were too short to show that any period does.
+    needs_longer_runs: bool = False
 
 
 def _least(meets: Callable[[float], bool], failing: float, passing: float, step: float) -> float:
@@ -63,29 +68,43 @@ def least_stretch(
     planned: dict[float, Tabulated] = {}
 
     def meets(stretch: float) -> bool:
+        """With shortened periods a miss says little, so it tries closer trials while that helps."""
+        before = math.inf
         for effort in range(MOST_EFFORT + 1):
-            trial = make_trial(site, rows, stretch, effort)
-            # With shortened periods, a miss says nothing about this stretch.
-            if (is_met := meets_in(trial, stretch)) or trial.period_share == 1:
+            trial = make_trial(site, rows, question.target, stretch, effort)
+            if trial.is_too_short(question):
                 break
-        return is_met
+            if trial.period_share < 1 and Budget(trial.network).least_loss() > question.target:
+                continue
+            most = most_loss(trial, stretch)
+            if most <= question.target:
+                return True
+            if trial.period_share == 1 or most > _CLEARLY_LESS * before:
+                break
+            before = most
+        return False
 
-    def meets_in(trial: Trial, real_stretch: float) -> bool:
+    def most_loss(trial: Trial, real_stretch: float) -> float:
+        """The upper end of a schedule's interval."""
         stretch = real_stretch * trial.period_share
         budget = real_budget(site, rows, real_stretch)
         settings = trial.settings(question, 4.0**-trial.effort)
+        scheduling = Scheduling(trial, budget, question, runner, effort=0.3)
 
-        def does(schedule: Tabulated) -> bool:
-            [run] = trial.run([schedule], settings, runner)
-            loss_rate, _, high = statistics.loss_rate(trial.network, run)
-            return high <= question.target or loss_rate == 0
+        def under(schedule: Tabulated) -> float:
+            if settings.slots > _GLANCE * settings.warmup / 2:
+                glance = replace(settings, slots=settings.slots // _GLANCE)
+                [outcome] = trial.run([schedule], glance, runner)
+                if outcome.low > question.target:
+                    return outcome.high
+            return trial.run([schedule], settings, runner)[0].high
 
         near = next((at for at in planned if 1 / _REUSE < at / stretch < _REUSE), stretch)
         if near not in planned:
-            if does(packets_first(trial.network, budget)):
-                return True
-            planned[near] = Scheduling(trial, budget, question, runner, effort=0.3).planned
-        return does(planned[near])
+            if (most := under(scheduling.simple)) <= question.target:
+                return most
+            planned[near] = scheduling.planned
+        return under(planned[near])
 
     start = _least_by_budget(site, rows, question.target) if len(rows) else None
     if start is None:

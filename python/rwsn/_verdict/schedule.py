@@ -62,12 +62,18 @@ class Scheduling:
         return Planner(self._trial.network, self._question.seed, self._runner, effort=self._effort)
 
     @cached_property
+    def simple(self) -> Tabulated:
+        return self._for_real_storage(packets_first(self._trial.network, self._budget))
+
+    @cached_property
     def planned(self) -> Tabulated:
+        """The simple table, or a better one if that loses more than the budgets must."""
         network = self._trial.network
-        simple = packets_first(network, self._budget)
-        tables = [self.planner.choose(needs_table=True), simple] if self._is_quick else [simple]
-        best, loss = self._best(tables, 0.5)
-        if loss > self._budget.least_loss() + _NEAR * self._question.target:
+        enough = self._budget.least_loss() + _NEAR * self._question.target
+        best, loss = self._best([self.simple], 0.3) if len(network) > 1 else (self.simple, 0.0)
+        if loss > enough and self._is_quick:
+            best, loss = self._best([self.planner.choose(needs_table=True), best], 0.5)
+        if loss > enough:
             others = self.planner.indices("priority", every=1 if len(network) <= 200 else 3)
             others += [baselines.baseline(name, network) for name in ("lqf", "fq")]
             best, _ = self._best([best, self._best(others, 0.1)[0]], 0.5)
@@ -83,10 +89,24 @@ class Scheduling:
         return replace(tables[0], name="polling")
 
     def _best(self, tables: list[Tabulated], length: float) -> tuple[Tabulated, float]:
-        """The first, unless another beats it beyond noise; and its loss rate."""
-        losses = self._trial.losses(tables, self._question, length * self._effort, self._runner)
+        """The first, unless another is clearly better; and its loss rate, less its noise."""
+        tables = [self._for_real_storage(table) for table in tables]
+        runs = self._trial.run_to_choose(
+            tables, self._question, length * self._effort, self._runner
+        )
+        losses = np.array([statistics.objective_samples(run) for run in runs])
         best = int(losses.mean(axis=1).argmin())
         gains = losses[0] - losses[best]
         if gains.mean() <= statistics.standard_error(gains):
             best = 0
-        return tables[best], float(losses[best].mean())
+        best = statistics.quickest_of_equals(runs, best)
+        return tables[best], float(losses[best].mean() - statistics.standard_error(losses[best]))
+
+    def _for_real_storage(self, table: Tabulated) -> Tabulated:
+        """A real store can stay above a cut one's top level, which the trial hardly ever sees. So
+        that level gets the priorities of the one below."""
+        table = replace(table, values=table.values.copy())
+        for node in np.flatnonzero(self._trial.storage_share < 1).tolist():
+            by_level = table.table(node)
+            by_level[-1] = by_level[-2]
+        return table

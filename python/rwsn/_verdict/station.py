@@ -2,8 +2,9 @@
 
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from typing import Literal, TypeAlias
 
 import numpy as np
 import polars as pl
@@ -15,23 +16,26 @@ from .._model import energy, pace
 from .._model.energy import Budget
 from .._model.network import Network, kinds
 from .._policy import baselines
-from .._policy.base import fit
+from .._policy.base import Fitted, fit
 from .._policy.tables import Tabulated
 from .._sim import results, statistics
-from .._sim.runs import Counters, RunSettings, run_policies
+from .._sim.runs import RunSettings, run_policies
 from .._sim.settling import unsettled
 from .._solve.planner import Planner
 from ..deployment._survey import Survey
 from ..policies._central import Polling
+from .outcome import Outcome
 from .period import Period, least_stretch
 from .problems import Problem, find_problems
 from .question import Question
 from .schedule import Scheduling
 from .trial import MOST_EFFORT, Trial, as_trial, make_trial, real_budget
 
-# Of the planned schedule's runs. Other protocols spend many more slots on a packet.
-_RIVALS_LENGTH = 0.15
+# Of the planned schedule's first runs. The verdict does not rest on the other protocols'.
+_RIVALS_LENGTH = 0.3
 _STEPS_WITH_LEVELS = 400_000
+
+Doubt: TypeAlias = Literal["too short", "not settled", "depends on the start"]
 
 
 @dataclass(frozen=True)
@@ -51,8 +55,7 @@ class Evidence:
 
     trial: Trial
     scheduling: Scheduling
-    settings: RunSettings
-    counters: Counters
+    outcome: Outcome
     least: float
     most: float
 
@@ -84,6 +87,8 @@ class StationVerdict:
     has_own_periods: bool
     shortest: Period | None
     cautions: list[str]
+    #: Why the runs give no firm answer, where it is not that the loss is near the target.
+    doubt: Doubt | None = None
 
     @property
     def loss_rate(self) -> float:
@@ -130,12 +135,16 @@ def assess_station(site: Survey, index: int, question: Question, runner: Runner)
         )
         kept = rows[~is_hopeless] if leaves_out else rows
         stretch = least_stretch(site, kept, bool(keeps_up), question, runner)
-        shortest = Period(None if stretch is None else stretch * period_s, leaves_out)
+        shortest = (
+            Period(None, leaves_out, evidence.trial.is_too_short(question))
+            if stretch is None
+            else Period(stretch * period_s, leaves_out)
+        )
     return StationVerdict(
         station=site.names[index],
         network=network,
         trial=evidence.trial,
-        settings=evidence.settings,
+        settings=evidence.outcome.settings,
         result=result,
         schedule=replace(evidence.scheduling.planned, network=network),
         least=evidence.least,
@@ -153,6 +162,7 @@ def assess_station(site: Survey, index: int, question: Question, runner: Runner)
         has_own_periods=bool((periods_s != usual_s).any()),
         shortest=shortest,
         cautions=cautions,
+        doubt=_doubt(evidence, question) if keeps_up is None else None,
     )
 
 
@@ -177,21 +187,31 @@ def _firm_evidence(
 ) -> Evidence:
     """Takes less away, and runs longer, until the answer is firm or the effort is spent."""
     for effort in range(1 if question.slots else MOST_EFFORT + 1):
-        trial = make_trial(site, rows, effort=effort)
+        trial = make_trial(site, rows, question.target, effort=effort)
+        if effort and trial.is_too_short(question):
+            break
         scheduling = Scheduling(trial, budget, question, runner, effort=0.4**effort)
-        settings = trial.settings(question)
-        [counters] = trial.run([scheduling.planned], settings, runner)
-        loss_rate, low, high = statistics.loss_rate(trial.network, counters)
-        is_settled = unsettled(trial.network, counters, settings) is None
-        least = max(budget.least_loss(), low if is_settled and not trial.is_conservative else 0.0)
-        most = max(high, least) if is_settled else 1.0
+        [outcome] = trial.run([scheduling.planned], trial.settings(question), runner)
+        is_settled = outcome.drift is None
+        shows_a_miss = is_settled and not trial.is_conservative
+        least = max(budget.least_loss(), outcome.low if shows_a_miss else 0.0)
+        most = max(outcome.high, least) if is_settled else 1.0
         if not budget.traffic.any():
             most = 0.0
-        if least <= question.target < low:
+        if least <= question.target < outcome.low:
             least = max(least, free_loss()[1])
-        if answer(least, most, question.target) is not None or (is_settled and loss_rate == 0):
+        evidence = Evidence(trial, scheduling, outcome, least, most)
+        if answer(least, most, question.target) is not None or trial.is_too_short(question):
             break
-    return Evidence(trial, scheduling, settings, counters, least, most)
+    return evidence
+
+
+def _doubt(evidence: Evidence, question: Question) -> Doubt | None:
+    if evidence.trial.is_too_short(question):
+        return "too short"
+    if evidence.outcome.drift:
+        return "not settled"
+    return "depends on the start" if evidence.outcome.depends_on_start else None
 
 
 def _with_free_energy(
@@ -205,9 +225,7 @@ def _with_free_energy(
         schedules.append(
             Scheduling(trial, Budget(trial.network), question, runner, effort=0.3).planned
         )
-    runs = trial.run(schedules, settings, runner)
-    loss_rate, low, _ = min(statistics.loss_rate(trial.network, run) for run in runs)
-    return loss_rate, low
+    return min((run.loss_rate, run.low) for run in trial.run(schedules, settings, runner))
 
 
 def _compare(
@@ -222,30 +240,37 @@ def _compare(
         else fit(policy, network, question.threads)
         for name, policy in question.rivals.items()
     }
-    shorter = (
-        trial.settings(question, _RIVALS_LENGTH / 4**trial.effort)
-        if trial.leap or trial.effort
-        else evidence.settings
-    )
-    parts = [
-        results.make_result(
-            network, {"ehmdp": evidence.scheduling.planned}, [evidence.counters], evidence.settings
-        )
-    ]
+    planned = evidence.outcome
+    parts = [_as_result({"ehmdp": evidence.scheduling.planned}, [planned])]
     if rivals:
-        runs = trial.run(list(rivals.values()), shorter, runner)
-        parts.append(results.make_result(network, rivals, runs, shorter))
+        settings = trial.settings(question, _RIVALS_LENGTH / 4**trial.effort)
+        parts.append(_as_result(rivals, trial.run(list(rivals.values()), settings, runner)))
     per_real_slot = pl.col("^throughput.*|collision_rate$") * trial.period_share
     tables = [
         pl.concat(getattr(part, name) for part in parts).with_columns(per_real_slot)
         for name in ("summary", "runs", "nodes")
     ]
     cautions = []
-    if drift := unsettled(network, evidence.counters, evidence.settings):
+    if planned.drift:
         cautions.append(
-            f"the planned schedule's run has not settled: {drift}; a larger --slots runs longer"
+            f"the planned schedule's run has not settled: {planned.drift}; a larger --slots runs "
+            "longer"
+        )
+    elif planned.depends_on_start and planned.high > max(question.target, evidence.least):
+        empty, full = (percent(loss_rate) for loss_rate, _, _ in planned.intervals)
+        cautions.append(
+            f"the planned schedule loses {empty} if the stores start empty, and {full} if full"
         )
     return results.Result(tables[0], tables[1], tables[2], parts[0].trace), cautions
+
+
+def _as_result(policies: Mapping[str, Fitted], outcomes: list[Outcome]) -> results.Result:
+    """Each policy from its worse start. It has settled only if the other start agrees."""
+    first = outcomes[0]
+    runs = [outcome.worse for outcome in outcomes]
+    result = results.make_result(first.network, policies, runs, first.settings)
+    settled = [not outcome.drift and not outcome.depends_on_start for outcome in outcomes]
+    return replace(result, summary=result.summary.with_columns(settled=pl.Series(settled)))
 
 
 def _best_rival(
@@ -255,8 +280,8 @@ def _best_rival(
     trial = evidence.trial
     rows = shown.summary.filter("settled").select("policy", "loss_rate", "loss_rate_low").rows()
     if not trial.is_conservative and "polling" not in shown.summary["policy"]:
-        [run] = trial.run([evidence.scheduling.polling], evidence.settings, runner)
-        rows.append(("polling", *statistics.loss_rate(trial.network, run)[:2]))
+        [run] = trial.run([evidence.scheduling.polling], evidence.outcome.settings, runner)
+        rows.append(("polling", run.loss_rate, run.low))
     return min(rows, key=lambda row: row[1], default=("", 1.0, 1.0))
 
 

@@ -1,9 +1,9 @@
-"""A stand-in for a station's nodes that is quick to simulate, and never better off than they are.
+"""A stand-in for a station's nodes that settles quickly.
 
 Large storage or a long period can mean billions of slots before a run settles. So a trial may have
-less storage, or sample more often, and its runs start with empty batteries and leap over lulls. A
-schedule that keeps up there does so on the real site. One that does not may only have missed what
-was taken away.
+less storage, or sample more often. Every slot is still simulated, under the very policy that is
+judged. `tests/test_stand_in.py` checks that a schedule loses no more on the real site than here.
+One that misses its target here may only have missed what was taken away.
 """
 
 import math
@@ -12,6 +12,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import polars as pl
+from numpy.typing import NDArray
 
 from .._base.arrays import Floats, Integers
 from .._base.progress import Runner
@@ -20,29 +22,35 @@ from .._model import pace
 from .._model.energy import Budget
 from .._model.network import Network
 from .._policy.base import Fitted
-from .._sim import statistics
 from .._sim.runs import Counters, RunSettings, run_policies
+from .._sim.statistics import objective_samples
 from ..deployment import _link_budget, _needs
 from ..deployment._survey import Survey
+from .outcome import Outcome
 from .question import Question
 
 # At first, a battery holds this many periods' energy, and this many packets beside.
 _PERIODS_STORED = 30
 _PACKETS_STORED = 10
-# Periods are shortened once a packet would take more of the simulator's steps than this.
-_MOST_STEPS_PER_PACKET = 60
-# A leap lasts until all nodes together have used this many levels, if that is worth one.
-_LEVELS_PER_LEAP = 0.25
-_LEAST_LEAP = 8
-_STEPS_PER_LEAPT_PACKET = 4
+# Periods are shortened if a run would take more steps than this, but packets stay so far apart.
+_MOST_UNCUT_STEPS = 12_000_000
+_LEAST_SLOTS_PER_PACKET = 60
 MOST_EFFORT = 2
-#: Each degree of effort takes away this many times less.
-_EFFORT = 6
+#: Each degree of effort takes away this many times less, and runs this many times longer.
+_LESS_CUT = 6
+_LONGER = 4
 _PACES_OF_WARMUP = 3.5
-# Of one policy's replications together. They aim at the first and stop at the second.
+_REPLICATIONS = 8
+_FEWER_REPLICATIONS = 4
+# Of one policy's replications from one start. They aim at the first and stop at the second, unless
+# a tiny target cannot be shown with less than the third.
 _USUAL_STEPS = 1_500_000
 _MOST_STEPS = 40_000_000
+_MOST_STEPS_FOR_A_TINY_TARGET = 1_000_000_000
+# Runs aim to be so long that this many packets are lost at the target. With fewer than the second,
+# even a run without loss has an interval that reaches the target.
 _LOSSES_AT_TARGET = 100
+_LEAST_LOSSES_AT_TARGET = 5
 # Far from those that give the verdict, so that choosing a schedule has no part in judging it.
 _REPLICATIONS_FOR_CHOOSING = 1 << 61
 
@@ -50,112 +58,167 @@ _REPLICATIONS_FOR_CHOOSING = 1 << 61
 @dataclass(frozen=True, eq=False)
 class Trial:
     network: Network
+    is_periodic: bool
+    effort: int
     #: Each battery's size as a share of the real one, and the periods as a share of the real ones.
     storage_share: Floats
-    period_share: float
-    effort: int
-    is_periodic: bool
-    leap: int
-    #: The simulator's work for a slot.
-    steps_per_slot: float
+    period_share: float = 1.0
 
     @property
     def is_conservative(self) -> bool:
         return bool(self.storage_share.min() < 1 or self.period_share < 1)
 
     @cached_property
+    def packets_per_slot(self) -> float:
+        return sum(node.mean_arrivals for node in self.network) or 1.0
+
+    @cached_property
+    def steps_per_slot(self) -> float:
+        """The simulator's work: a service, the packets, the levels passed and the new fades."""
+        levels = np.minimum(pace.battery_use(self.network), 1).sum()
+        fades = len(self.network) * bool(self.network[0].modes)
+        return float(1 + self.packets_per_slot + levels + fades)
+
+    @cached_property
     def _time_scale(self) -> float:
-        """A battery that starts empty need not run down, however nearly its harvest pays for it."""
+        """Two starts bracket a battery that runs down slowly, so only its drain is waited for."""
         return pace.time_scale(self.network, np.array([node.drain for node in self.network]))
 
+    def slots_to_show(self, target: float) -> float:
+        """The fewest, over all replications, in which a loss can be shown to be under `target`."""
+        return _LEAST_LOSSES_AT_TARGET / target / self.packets_per_slot
+
+    def is_too_short(self, question: Question) -> bool:
+        """Whether its runs cannot show that the target is met, even if they lose nothing."""
+        if question.slots:
+            return _REPLICATIONS * question.slots < self.slots_to_show(question.target)
+        steps = self.slots_to_show(question.target) * self.steps_per_slot
+        return steps > _MOST_STEPS_FOR_A_TINY_TARGET
+
     def settings(self, question: Question, length: float = 1.0) -> RunSettings:
-        """`length` scales the runs, though never below what it takes to settle."""
-        network = self.network
-        packets = sum(node.mean_arrivals for node in network) or 1.0
-        length *= 4**self.effort
-        affordable = 4**self.effort * max(_MOST_STEPS, 20_000 * len(network)) / self.steps_per_slot
-        warmup = max(_PACES_OF_WARMUP * self._time_scale, 2000) * 2**self.effort
-        wanted = length * max(
-            _USUAL_STEPS / self.steps_per_slot, _LOSSES_AT_TARGET / question.target / packets
-        )
-        replications = 8 if wanted > 8 * warmup else 4
-        most = min(affordable / replications, MOST_SLOTS)
-        slots = question.slots or math.ceil(min(max(wanted / replications, warmup), most))
+        """`length` scales the runs, but not their warm-up."""
+        longer: int = _LONGER**self.effort
+        length *= longer
+        affordable = max(_MOST_STEPS, 20_000 * len(self.network)) / self.steps_per_slot
+        warmup: float = max(_PACES_OF_WARMUP * self._time_scale, 2000) * 2**self.effort
+        warmup = min(warmup, question.slots or longer * affordable / _FEWER_REPLICATIONS)
+        wanted = _USUAL_STEPS / self.steps_per_slot
+        least = _FEWER_REPLICATIONS * warmup
+        if not self.is_too_short(question):
+            precise = _LOSSES_AT_TARGET / question.target / self.packets_per_slot
+            wanted = min(max(wanted, precise), affordable)
+            least = max(least, self.slots_to_show(question.target))
+        wanted = max(length * wanted, min(length, 1) * least)
+        is_warmup_dear = not question.slots and wanted < _REPLICATIONS * warmup
+        replications = _FEWER_REPLICATIONS if is_warmup_dear else _REPLICATIONS
+        slots = question.slots or min(wanted / replications, MOST_SLOTS)
         return RunSettings(
-            slots=slots,
-            warmup=math.ceil(min(warmup, question.slots or most)),
+            slots=math.ceil(slots),
+            warmup=math.ceil(warmup),
             replications=replications,
             seed=question.seed,
             continuous=True,
             periodic=self.is_periodic,
-            starts_empty=True,
-            leap=self.leap,
         )
 
     def run(
         self, policies: Sequence[Fitted], settings: RunSettings, runner: Runner
-    ) -> list[Counters]:
-        runs = run_policies(self.network, policies, settings, runner)
-        # In the real battery's levels.
-        return [run | {"wasted_levels": run["wasted_levels"] * self.storage_share} for run in runs]
+    ) -> list[Outcome]:
+        from_empty, from_full = (
+            map(self._in_real_levels, run_policies(self.network, policies, start, runner))
+            for start in (replace(settings, starts_empty=True), settings)
+        )
+        pairs = zip(from_empty, from_full, strict=True)
+        return [Outcome(self.network, settings, *pair) for pair in pairs]
 
-    def losses(
+    def run_to_choose(
         self, policies: Sequence[Fitted], question: Question, length: float, runner: Runner
-    ) -> Floats:
-        """Each policy's loss rate in each of some replications that give no verdict."""
+    ) -> list[Counters]:
+        """Each policy's run from its worse start, in replications that give no verdict."""
+        settings = self.settings(question, length)
         settings = replace(
-            self.settings(question, length), first_replication=_REPLICATIONS_FOR_CHOOSING
+            settings,
+            replications=settings.replications // 2,
+            first_replication=_REPLICATIONS_FOR_CHOOSING,
         )
-        runs = self.run(policies, settings, runner)
-        return np.array(
-            [
-                statistics.objective_samples(run) + statistics.tie_breaker(run, settings.slots)
-                for run in runs
-            ]
-        )
+        return [
+            max(outcome.from_empty, outcome.from_full, key=lambda run: objective_samples(run).sum())
+            for outcome in self.run(policies, settings, runner)
+        ]
+
+    def _in_real_levels(self, run: Counters) -> Counters:
+        # Only the surplus of a node that service does not charge was scaled with the periods.
+        per_slot = np.where(self._is_charged, 1.0, self.period_share)
+        return run | {"wasted_levels": run["wasted_levels"] * self.storage_share * per_slot}
+
+    @cached_property
+    def _is_charged(self) -> NDArray[np.bool_]:
+        return Budget(self.network).is_charged
 
 
-def make_trial(site: Survey, rows: Integers, stretch: float = 1.0, effort: int = 0) -> Trial:
+def make_trial(
+    site: Survey, rows: Integers, target: float, stretch: float = 1.0, effort: int = 0
+) -> Trial:
     """For these nodes, with all periods `stretch` times as long."""
+    share = _period_share(site, rows, target, stretch, effort)
+    return cut_trial(site, rows, stretch, share, _LESS_CUT**effort, effort)
+
+
+def cut_trial(
+    site: Survey, rows: Integers, stretch: float, period_share: float, room: float, effort: int = 0
+) -> Trial:
+    """With this share of the periods, and `room` times the least storage that a trial gets."""
     scenario = site.scenario
+    stretch *= period_share
     periods_s = stretch * site.links["period_s"].to_numpy()[rows]
     packet_j = site.energies.tx_cost[rows].max(axis=1) * _link_budget.level_j(scenario)
+    packet_j += scenario.traffic.sample_energy_j
     use_w = _link_budget.drain_w(scenario, periods_s) + _needs.packets_w(site)[rows] / stretch
     usual_s = len(rows) / (1 / periods_s).sum() / max(scenario.traffic.probability, 1e-12)
     # A battery must also last while the station goes round.
     lasts_s = _PERIODS_STORED * max(usual_s, len(rows) * scenario.slot_s)
-    enough_j = _EFFORT**effort * (use_w * lasts_s + _PACKETS_STORED * packet_j)
+    enough_j = room * (use_w * lasts_s + _PACKETS_STORED * packet_j)
     usable_j = scenario.battery.usable_j
-    is_cut = (enough_j > 0) & (enough_j < usable_j / 2)
-    capacity_j = np.where(is_cut, enough_j, usable_j)
-
-    trial = as_trial(site.network(rows, periods_s, capacity_j), scenario.is_periodic, effort)
-    packets = sum(node.mean_arrivals for node in trial.network)
-    most_steps = _EFFORT**effort * (_MOST_STEPS_PER_PACKET + len(rows) / 10)
-    # A known channel's changes make every slot dear, but must not leave the slots crowded.
-    share = most_steps * packets / min(trial.steps_per_slot, 1.0)
-    if 0 < share < 0.5:
-        trial = as_trial(
-            site.network(rows, share * periods_s, capacity_j), scenario.is_periodic, effort
-        )
-        trial = replace(trial, period_share=share)
-    return replace(trial, storage_share=capacity_j / usable_j)
+    capacity_j = np.where((enough_j > 0) & (enough_j < usable_j / 2), enough_j, usable_j)
+    network = _sampling_faster(site, period_share).network(rows, periods_s, capacity_j)
+    return Trial(network, scenario.is_periodic, effort, capacity_j / usable_j, period_share)
 
 
-def as_trial(network: Network, is_periodic: bool, effort: int = 0) -> Trial:
+def _period_share(
+    site: Survey, rows: Integers, target: float, stretch: float, effort: int
+) -> float:
+    scenario = site.scenario
+    rates = scenario.traffic.probability / (stretch * site.links["period_s"].to_numpy()[rows])
+    packets_per_slot = scenario.slot_s * rates.sum()
+    to_settle = 2 * _REPLICATIONS * _PACES_OF_WARMUP * _PERIODS_STORED * len(rows)
+    packets = max(_LOSSES_AT_TARGET / target, to_settle)
+    steps_per_slot = 1 + len(rows) * scenario.channel.known
+    slots_per_packet = max(
+        _MOST_UNCUT_STEPS / steps_per_slot / packets, _LEAST_SLOTS_PER_PACKET + len(rows) / 10
+    )
+    share = float(_LESS_CUT**effort * slots_per_packet * packets_per_slot)
+    return share if 0 < share < 0.5 else 1.0
+
+
+def _sampling_faster(site: Survey, period_share: float) -> Survey:
+    """The energies of a site whose periods are cut to this share.
+
+    What a node harvests unserved, beyond its sleep, stays the same for each sample. Its extra
+    packets bring no extra charge, or a schedule that feeds only senders would look better.
+    """
+    scenario = site.scenario
+    sleep = scenario.battery.idle_power_w * scenario.slot_s / _link_budget.level_j(scenario)
+    surplus = (pl.col("ambient") - sleep).clip(lower_bound=0)
+    return replace(
+        site,
+        energies=site.energies._replace(harvest=site.energies.harvest * period_share),
+        links=site.links.with_columns(pl.col("ambient") + surplus * (1 / period_share - 1)),
+    )
+
+
+def as_trial(network: Network, is_periodic: bool) -> Trial:
     """With nothing taken away."""
-    packets = sum(node.mean_arrivals for node in network)
-    # Only charging needs the station's attention.
-    can_charge = Budget(network).is_charged
-    use = pace.battery_use(network)[can_charge].sum()
-    leap = int(min(_LEVELS_PER_LEAP / max(use, 1e-12), 1 / max(packets, 1e-12) * 4))
-    leaping_steps = 1 / max(leap, 1) + _STEPS_PER_LEAPT_PACKET * packets
-    # A leap's step costs more than a slot's, and looks at every node.
-    steps = leaping_steps * (2 + len(network) / 50)
-    if leap < _LEAST_LEAP or steps > 0.5 or network[0].modes:
-        leap = 0
-        steps = pace.events_per_slot(network) + is_periodic * max(packets - len(network), 0)
-    return Trial(network, np.ones(len(network)), 1.0, effort, is_periodic, leap, steps)
+    return Trial(network, is_periodic, 0, np.ones(len(network)))
 
 
 def real_budget(site: Survey, rows: Integers, stretch: float = 1.0) -> Budget:

@@ -10,7 +10,7 @@ from .._base.text import aligned, counted, percent, printable, some, three_digit
 from .findings import Findings
 from .problems import Problem, microwatts
 from .radiation import radiated
-from .station import StationVerdict
+from .station import Doubt, StationVerdict
 
 _MEANINGS = {
     "ehmdp": "the planned schedule",
@@ -22,6 +22,20 @@ _MEANINGS = {
     "eqat": "contention, E-QAT (a free beacon)",
     "dfq": "contention, on a full queue",
     "rc": "contention, at random",
+}
+_LONGER = "Leave more margin, or run longer with --slots."
+#: Where there is no firm answer: how the headline starts, and the remedy.
+_DOUBTS: dict[Doubt | None, tuple[str, str]] = {
+    None: ("It is too close to call: about", _LONGER),
+    "not settled": ("The run has not settled, so there is no firm answer: so far", _LONGER),
+    "too short": (
+        "The run is too short to show so low a loss, so there is no firm answer: so far",
+        "Set a higher target, or run longer with --slots.",
+    ),
+    "depends on the start": (
+        "It depends on how full the stores start, so there is no firm answer: up to",
+        _LONGER,
+    ),
 }
 _VERBS = {"partly powered": "can be only partly powered"}
 _MOST_REASONS = 4
@@ -41,9 +55,7 @@ def headline(findings: Findings) -> str:
     if findings.keeps_up:
         claim = f"It keeps up: {lost}"
     elif findings.keeps_up is None:
-        claim = f"It is too close to call: about {lost}"
-        if not all(verdict.result.summary["settled"][0] for verdict in findings.stations):
-            claim = f"The run has not settled, so there is no firm answer: so far {lost}"
+        claim = f"{_DOUBTS[_doubt(findings)][0]} {lost}"
     else:
         if not findings.is_judged_together and len(findings.stations) > 1:
             worst = _worst(findings)
@@ -52,7 +64,19 @@ def headline(findings: Findings) -> str:
         elif findings.budget_loss > findings.target >= findings.loss_rate:
             lost = f"at least {percent(findings.budget_loss)} of packets are lost"
         claim = f"It does not keep up: {lost}"
-    return f"{claim}, and the target is {100 * findings.target:g}%."
+    text = f"{claim}, and the target is {100 * findings.target:g}%."
+    if findings.keeps_up:
+        for kind, problems in _problem_kinds(findings).items():
+            text += f" But {_named(problems)} {_VERBS.get(kind, kind)}."
+    return text
+
+
+def _named(problems: list[Problem]) -> str:
+    return f"node{'s' * (len(problems) > 1)} {some([problem.id for problem in problems], 5)}"
+
+
+def _doubt(findings: Findings) -> Doubt | None:
+    return next((verdict.doubt for verdict in findings.stations if verdict.doubt), None)
 
 
 def _worst(findings: Findings) -> StationVerdict:
@@ -130,6 +154,8 @@ def _period(findings: Findings) -> str | None:
     goal = f"keeps loss under {100 * findings.target:g}%"
     if len(findings.stations) > 1:
         goal += " at each station"
+    if longest.shortest and longest.shortest.needs_longer_runs:
+        return f"The runs are too short to find a sampling period that {goal}."
     if stretch(longest) == math.inf:
         return f"No sampling period was found that {goal}."
     start = f"The shortest sampling period that {goal}"
@@ -147,12 +173,19 @@ def remedy(findings: Findings) -> str:
     by_kind = _problem_kinds(findings)
     margins_db = findings.nodes["margin_db"]
     shortfall_db = -margins_db.fill_null(0).to_numpy().min()
-    if findings.keeps_up:
+    if findings.keeps_up and by_kind:
+        advice = (
+            f"The target is met without {_named(findings.problems)}. If you need every node, set "
+            "a lower target."
+        )
+    elif findings.keeps_up:
         advice = "None is needed."
     elif findings.keeps_up is None:
-        advice = "Leave more margin, or run longer with --slots."
+        advice = _DOUBTS[_doubt(findings)][1]
     elif findings.site.scenario.radio.success < _LEAST_DELIVERY:
         advice = "Use a radio whose packets arrive more often."
+    elif "cannot sample" in by_kind:
+        advice = "Give the nodes more storage, or a sensor that spends less on a sample."
     elif set(by_kind) == {"partly powered"}:
         advice = "Sample less often, or add stations: rwsn place finds how many and where."
     elif "cannot send" in by_kind:

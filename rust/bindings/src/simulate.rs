@@ -20,7 +20,6 @@ pub struct RunSettings {
     periodic: bool,
     starts_empty: bool,
     starts_backlogged: bool,
-    leap: u64,
 }
 
 #[pyfunction]
@@ -44,7 +43,6 @@ pub fn simulate<'py>(
         is_periodic: settings.periodic,
         starts_empty: settings.starts_empty,
         starts_backlogged: settings.starts_backlogged,
-        leap: settings.leap,
     };
     let policies: Vec<_> = policies.iter().map(|policy| &policy.0).collect();
     let work = |job: &_| sim::simulate(&Setup::new(&network.0, style), &policies, &runs, job);

@@ -194,13 +194,6 @@ impl Rules {
         (kept, offered - kept)
     }
 
-    /// For a continuous battery that is charged slot after slot: the units that it gains in each,
-    /// on average, and where it stops.
-    pub fn charging(&self) -> (f64, i64) {
-        let charge: f64 = self.links.iter().map(|link| link.probability * link.charge.mean).sum();
-        (charge + self.drift.most() as f64, self.recharge(self.capacity, self.drift.most()).0)
-    }
-
     /// Every outcome of serving the node, some of them with probability 0.
     pub fn services(&self, energy: i64, queue: u32) -> impl Iterator<Item = Served> {
         self.links.iter().flat_map(move |link| {
@@ -287,7 +280,7 @@ mod tests {
     use crate::model::example;
 
     #[test]
-    fn an_age_grows_in_one_leap_as_it_does_slot_by_slot() {
+    fn an_age_grows_in_one_step_as_it_does_slot_by_slot() {
         let mut node = example(0.0, 0.0, 0.0);
         node.shape.has_age = true;
         let rules = &Rules::of(&node, Battery::Levels)[0];

@@ -67,11 +67,6 @@ impl Calendar {
         self.dues[alarm]
     }
 
-    /// It looks at every alarm.
-    pub fn earliest(&self) -> u64 {
-        self.dues.iter().copied().min().unwrap_or(NEVER)
-    }
-
     /// Turns the wheel to `slot`, for [`Self::next_due`].
     #[inline(always)]
     pub fn ring(&mut self, slot: u64) {

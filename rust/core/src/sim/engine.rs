@@ -1,6 +1,5 @@
 //! Puts a scheduler into the loop that suits the run.
 
-use super::lulls::run_leaping;
 use super::setup::Features;
 use super::slot::{Scheduler, run_slots};
 use super::traffic::Traffic;
@@ -27,9 +26,6 @@ impl<'a, S: Scheduler<'a>> Engine<'a> for S {
         slots: u64,
         job: &Job,
     ) -> Result<()> {
-        if World::<C>::IS_GENERAL && World::<C>::IS_CONTINUOUS && world.setup.style.leap > 0 {
-            return run_leaping(self, world, traffic, slots, job);
-        }
         run_slots::<C, _>(self, world.setup, world.run, traffic, slots, job)
     }
 }

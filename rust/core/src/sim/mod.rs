@@ -8,7 +8,6 @@ mod calendar;
 mod engine;
 mod episode;
 mod hits;
-mod lulls;
 mod picked;
 mod random;
 mod record;

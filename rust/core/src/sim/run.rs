@@ -189,9 +189,8 @@ fn run<'a, const C: Features>(
 ) -> Result<Record> {
     world.await_crossings();
     // Fewer slots in a large network, to keep the buffers small and cancellation quick.
-    let leap = world.setup.style.leap;
-    let slots_ahead = if leap > 0 { 1 } else { (65_536 / world.size()).clamp(1, SLOTS_AT_ONCE) };
-    let at_once = 16_384.max(16 * world.size() as u64).saturating_mul(leap + 1);
+    let slots_ahead = (65_536 / world.size()).clamp(1, SLOTS_AT_ONCE);
+    let at_once = 16_384.max(16 * world.size() as u64);
     let mut traffic = Traffic::new(world.setup, world.run, slots_ahead);
     let mut record = Record::default();
     for batch in 0..=BATCHES as u64 {

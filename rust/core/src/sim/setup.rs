@@ -8,7 +8,7 @@ use crate::model::{Battery, Link, Mode, Network, Rules, Shape};
 /// What a run's code is compiled for, so that it does not test for what it cannot meet.
 pub(super) type Features = u8;
 pub(super) const CONTINUOUS: Features = 1;
-/// Modes, ages, batteries that rise unserved, periodic traffic, leaps, several beams or idling.
+/// Modes, ages, batteries that rise unserved, periodic traffic, several beams or idling.
 pub(super) const GENERAL: Features = 2;
 
 /// One kind of node in one mode.
@@ -50,9 +50,6 @@ pub struct Style {
     pub starts_empty: bool,
     /// Whether every queue, or age, is at its greatest at first.
     pub starts_backlogged: bool,
-    /// The most slots that are passed at once when nobody sends; 0 for none. It needs a continuous
-    /// battery, one beam, and neither modes nor ages.
-    pub leap: u64,
 }
 
 impl Style {
@@ -61,7 +58,6 @@ impl Style {
         is_periodic: false,
         starts_empty: false,
         starts_backlogged: false,
-        leap: 0,
     };
 }
 
@@ -123,7 +119,7 @@ impl Setup {
         };
         let chance = |node: usize, event: Event| modes(node)[0].chances[event as usize];
         let is_timed = |node: usize, event: Event| match event {
-            Event::Arrival if is_periodic || style.leap > 0 => chance(node, event) > 0.0,
+            Event::Arrival if is_periodic => chance(node, event) > 0.0,
             Event::ModeChange => modes(node).len() > 1,
             _ => modes(node).iter().any(|mode| mode.chances[event as usize] != chance(node, event)),
         };
@@ -155,7 +151,6 @@ impl Setup {
     pub(super) fn features(&self) -> Features {
         let is_general = self.has_ages
             || self.style.is_periodic
-            || self.style.leap > 0
             || !self.network.serves_one()
             || self.behaviours.iter().any(|own| own.mode > 0 || own.rules.drift.direction > 0);
         let is_continuous = self.style.battery == Battery::Continuous;

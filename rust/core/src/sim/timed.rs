@@ -78,15 +78,6 @@ impl Timed {
         self.alarms.set(alarm, self.slot + (wait / hazard.abs()).min(NEVER) as u64);
     }
 
-    /// The slots before the next event.
-    pub fn quiet_slots(&self) -> u64 {
-        self.alarms.earliest() - self.slot
-    }
-
-    pub fn skip(&mut self, slots: u64) {
-        self.slot += slots;
-    }
-
     /// Adds one slot's events. A node is listed once for each periodic packet.
     pub fn draw(
         &mut self,

@@ -52,15 +52,6 @@ impl Traffic {
         Ok(slots)
     }
 
-    /// The slots before the next event, if all are timed and none are drawn ahead.
-    pub fn quiet_slots(&self) -> u64 {
-        self.timed.as_ref().map_or(u64::MAX, |(timed, _)| timed.quiet_slots())
-    }
-
-    pub fn skip(&mut self, slots: u64) {
-        self.timed.iter_mut().for_each(|(timed, _)| timed.skip(slots));
-    }
-
     fn draw(&mut self, setup: &Setup, run: &mut RunState) {
         let [for_arrivals, for_drifts, ..] = &mut run.streams;
         let [arrivals, drifts] = &mut self.drawn;

@@ -10,14 +10,6 @@ use super::tally::{Ages, Services};
 use super::timed::Change;
 use crate::model::{Battery, Choice, Link, NodeState, Rules};
 
-/// Since the last packet arrived or was sent.
-#[derive(Clone, Default)]
-pub(super) struct Lull {
-    pub slots: u64,
-    /// The node that was served in the last slot, if it had nothing to send.
-    pub charged: Option<usize>,
-}
-
 /// What changes in a run.
 #[derive(Clone)]
 pub(super) struct RunState {
@@ -27,7 +19,6 @@ pub(super) struct RunState {
     /// Empty if the nodes have queues.
     pub ages: Vec<Ages>,
     pub collisions: u64,
-    pub lull: Lull,
     /// In the order of [`Purpose`].
     pub streams: [Stream; 4],
     /// The changes of mode that are drawn but not yet due, earliest first.
@@ -51,7 +42,6 @@ impl RunState {
             services: vec![Services::default(); size],
             ages: vec![Ages::default(); if setup.has_ages { size } else { 0 }],
             collisions: 0,
-            lull: Lull::default(),
             streams: purposes.map(|purpose| Stream::new(seed, replication, purpose)),
             changes: VecDeque::new(),
             crossings: Calendar::new(alarms),
@@ -243,11 +233,6 @@ impl<'a, const C: Features> World<'a, '_, C> {
     /// Takes the node's packet if it `sends`, and beams power at it.
     #[inline(always)]
     pub fn exchange(&mut self, mut seen: Seen<'a, C>, link: &Link, sends: bool) -> Seen<'a, C> {
-        if sends {
-            self.end_lull();
-        } else if Self::IS_GENERAL {
-            self.run.lull.charged = Some(seen.node);
-        }
         let (amount, stream) = (link.gain(sends), self.stream(Purpose::Channel));
         let rounds = !Self::IS_CONTINUOUS && seen.own.rounds;
         let change = if rounds { stream.round(*amount) } else { amount.whole };
@@ -275,7 +260,6 @@ impl<'a, const C: Features> World<'a, '_, C> {
         let cost = self.stream(Purpose::Channel).round(link.cost);
         self.recharge(&mut seen, -cost);
         self.run.services[seen.node].collided += 1;
-        self.end_lull();
         seen
     }
 
@@ -292,44 +276,7 @@ impl<'a, const C: Features> World<'a, '_, C> {
         let sensor = &mut self.run.sensors[node];
         sensor.queue = seen.queue;
         sensor.packets.count_arrivals(self.run.slot, went);
-        self.end_lull();
         seen
-    }
-
-    #[inline(always)]
-    fn end_lull(&mut self) {
-        if Self::IS_GENERAL {
-            self.run.lull.slots = 0;
-        }
-    }
-
-    /// Passes up to `slots` in which nothing arrives, and the last node is charged on, at the mean
-    /// of its channel. Returns how many, and tells of each battery that has passed a mark.
-    pub fn leap(&mut self, mut slots: u64, mut tell: impl FnMut(&Self, Seen<'a, C>)) -> u64 {
-        let charged = self.run.lull.charged;
-        if let Some(node) = charged {
-            let seen = self.see(node);
-            self.catch_up_energy(seen);
-            let (before, (gain, top)) = (seen.energy, seen.own.rules.charging());
-            if gain > 0.0 && before + Self::UNITS < top {
-                slots = slots.min(((top - before) as f64 / gain) as u64);
-            }
-            let offered = (before as f64 + gain * slots as f64).max(0.0);
-            let most = top.max(before);
-            self.run.sensors[node].energy = (offered as i64).min(most);
-            self.run.sensors[node].drifted_at += slots;
-            self.run.services[node].served += slots;
-            self.run.services[node].wasted_units += (offered - most as f64).max(0.0);
-        }
-        self.run.slot += slots;
-        for node in 0..self.size() {
-            if self.run.crossings.due(node) <= self.run.slot || Some(node) == charged {
-                let seen = self.see(node);
-                self.await_energy(seen);
-                tell(self, seen);
-            }
-        }
-        slots
     }
 
     /// A node may be picked more than once in a slot.

@@ -52,7 +52,7 @@ pub struct Contention<'a> {
     /// For each behaviour: a node holds back if the others' rates sum to more.
     most_tolerated: Vec<i64>,
     alarms: Calendar,
-    /// The first slot whose senders are not yet settled. Slots that are leapt over do not count.
+    /// The first slot whose senders are not yet settled.
     next_slot: u64,
     /// Over the nodes that can send in every channel state.
     rates: i128,

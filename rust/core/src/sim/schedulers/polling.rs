@@ -70,8 +70,7 @@ impl Outlook for Reports<'_> {
     fn choose<const C: Features>(&mut self, world: &World<C>, list: &List, choice: &mut Choice) {
         let slot = world.run.slot;
         if slot >= self.window.end || list.since == slot {
-            // A leap would pass over the rest.
-            self.window = slot..slot + if world.setup.style.leap > 0 { 1 } else { AHEAD as u64 };
+            self.window = slot..slot + AHEAD as u64;
             self.ahead.truncate(list.nodes.len());
             self.ahead.resize(
                 list.nodes.len().next_multiple_of(GROUP),

@@ -1,0 +1,68 @@
+"""What a policy does from empty batteries and from full ones, on the same traffic.
+
+Neither start is the worse for every policy. A full battery can hide a slow loss of charge, and a
+table that serves a node well while it is low may never feed it once another is full.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from .._base.arrays import Floats, ratio
+from .._model.network import Network
+from .._sim import statistics
+from .._sim.runs import Counters, RunSettings
+from .._sim.settling import unsettled
+
+_ERRORS = 1.5
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    network: Network
+    settings: RunSettings
+    from_empty: Counters
+    from_full: Counters
+
+    @cached_property
+    def worse(self) -> Counters:
+        """The run from empty, unless the other loses more beyond noise in its second half."""
+        extra = _late_loss_rates(self.from_full) - _late_loss_rates(self.from_empty)
+        is_full_worse = extra.mean() > _ERRORS * statistics.standard_error(extra)
+        return self.from_full if is_full_worse else self.from_empty
+
+    @cached_property
+    def intervals(self) -> list[tuple[float, float, float]]:
+        """The loss rate with its lower and upper end: from empty, and from full."""
+        runs = (self.from_empty, self.from_full)
+        return [statistics.loss_rate(self.network, run) for run in runs]
+
+    @property
+    def loss_rate(self) -> float:
+        """From the worse start."""
+        return self.intervals[self.worse is self.from_full][0]
+
+    @property
+    def low(self) -> float:
+        """The loss rate is above this from both starts."""
+        return min(low for _, low, _ in self.intervals)
+
+    @property
+    def high(self) -> float:
+        """The loss rate is below this from both starts."""
+        return max(high for _, _, high in self.intervals)
+
+    @property
+    def depends_on_start(self) -> bool:
+        _, lows, highs = zip(*self.intervals, strict=True)
+        return bool(max(lows) > min(highs))
+
+    @cached_property
+    def drift(self) -> str | None:
+        """Why the worse run may not have settled, if there is a sign of that."""
+        return unsettled(self.network, self.worse, self.settings, has_both_starts=True)
+
+
+def _late_loss_rates(run: Counters) -> Floats:
+    lost, generated = (run[f"batch_weighted_{name}"] for name in ("cost", "base"))
+    middle = lost.shape[1] // 2
+    return ratio(lost[:, -1] - lost[:, middle], generated[:, -1] - generated[:, middle])
