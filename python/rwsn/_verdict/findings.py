@@ -14,6 +14,7 @@ from ..deployment._survey import Survey
 from .problems import Problem
 from .question import Question
 from .radiation import hardware_cautions
+from .reliance import doubts_of_a_yes
 from .station import StationVerdict, answer, assess_station
 
 
@@ -42,8 +43,7 @@ class Findings:
 
     @property
     def is_judged_together(self) -> bool:
-        """Stations that spill power each other's nodes, so only their joint loss counts."""
-        return any(station.spill for station in self.site.scenario.station)
+        return self.site.is_judged_together
 
     @property
     def keeps_up(self) -> bool | None:
@@ -62,7 +62,8 @@ class Findings:
         busy = {verdict.station for verdict in self.stations}
         idle = [name for name in self.site.names if name not in busy]
         unused = [f"station {name} serves no node: each hears another better" for name in idle]
-        return [*hardware_cautions(self.site), *unused]
+        doubts = doubts_of_a_yes(self.site, self.target) if self.keeps_up else []
+        return [*doubts, *hardware_cautions(self.site), *unused]
 
     @cached_property
     def nodes(self) -> pl.DataFrame:

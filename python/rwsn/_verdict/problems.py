@@ -13,7 +13,7 @@ _NO_SIGNAL_DBM = -300
 
 class Problem(NamedTuple):
     id: str
-    #: "cannot be powered", "partly powered" or "cannot send".
+    #: "cannot be powered", "partly powered", "cannot sample" or "cannot send".
     kind: str
     reason: str
     #: The period that it could keep if it were always served, if there is one.
@@ -42,7 +42,14 @@ def find_problems(site: Survey, rows: Integers, budget: Budget) -> list[Problem]
         if harvest_w > idle_w:
             period_s = link["period_s"] * (needs_w[index] - idle_w) / (harvest_w - idle_w)
         kind = "cannot be powered"
-        if harvest_w == 0 and link["received_dbm"] < _NO_SIGNAL_DBM:
+        if scenario.is_sample_too_large:
+            kind = "cannot sample"
+            reason = (
+                f"a sample takes {three_digits(1e6 * scenario.traffic.sample_energy_j)} µJ, and "
+                f"its store holds {three_digits(1e6 * scenario.battery.usable_j)} µJ"
+            )
+            period_s = None
+        elif harvest_w == 0 and link["received_dbm"] < _NO_SIGNAL_DBM:
             reason = "no signal reaches it"
         elif harvest_w == 0:
             reason = f"the harvester gives nothing from {heard}"

@@ -253,6 +253,10 @@ class Scenario(_Section):
     def is_periodic(self) -> bool:
         return self.traffic.timing == "periodic"
 
+    @property
+    def is_sample_too_large(self) -> bool:
+        return self.traffic.sample_energy_j > self.battery.usable_j
+
 
 _SECTIONS: dict[str, type[_Section]] = {
     "": Scenario,

@@ -3,7 +3,7 @@
 import functools
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import polars as pl
@@ -42,6 +42,11 @@ class Survey:
     origin_deg: tuple[float, float] | None = None
 
     @property
+    def is_judged_together(self) -> bool:
+        """Stations that spill power each other's nodes, so only their joint loss counts."""
+        return any(station.spill for station in self.scenario.station)
+
+    @property
     def stations(self) -> pl.DataFrame:
         stations = self.scenario.station
         columns = {
@@ -69,7 +74,11 @@ class Survey:
         )
         usable_j = scenario.battery.usable_j
         scale = np.broadcast_to(1.0 if capacity_j is None else usable_j / capacity_j, len(links))
-        parts = (self.energies.tx_cost, self.energies.harvest, self.energies.charge)
+        tx_cost = self.energies.tx_cost
+        if scenario.is_sample_too_large:
+            # A node that can never pay for a sample has no packet to send.
+            tx_cost = tx_cost + scenario.traffic.sample_energy_j / _link_budget.level_j(scenario)
+        parts = (tx_cost, self.energies.harvest, self.energies.charge)
         by_state = np.stack([part[rows] * scale[:, None] for part in parts], axis=-1)
 
         def node(
@@ -160,51 +169,67 @@ def _connect(
     beam_w = np.array([station.fed_w for station in stations])[station_of] * gain
     spill_shares = np.array(list(map(_link_budget.spill_share, stations)))
     inputs = Inputs(beam_w, beam_w * spill_shares[station_of], other_spill_w)
-    by_station = [_link_budget.fading_scales(scenario.channel, own.antennas) for own in stations]
-    scales = np.array(by_station)[station_of]
     harvester, doubts = harvester_curve(scenario.harvester, scenario.channel.frequency_hz)
-
-    def energies_at(scales: Floats) -> Energies:
-        service_w = _link_budget.from_service_w(harvester, inputs, scales)
-        return _link_budget.energies(scenario, service_w, gain[:, None] * scales)
-
-    energies = energies_at(scales)
-    ambient_w = nodes["ambient_w"].fill_null(scenario.harvester.ambient_w).to_numpy()
-    spill_w = inputs.own_spill + inputs.other_spill
-    unserved_w = _link_budget.from_spill_w(scenario.channel, harvester, spill_w) + ambient_w
-    periods_s = nodes["period_s"].fill_null(scenario.traffic.period_s).to_numpy()
-    links = nodes.select(
-        "id",
+    settled = nodes.with_columns(
+        pl.col("period_s").fill_null(scenario.traffic.period_s),
+        pl.col("queue_size").fill_null(scenario.traffic.queue_size).cast(pl.Int64),
+        pl.col("weight").fill_null(1.0),
+        pl.col("ambient_w").fill_null(scenario.harvester.ambient_w),
         station=pl.Series(names).gather(station_of),
         distance_m=np.linalg.norm(points - places[station_of], axis=1),
         gain_db=10 * np.log10(gain),
-        received_dbm=dbm(beam_w),
-        modulation=pl.Series(energies_at(np.ones(1)).modulation[:, 0]).replace(0, None),
-        harvested_power_w=unserved_w + energies.harvested_power_w.mean(axis=1),
-        **{name: getattr(energies, name).mean(axis=1) for name in ("tx_cost", "harvest", "charge")},
-        drain=_in_levels(scenario, _link_budget.drain_w(scenario, periods_s)),
-        period_s=periods_s,
-        queue_size=pl.col("queue_size").fill_null(scenario.traffic.queue_size).cast(pl.Int64),
-        weight=pl.col("weight").fill_null(1.0),
-        x_m="x_m",
-        y_m="y_m",
-        z_m="z_m",
-        unserved_power_w=unserved_w,
-        ambient=_in_levels(scenario, unserved_w),
-        ambient_w=ambient_w,
     )
-    cautions = cautions + doubts
     return Survey(
         scenario,
         names,
         places,
         station_of,
-        energies,
-        links,
-        tuple(cautions),
+        *_links(scenario, harvester, settled, station_of, inputs),
+        tuple(cautions + doubts),
         harvester,
         inputs,
         bool(nodes["gain_db"].count()),
+    )
+
+
+def with_inputs(site: Survey, inputs: Inputs, scenario: Scenario | None = None) -> Survey:
+    """What if its nodes got this power, perhaps over another kind of channel."""
+    scenario = scenario or site.scenario
+    harvester = cast(Curve, site.harvester)
+    energies, links = _links(scenario, harvester, site.links, site.station_of, inputs)
+    return replace(site, scenario=scenario, energies=energies, links=links, inputs=inputs)
+
+
+def _links(
+    scenario: Scenario, harvester: Curve, nodes: pl.DataFrame, station_of: Integers, inputs: Inputs
+) -> tuple[Energies, pl.DataFrame]:
+    """`nodes` has each one's place, settings, station and gain."""
+    channel = scenario.channel
+    by_station = [_link_budget.fading_scales(channel, own.antennas) for own in scenario.station]
+    gain = 10 ** (nodes["gain_db"].to_numpy() / 10)
+
+    def energies_at(scales: Floats) -> Energies:
+        service_w = _link_budget.from_service_w(harvester, inputs, scales)
+        return _link_budget.energies(scenario, service_w, gain[:, None] * scales)
+
+    energies = energies_at(np.array(by_station)[station_of])
+    spill_w = inputs.own_spill + inputs.other_spill
+    unserved_w = _link_budget.from_spill_w(channel, harvester, spill_w)
+    unserved_w += nodes["ambient_w"].to_numpy()
+    return energies, nodes.select(
+        "id",
+        "station",
+        "distance_m",
+        "gain_db",
+        received_dbm=dbm(inputs.beam),
+        modulation=pl.Series(energies_at(np.ones(1)).modulation[:, 0]).replace(0, None),
+        harvested_power_w=unserved_w + energies.harvested_power_w.mean(axis=1),
+        **{name: getattr(energies, name).mean(axis=1) for name in ("tx_cost", "harvest", "charge")},
+        drain=_in_levels(scenario, _link_budget.drain_w(scenario, nodes["period_s"].to_numpy())),
+        **{name: name for name in ("period_s", "queue_size", "weight", "x_m", "y_m", "z_m")},
+        unserved_power_w=unserved_w,
+        ambient=_in_levels(scenario, unserved_w),
+        ambient_w="ambient_w",
     )
 
 
@@ -219,7 +244,12 @@ def _without_skipped(positions: pl.DataFrame, ids: list[str]) -> pl.DataFrame:
 def _read_nodes(nodes: Nodes) -> tuple[pl.DataFrame, list[str]]:
     if nodes.file is not None:
         return read_with_cautions(
-            Path(nodes.file), nodes.columns, nodes.decimal, nodes.encoding, nodes.sheet
+            Path(nodes.file),
+            nodes.columns,
+            nodes.decimal,
+            nodes.encoding,
+            nodes.sheet,
+            set(nodes.skip or ()),
         )
     points = np.array([[*point, 0.0][:3] for point in nodes.positions_m or ()])
     ids = nodes.ids or [str(number + 1) for number in range(len(points))]
