@@ -106,7 +106,7 @@ def mercator(name, latitude_deg):
             r"<\1k:",
             kml(placemark("alder", "8.51,47.36"), placemark("birch", "8.51,47.3601")),
         ),
-        (INPUTS / "points.gpx").read_text().encode("utf-16"),
+        (INPUTS / "points.gpx").read_text(encoding="utf-8").encode("utf-16"),
         "tree,geometry\nalder,POINT (8.51 47.36)\nbirch,POINT (8.51 47.3601)\n",
         "wkt_geom\tname\nPoint (8.51 47.36)\talder\nMultiPoint ((8.51 47.3601))\tbirch\n",
         "Trees\nalder;POINT M (8.51 47.36 7)\nbirch;POINT M (8.51 47.3601 9)\n",
@@ -182,12 +182,12 @@ def test_heights_above_the_ground_go_with_points_on_it(read):
         ),
         (
             (INPUTS / "points.gpx")
-            .read_text()
+            .read_text(encoding="utf-8")
             .replace("</gpx>", '<trk><trkseg><trkpt lat="1" lon="2"/></trkseg></trk></gpx>'),
             r"left out: track \(1\)",
         ),
         (
-            (INPUTS / "wkt.csv").read_text() + '"LINESTRING (1 2, 3 4)",path\n',
+            (INPUTS / "wkt.csv").read_text(encoding="utf-8") + '"LINESTRING (1 2, 3 4)",path\n',
             "left out: LINESTRING",
         ),
         (
@@ -214,11 +214,11 @@ def test_projected_coordinates(read):
     point = feature([463000.5, 5245000.25], name="a")
     in_metres = [("a", 463000.5, 5245000.25, 0)]
     assert read(collection(point, crs=UTM)).rows() == in_metres
-    assert read("WKT,name\nPOINT (463000.5 5245000.25),a\n").rows() == in_metres
+    assert read("WKT,name\nSRID=32632;POINT (463000.5 5245000.25),a\n").rows() == in_metres
     assert read("WKT\nPOINT (1.5 2)\nPOINT (4 6)\n")["x_m"].to_list() == [1.5, 4]
     for crs in ("EPSG:2263", None):
         with pytest.warns(
-            rwsn.ResultWarning, match=r'unit of its grid.*\["x_m", "y_m", "", "id"\]'
+            rwsn.ResultWarning, match=r'unit is not known.*\["x_m", "y_m", "", "id"\]'
         ):
             assert read(collection(point, crs=crs)).rows() == in_metres
     in_feet = read(collection(point, crs="EPSG:2263"), columns=["x_ft", "y_ft", "", "id"])

@@ -83,7 +83,7 @@ def test_one_site_saved_in_many_ways(read, content):
         ("# id y x\n--------\n5 1 2\n", ("5", 2, 1, 0)),
         ("# x y coordinates\n1 9 3\n2 5 6\n3 7 1\n4 2 2\n", ("1", 9, 3, 0)),
         ("Positions, x and y in metres\nid x y\na 1 2\n", ("a", 1, 2, 0)),
-        ("Node No x y rssi\n7 2.5 3.5 60\n", ("7", 2.5, 3.5, 0)),
+        ("Node No x y hops\n7 2.5 3.5 60\n", ("7", 2.5, 3.5, 0)),
         ("Block,Tree ID,x,y,Height AGL (m)\nA,t1,1,2,3\nA,t2,4,5,6\n", ("t1", 1, 2, 3)),
         ("2\n1.5 2\n4 6\n", ("1", 1.5, 2, 0)),
         ("name,ground truth X (cm),ground truth Y (cm)\na,100,200\n", ("a", 1, 2, 0)),
@@ -225,7 +225,7 @@ def test_suggested_columns_fit_the_file(name, columns):
         rwsn.read_positions(INPUTS / name)
     assert offered(caught.value) == [columns]
     assert len(rwsn.read_positions(INPUTS / name, columns=columns)) == len(
-        (INPUTS / name).read_text().splitlines()
+        (INPUTS / name).read_text(encoding="utf-8").splitlines()
     )
     with pytest.raises(rwsn.InputError, match='"" skips one') as caught:
         rwsn.read_positions(INPUTS / name, columns=columns[:-1])
@@ -400,7 +400,7 @@ def test_real_files(data):
             rwsn.read_positions(data / name)[:, 1 : 1 + len(columns)].to_numpy(), expected
         )
     path = data / "lora_vineyard_nodes_coordinates.txt"
-    vineyard, lines = rwsn.read_positions(path), path.read_text().splitlines()[2:]
+    vineyard, lines = rwsn.read_positions(path), path.read_text(encoding="utf-8").splitlines()[2:]
     assert vineyard["id"].to_list() == [line.split()[0] for line in lines]
     assert np.hypot(vineyard["x_m"], vineyard["y_m"]).to_list() == pytest.approx(
         [float(line.split()[-1]) for line in lines], abs=8

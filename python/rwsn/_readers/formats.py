@@ -2,8 +2,10 @@
 
 import io
 import itertools
+import posixpath
 import re
 import zipfile
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -22,6 +24,7 @@ from .sheet import (
 )
 
 _JSON = re.compile(r'\s*(\[\s*[\[{\]]|\{\s*["}])')
+_MOST_LAYERS = 200
 _XML = re.compile(r"\s*<(\?xml|!|(\w+:)?(kml|gpx|Document|Folder|Placemark)\b)")
 
 
@@ -34,7 +37,7 @@ def read_sheet(
         return _archive(data, path, is_header, encoding, sheet)
     text, guessed = decode(data, path, encoding)
     if _XML.match(text):
-        return _xml_map(text, path, guessed)
+        return _xml_map(_elements(text, path), path, guessed)
     if _JSON.match(text) or path.suffix.lower() in (".json", ".jsonl", ".geojson"):
         document = records.parse(text, path)
         if geojson.is_geojson(document):
@@ -55,32 +58,50 @@ def _archive(
 ) -> Sheet:
     try:
         archive = zipfile.ZipFile(io.BytesIO(data))
-        # A KMZ file's own document is the first, and others in it are linked from there.
-        kml = next(
-            (part for part in archive.infolist() if part.filename.lower().endswith(".kml")), None
-        )
-        if kml is None:
+        parts = [part for part in archive.infolist() if part.filename.lower().endswith(".kml")]
+        if not parts:
             return workbook.read(data, path, is_header, sheet)
-        check_unpacked(path, kml.file_size, MOST_FILE_BYTES)
-        with archive.open(kml) as part:
-            data = part.read(MOST_FILE_BYTES)
+        parts = parts[:_MOST_LAYERS]
+        check_unpacked(path, sum(part.file_size for part in parts), MOST_FILE_BYTES)
+        documents = {part.filename: archive.read(part) for part in parts}
     except InputError:
         raise
     except Exception as error:  # A damaged file fails in its zip, XML or cell reader.
         raise InputError(f"{path} is not a readable xlsx or KMZ file ({error!r})") from None
-    text, guessed = decode(data, path, encoding)
-    return _xml_map(text, path, guessed)
+    return _kmz(documents, path, encoding)
 
 
-def _xml_map(text: str, path: Path, guessed_encoding: str | None) -> Sheet:
+def _kmz(documents: dict[str, bytes], path: Path, encoding: str | None) -> Sheet:
+    """Its own document is the first. Others in it are read where they are linked, once each."""
+
+    def linked_from(name: str, text: str) -> Iterator[xml_walk.Element]:
+        def open_layer(address: str) -> Iterator[xml_walk.Element] | None:
+            layer = posixpath.normpath(posixpath.join(posixpath.dirname(name), address))
+            if layer not in documents:
+                return None
+            return linked_from(layer, decode(documents.pop(layer), path, encoding)[0])
+
+        return kml.with_layers(_elements(text, path), open_layer)
+
+    first = next(iter(documents))
+    text, guessed = decode(documents.pop(first), path, encoding)
+    return _xml_map(linked_from(first, text), path, guessed)
+
+
+def _elements(text: str, path: Path) -> Iterator[xml_walk.Element]:
     text = text.lstrip()
     pieces = (
         text[at : at + xml_walk.PIECE_SIZE] for at in range(0, len(text) + 1, xml_walk.PIECE_SIZE)
     )
-    elements = xml_walk.walk(pieces, path)
+    return xml_walk.walk(pieces, path)
+
+
+def _xml_map(
+    elements: Iterator[xml_walk.Element], path: Path, guessed_encoding: str | None
+) -> Sheet:
     first = next(elements)
     elements = itertools.chain([first], elements)
-    blank = Sheet(path, [], "placemark", None, guessed_encoding)
+    blank = Sheet(path, [], "placemark", None, guessed_encoding, is_always_in_degrees=True)
     root = first.names[0]
     if root in kml.ROOTS:
         return points.tabulate(blank, kml.features(elements), points.DEGREES)

@@ -6,19 +6,21 @@ from .points import Feature, tabulate
 from .records import cell
 from .sheet import Sheet
 
+_SHAPES = ("Point", "LineString", "Polygon")
+#: What an object of each type must have.
+_MEMBERS = {
+    "FeatureCollection": "features",
+    "Feature": "geometry",
+    "GeometryCollection": "geometries",
+    **{prefix + shape: "coordinates" for shape in _SHAPES for prefix in ("", "Multi")},
+}
+
 
 def is_geojson(document: Any) -> bool:
     first = document[0] if isinstance(document, list) and document else document
     if not isinstance(first, dict):
         return False
-    member = {
-        "FeatureCollection": "features",
-        "Feature": "geometry",
-        "GeometryCollection": "geometries",
-        "Point": "coordinates",
-        "MultiPoint": "coordinates",
-    }.get(str(first.get("type")))
-    return member in first
+    return _MEMBERS.get(str(first.get("type"))) in first
 
 
 def read(document: Any, blank: Sheet) -> Sheet:
@@ -41,14 +43,14 @@ def _feature(number: int, member: dict[str, Any]) -> Feature:
     coordinates = _list(geometry.get("coordinates"))
     positions = {"Point": [coordinates], "MultiPoint": coordinates}.get(kind, [])
     # A fourth number is a measure or a time.
-    points = [list(map(cell, _list(position)[:3])) for position in positions]
+    points = [list(map(cell, _list(position)[:3])) for position in positions if position]
     properties = {
         key.strip(): cell(value) for key, value in _object(member.get("properties")).items()
     }
     if "id" in member:
         # Editors make this one up, so any name among the properties comes first.
         properties.setdefault("uid", cell(member["id"]))
-    return Feature(number, kind, points, properties)
+    return Feature(number, f"empty {kind}" if kind.endswith("Point") else kind, points, properties)
 
 
 def _object(value: Any) -> dict[str, Any]:

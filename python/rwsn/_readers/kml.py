@@ -1,6 +1,6 @@
 """The placemarks of a KML document."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 from .points import Feature
 from .xml_walk import Element
@@ -8,6 +8,18 @@ from .xml_walk import Element
 ROOTS = ("kml", "Document", "Folder", "Placemark")
 _OTHER_SHAPES = ("LineString", "LinearRing", "Polygon", "Model", "Track")
 _OTHER_FEATURES = ("NetworkLink", "GroundOverlay")
+
+
+def with_layers(
+    elements: Iterable[Element], open_layer: Callable[[str], Iterable[Element] | None]
+) -> Iterator[Element]:
+    """Puts in place of each link the document that it names, if `open_layer` has that."""
+    address = ""
+    for element in elements:
+        if element.names[-1] == "href" and "NetworkLink" in element.names:
+            address = element.text
+        layer = open_layer(address) if element.names[-1] == "NetworkLink" else None
+        yield from [element] if layer is None else layer
 
 
 def features(elements: Iterable[Element]) -> Iterator[Feature]:
@@ -34,7 +46,10 @@ def _placemark(number: int, parts: list[Element]) -> Feature:
     for names, attributes, text in parts:
         match names[-2:]:
             case "Point", "coordinates":
-                points.append(text.split(","))
+                numbers = text.split(",")
+                # A fourth number is a measure, unless the commas are decimal marks.
+                has_measure = len(numbers) == 4 and "." in numbers[0] + numbers[1]
+                points.append(numbers[:3] if has_measure else numbers)
             case "Point", "altitudeMode":
                 mode = text
             case "Placemark", "name":

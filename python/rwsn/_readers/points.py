@@ -18,9 +18,11 @@ _WEB_MERCATOR = re.compile(r"\D(3857|3785|900913|102100)$")
 _MERCATOR_RADIUS_M = 6_378_137
 # The EPSG codes of UTM zones, and of common national grids in metres.
 _IN_METRES = re.compile(
-    r"\D(32[67]\d\d|258[23]\d|269[012]\d|283[45]\d|785\d|3146[6-9]|2056|21781|2154|2193|27700|"
-    r"28992|3006|3035|3067)$"
+    r"\D(32[67](0[1-9]|[1-5]\d|60)|258[23]\d|269[012]\d|283[45]\d|785\d|3146[6-9]|2056|21781|"
+    r"2154|2193|27700|28992|3006|3035|3067)$"
 )
+# Most systems of latitude and longitude have a code from 4000 to 4999.
+_IN_DEGREES = re.compile(r"(\D(4\d{3}|6318|6668|7844)|CRS:?8[34]h?|WGS ?84)$", re.IGNORECASE)
 # No site in metres is this small.
 _SURELY_DEGREES_WITHIN = 0.1
 
@@ -79,7 +81,12 @@ def tabulate(blank: Sheet, features: Iterable[Feature], crs: str | None) -> Shee
         rows.append((feature.number, (*coordinates, *properties)))
     has_unknown_unit = crs is not None and axes == ("x", "y")
     return replace(
-        blank, rows=rows, is_map=True, has_unknown_unit=has_unknown_unit, cautions=tuple(cautions)
+        blank,
+        rows=rows,
+        is_map=True,
+        has_unknown_unit=has_unknown_unit,
+        is_from_ground=has_altitudes and points[0].is_from_ground,
+        cautions=tuple(cautions),
     )
 
 
@@ -109,7 +116,9 @@ def _axes(points: list[_Point], crs: str | None) -> tuple[str, str]:
     ys = [point.y for point in points]
     # Grids put their origin far away, so their numbers are large.
     is_degrees = max(map(abs, xs + ys)) <= 360
-    if crs is None:
+    if crs is not None:
+        is_degrees = is_degrees and bool(_IN_DEGREES.search(crs) or _WEB_MERCATOR.search(crs))
+    else:
         spread = max(max(xs) - min(xs), max(ys) - min(ys))
         is_whole = all(value.is_integer() for value in xs + ys)
         is_degrees = is_degrees and spread < _SURELY_DEGREES_WITHIN and not is_whole

@@ -40,6 +40,9 @@ class Sheet:
     is_map: bool = False
     #: Whether it is a map on a grid that may be in feet as well as in metres.
     has_unknown_unit: bool = False
+    #: Whether its format knows nothing but degrees, and whether its altitudes are from the ground.
+    is_always_in_degrees: bool = False
+    is_from_ground: bool = False
     #: What was left out in reading it.
     cautions: tuple[str, ...] = ()
 

@@ -22,6 +22,11 @@ _SIGNATURES = (
     (rb"(?i)\A\s*<(!doctype html|html|table)\b", "a web page (HTML)", _AS_TABLE),
     (rb"(?m)^\s*0\s+SECTION\s+2\s", "a DXF drawing", _AS_MAP),
     (rb"(?ms)^DIMENSION\s*:\s.*^\w+_SECTION\s*$", "a TSPLIB file", _AS_ROWS),
+    (
+        rb"\A\W{0,3}\s*(var|let|const)\s+[\w$]+\s*=\s*[\[{]",
+        "a script (JavaScript)",
+        "keep only what stands after its first =, without a closing semicolon",
+    ),
     (rb"\$\w+\(\d+\) +set +[XY]_ ", "an ns-2 script (Tcl)", _AS_ROWS),
 )
 _SUFFIXES = {".yaml": "a YAML file", ".yml": "a YAML file", ".toml": "a TOML file"}

@@ -1,5 +1,6 @@
 """Reads a harvester's efficiency curve from a file."""
 
+import itertools
 import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -14,7 +15,7 @@ from .._readers.formats import read_sheet
 from .._readers.given import checked_columns, shown_columns, table_as_given
 from .._readers.layout import find_layout, usual_width
 from .._readers.numbers import parse_loosely
-from .._readers.sheet import Sheet, column_of
+from .._readers.sheet import Row, Sheet, column_of
 from .._readers.table import Table
 from ._scenario import Harvester
 
@@ -113,16 +114,21 @@ def _by_content(sheet: Sheet, decimal: str | None) -> Table:
     """A plot digitiser writes X and Y for each curve, with that header or with none."""
     _, body, header, _ = find_layout(sheet)
     width = usual_width(body)
-    entries = ["input_dbm", "efficiency", *[""] * (width - 2)]
+    entries = ["input_dbm", "efficiency"]
     is_unnamed = header is None or [cell.lower() for cell in header[1]] == ["x", "y"]
     # Only a level in dBm can be negative.
     is_dbm = min(parse_loosely(column_of(body, 0)), default=0) < 0
     if width != 2 or not is_unnamed or not is_dbm:
         line, cells = header or body[0]
+        advice = ""
+        if fitting := _fitting_columns(body, width):
+            advice = (
+                f", or set harvester.{shown_columns(fitting)}, in the file's own order; "
+                '"input_mw" is an input in mW, and "" skips a column'
+            )
         raise InputError(
             f"{sheet.place(line)}: found no headings like input_dbm and efficiency in "
-            f"{checks.shown(list(cells))}; add them, or set harvester.{shown_columns(entries)}, "
-            'in the file\'s own order; "input_mw" is an input in mW, and "" skips a column'
+            f"{checks.shown(list(cells))}; add them{advice}"
         )
     table = table_as_given(sheet, None, entries, _ROLES, decimal)
     table.cautions.append(
@@ -130,6 +136,16 @@ def _by_content(sheet: Sheet, decimal: str | None) -> Table:
         f"harvester.{shown_columns(entries)}; set that to confirm it"
     )
     return table
+
+
+def _fitting_columns(body: list[Row], width: int) -> list[str] | None:
+    """The first neighbours whose numbers could be different levels in dBm, and efficiencies."""
+    columns = [parse_loosely(column_of(body, index)) for index in range(width)]
+    for index, (levels, efficiencies) in enumerate(itertools.pairwise(columns)):
+        are_levels = len(set(levels)) > 1 and max(map(abs, levels)) <= 100
+        if are_levels and efficiencies and -2 <= min(efficiencies) <= max(efficiencies) <= 100:
+            return [*[""] * index, "input_dbm", "efficiency", *[""] * (width - index - 2)]
+    return None
 
 
 def _nearest(sheet: Sheet, frequencies_hz: Iterable[float], wanted_hz: float) -> float:

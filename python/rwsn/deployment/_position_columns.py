@@ -1,7 +1,7 @@
 """Finds out which column of a position file holds what."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 from .._base import checks
 from .._base.errors import InputError
@@ -19,6 +19,8 @@ GLOBE = {"latitude_deg", "longitude_deg"}
 # About 100 km, beyond which degrees are not read.
 _WIDEST_SITE_DEG = 1.5
 _WHOLE = re.compile(r"[0-9]{1,18}")
+# A list or an object with two numbers in it, or two or three bare numbers.
+_PACKED = re.compile(r"[(\[{]\D*\d[\d.]*[^\d.]+\d.*|-?[\d.]+(?:[,; ] ?-?[\d.]+){1,2}")
 _DEGREES = "deg degree degrees dd decimal decimaldegrees wgs84 dms"
 _ASIDES = (
     "position|pos|coordinates?|coords?|koordinate|location|loc|local|node|sensor|mote|device|"
@@ -32,6 +34,11 @@ def _placed(names: str) -> str:
 
 
 _Z = Role("z_m", _placed("z"), LENGTHS)
+_HEIGHT = Role(
+    "z_m",
+    _placed("(?:mounting|antenna)?height(?:agl|aboveground|abovefloor)?|hohe|hoehe|hauteur|altura"),
+    LENGTHS,
+)
 #: Where several columns have a role of the same name, the role listed first wins.
 POSITION_ROLES = (
     Role("id", f"(?:{_THINGS})?(?:id|identifier)|id(?:{_THINGS})", is_text=True),
@@ -46,13 +53,7 @@ POSITION_ROLES = (
     _Z,
     Role("x_m", _placed("(?:utm)?easting|east|rechtswert"), LENGTHS),
     Role("y_m", _placed("(?:utm)?northing|north|hochwert"), LENGTHS),
-    Role(
-        "z_m",
-        _placed(
-            "(?:mounting|antenna)?height(?:agl|aboveground|abovefloor)?|hohe|hoehe|hauteur|altura"
-        ),
-        LENGTHS,
-    ),
+    _HEIGHT,
     Role("z_m", _placed("altitude|alt|elevation|elev|ele|up"), LENGTHS | {"masl": 1}),
     Role(
         "latitude_deg",
@@ -111,19 +112,38 @@ def find_table(sheet: Sheet, columns: Sequence[str] | None, decimal: str | None)
         if sheet.is_map:
             headings = _without_copies(headings)
         return Table.under(sheet, (line, headings), sheet.rows[at + 1 :], POSITION_ROLES, decimal)
-    layout = find_layout(sheet)
-    return _under_prefixed_header(sheet, layout, decimal) or _by_content(sheet, layout, decimal)
+    try:
+        layout = find_layout(sheet)
+        return _under_prefixed_header(sheet, layout, decimal) or _by_content(sheet, layout, decimal)
+    except InputError:
+        _refuse_packed_coordinates(sheet)
+        raise
+
+
+def _refuse_packed_coordinates(sheet: Sheet) -> None:
+    """No choice of columns can read a position that stands in one cell."""
+    for line, cells in sheet.rows[:SAMPLE_ROWS]:
+        for index, cell in enumerate(cells):
+            if len(cells) > 1 and not is_number(cell) and _PACKED.fullmatch(cell[:1000]):
+                raise InputError(
+                    f"{sheet.place(line)}, column {index + 1}: {checks.shown(cell)} holds several "
+                    "numbers; save the data as CSV, and give each coordinate a column of its own"
+                ) from None
+
+
+def is_height(table: Table) -> bool:
+    """Whether z counts from the ground, and not from the sea."""
+    return table.sheet.is_from_ground or table.columns["z_m"][1].role is _HEIGHT
 
 
 def as_columns(table: Table, **renamed: str) -> str:
     """The option that reads the table as it was read, but for some new names."""
     entries = [""] * len(table.headings)
     for name, (index, column) in table.columns.items():
-        if not (name in GLOBE and "lat" in renamed.values()):
-            stem = name.removesuffix("_m")
-            entries[index] = renamed.get(
-                name, f"{stem.split('_')[0]}_{column.unit}" if column.unit else stem
-            )
+        stem = name.removesuffix("_m")
+        entries[index] = renamed.get(
+            name, f"{stem.split('_')[0]}_{column.unit}" if column.unit else stem
+        )
     return shown_columns(entries)
 
 
@@ -206,7 +226,7 @@ def _advice(headings: list[str], columns: list[list[str]]) -> str:
     return f'{advice}, in the file\'s own order; "z" is a height, and "" skips a column'
 
 
-def could_be_degrees(xs: Sequence[float], ys: Sequence[float]) -> bool:
+def could_be_degrees(xs: Collection[float], ys: Collection[float]) -> bool:
     """Those of one site, with the latitude in either place."""
     least, most = sorted(max(map(abs, values)) for values in (xs, ys))
     spread = max(max(values) - min(values) for values in (xs, ys))

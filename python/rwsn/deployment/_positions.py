@@ -2,10 +2,9 @@
 
 import difflib
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterator, Sequence
 from typing import Any, Literal
 
-import numpy as np
 import polars as pl
 
 from .._base import checks
@@ -19,14 +18,13 @@ from .._readers.numbers import is_number
 from .._readers.sheet import SAMPLE_ROWS, column_of
 from .._readers.table import Table
 from .._store import files
-from . import _geography
+from ._coordinates import in_metres, may_lack_heights
 from ._ids import read_ids
 from ._position_columns import (
     GLOBE,
     PLANE,
     POSITION_ROLES,
     as_columns,
-    could_be_degrees,
     find_table,
     is_header,
 )
@@ -54,6 +52,11 @@ _HINTS = {
 }
 _UNIT_IN_WORDS = re.compile(
     r"\b(?:in|units?)\W+(feet|foot|ft|inches|yards|[mck]m|(?:milli|centi|kilo)met\w+)\b",
+    re.IGNORECASE,
+)
+_SIGNAL = re.compile(
+    r"rssi?(?![a-z])|dbm|signal|attenuation|(path|wall|link|extra)[\W_]*loss|loss[\W_]*db|"
+    r"(rx|received)[\W_]*(power|level)",
     re.IGNORECASE,
 )
 OWN_SETTINGS = ("period_s", "queue_size", "weight", "gain_db", "ambient_w")
@@ -94,6 +97,7 @@ def read_with_cautions(
     decimal: str | None,
     encoding: str | None,
     sheet: str | None,
+    skip: Container[str] = (),
 ) -> tuple[pl.DataFrame, list[str]]:
     if decimal is not None:
         checks.choice("decimal", decimal, (".", ","))
@@ -107,21 +111,17 @@ def read_with_cautions(
     if len(table.rows) > MOST_NODES:
         raise TooLargeError(f"{path} has {len(table.rows):,} nodes; the limit is {MOST_NODES:,}")
     _apply_unit_column(table)
-    on_plane = table.columns.keys() >= PLANE
-    needed = {"z_m", *(PLANE if on_plane else GLOBE)}
+    needed = PLANE if table.columns.keys() >= PLANE else GLOBE
+    if not may_lack_heights(table):
+        needed = {*needed, "z_m"}
     values: dict[str, Any] = {
         name: table.numbers(name, *_RANGES[name], optional=name not in needed)
         for name in _RANGES
         if name in table.columns
     }
     ids = read_ids(table)
-    if on_plane:
-        table.cautions += _doubt_of_degrees(table, values["x_m"], values["y_m"])
-    else:
-        values["x_m"], values["y_m"] = _projected(
-            table, values["latitude_deg"], values["longitude_deg"]
-        )
-    values.setdefault("z_m", np.zeros(len(table.rows)))
+    is_skipped = [name in skip for name in ids]
+    values["x_m"], values["y_m"], values["z_m"] = in_metres(table, values, is_skipped)
     series = [pl.Series(name, values[name], pl.Float64) for name in _RANGES if name in values]
     positions = pl.DataFrame([pl.Series("id", ids, pl.String), *series])
     positions = positions.with_columns(pl.col("^queue_size$").cast(pl.Int64))
@@ -148,49 +148,15 @@ def _apply_unit_column(table: Table) -> None:
                 table.headings = (*table.headings[:index], "", *table.headings[index + 1 :])
 
 
-def _doubt_of_degrees(table: Table, xs: list[float], ys: list[float]) -> Iterator[str]:
-    """Mapping tools export degrees under the names X and Y."""
-    if not could_be_degrees(xs, ys) or table.has_unit("x_m") or table.has_unit("y_m"):
-        return
-    spread = max(np.ptp(xs), np.ptp(ys))
-    # Whole degrees would be 100 km apart.
-    if spread == 0 or all(value.is_integer() for value in xs + ys):
-        return
-    largest_x, largest_y = np.abs([xs, ys]).max(axis=1)
-    # Maps call the longitude x, but people write the latitude first.
-    is_headed = table.sheet.find_header(is_header) is not None
-    x, y = ("lon", "lat") if largest_x > 90 or (is_headed and largest_y <= 90) else ("lat", "lon")
-    yield (
-        f"{table.sheet.path}: x and y were read as metres, so all nodes lie within {spread:.2g} m. "
-        f"They may be degrees: if so, set {as_columns(table, x_m=x, y_m=y)} (check which is the "
-        f"latitude); if not, {as_columns(table, x_m='x_m', y_m='y_m')}"
-    )
-
-
-def _projected(table: Table, latitudes: list[float], longitudes: list[float]) -> tuple[Any, Any]:
-    east, north, distance = _geography.project(latitudes, longitudes, (latitudes[0], longitudes[0]))
-    if (farthest := distance.max()) > _geography.MOST_SPREAD_M:
-        hint = ""
-        if table.sheet.is_map:
-            hint = f". For metres, set {as_columns(table, longitude_deg='x_m', latitude_deg='y_m')}"
-        raise table.error(
-            table.rows[distance.argmax()][0],
-            "latitude_deg",
-            f"this node is {farthest / 1000:,.0f} km from the first; the limit is "
-            f"{_geography.MOST_SPREAD_M // 1000} km{hint}",
-        )
-    return east, north
-
-
 def _cautions(table: Table, ids: list[str]) -> Iterator[str]:
     yield from table.cautions
     path = table.sheet.path
     yield from doubt_of_encoding(path, table.sheet.guessed_encoding, ids, "set encoding")
-    if table.sheet.has_unknown_unit and "x_m" in table.columns and not table.has_unit("x_m"):
+    if table.sheet.is_map and table.headings[table.columns.get("weight", (0,))[0]] == "weight":
         yield (
-            f"{path} is not in degrees, and the unit of its grid is not known. It was read in "
-            f"metres: set {as_columns(table, x_m='x_m', y_m='y_m')} to confirm, or the same "
-            "with x_ft and y_ft"
+            f"{path}: the property 'weight' was read as the cost of a lost packet, but a map's "
+            f"style uses it for a line's width. Set {as_columns(table, weight='loss_weight')} to "
+            'confirm, or the same with "" in its place'
         )
     hashed = [name for name in ids if name.startswith("#")]
     if 0 < len(hashed) < len(ids) and table.sheet.counts == "line":
@@ -229,6 +195,8 @@ def _why_it_may_matter(table: Table, index: int) -> str | None:
     for name, words in _HINTS.items():
         if name not in table.columns and _is_like(heading, words) and any(map(is_number, cells)):
             return f"to use it, call it {name}"
+    if "gain_db" not in table.columns and _SIGNAL.search(heading) and any(map(is_number, cells)):
+        return "every link is taken as modelled, unless a column gain_db gives its whole gain"
     return None
 
 
