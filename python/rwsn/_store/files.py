@@ -7,7 +7,7 @@ import secrets
 import shutil
 import stat
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import BinaryIO, TypeAlias
 
@@ -103,6 +103,17 @@ def remove_leftovers(folder: Path, name: str = "*", older_than_s: float = 60) ->
 def remove_leftovers_of(path: Path, older_than_s: float = 60) -> None:
     target = _behind_links(path)
     remove_leftovers(target.parent, glob.escape(target.name[:100]), older_than_s)
+
+
+def write_together(texts: Mapping[Path, str]) -> None:
+    """All are on the disk before the first is renamed, so a kill hardly ever mixes old and new."""
+    with contextlib.ExitStack() as renames:
+        for path, text in reversed(list(texts.items())):
+            remove_leftovers_of(path, older_than_s=0)
+            file = renames.enter_context(writing(path))
+            file.write(text.encode())
+            file.flush()
+            os.fsync(file.fileno())
 
 
 def write_text(path: Path, text: str) -> None:

@@ -55,8 +55,7 @@ def write(folder: Path, name: str, findings: Findings) -> None:
     drawing = site_map.draw(findings)
     page = render("report.html", name=name, findings=findings, wording=wording, drawing=drawing)
     contents = (*map(_csv, tables), json.dumps(as_json(findings), indent=2) + "\n", drawing, page)
-    for file, content in zip(_FILES, contents, strict=True):
-        files.write_text(folder / file, content)
+    files.write_together({folder / file: text for file, text in zip(_FILES, contents, strict=True)})
 
 
 def page_body(findings: Findings) -> str:
