@@ -2,6 +2,7 @@
 
 import itertools
 from pathlib import Path
+from types import SimpleNamespace
 
 import polars as pl
 import pytest
@@ -90,12 +91,14 @@ def test_slots_can_call_for_more_stations(shop):
 
 def test_degrees_stay_degrees_and_a_stations_row_is_no_node(shop, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    Path("nodes.csv").write_text("id,lat,lon\nmast,47.3590,8.51\na,47.36,8.51\nb,47.36,8.5108\n")
+    Path("nodes.csv").write_text(
+        "id,lat,lon\nmast,47.3590,8.51\na,47.36,8.51\nb,47.36,8.5108\n", encoding="utf-8"
+    )
     keys = {"nodes": {"file": "nodes.csv"}, "station": {"row": "mast", "eirp_w": 3, "spill": True}}
     Deployment(**shop | keys).save("site.toml")
     assert main(["place", "site.toml", "--out", "new/placed.toml"]) == 0
     assert "With 2 stations it keeps up" in capsys.readouterr().out
-    assert Path("new/placed.toml").read_text().count("latitude_deg = 47.3") == 2
+    assert Path("new/placed.toml").read_text(encoding="utf-8").count("latitude_deg = 47.3") == 2
     placed = Deployment.load("new/placed.toml")
     assert placed.links["id"].to_list() == ["a", "b"]
     assert placed.links["distance_m"].max() < 8
@@ -136,3 +139,31 @@ def test_the_intel_lab_needs_four(shop, data):
     assert verdict.to_dict()["loss_rate"] == pytest.approx(0.842, abs=0.001)
     assert "45 of 54 nodes cannot be powered" in str(verdict)
     assert len(rwsn.place(site).stations) == 4
+
+
+def test_a_partly_powered_node_is_credited_with_the_beams_spare_time():
+    folder = Path(__file__).parent / "inputs" / "sites"
+    placed = rwsn.place(folder / "two_will_do.toml", 0.15, candidates=folder / "two_will_do.csv")
+    assert len(placed.stations) == 2
+
+
+@pytest.mark.parametrize(
+    ("status", "message", "words"),
+    [
+        (2, "The problem is infeasible. (HiGHS Status 8)", "budgets prove that no fewer"),
+        (2, "(HiGHS Status 2: Model error)", "not ruled out: the proof's solver failed"),
+        (1, "Time limit reached.", "not ruled out: the proof ran out of time"),
+    ],
+)
+def test_only_infeasibility_is_a_proof(shop, status, message, words, monkeypatch):
+    found = SimpleNamespace(x=None, status=status, message=message)
+    monkeypatch.setattr("rwsn._placing.proof.milp", lambda *_, **__: found)
+    site = rwsn.Deployment(**shop | {"nodes": {"positions_m": [[0, 0], [60, 0]]}})
+    assert words in rwsn.place(site, step_m=20).placement
+
+
+def test_a_proof_that_is_not_tried_says_so(shop):
+    site = rwsn.Deployment(**shop | {"nodes": {"positions_m": [[0, 0], [60, 0]]}}).replace(
+        station={"spill": False}, channel={"fading": "rayleigh"}
+    )
+    assert "no proof is tried" in rwsn.place(site, step_m=20).placement

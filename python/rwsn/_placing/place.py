@@ -99,7 +99,7 @@ class _Placer:
     def fewest(self) -> Deployment:
         placed, findings, count = self._first_that_keeps_up()
         while True:
-            is_proven, hint = proof.rule_out(
+            obstacle, hint = proof.rule_out(
                 count - 1, self._options, self._demand, self._question.target, self._runner
             )
             if not hint:
@@ -113,10 +113,11 @@ class _Placer:
             placed, findings = fewer, checked
             count -= 1
         placed.placement = f"With {counted(count, 'station')} it keeps up."
-        if count > 1:
-            verb = "prove" if is_proven else "were not enough to prove"
+        if obstacle:
+            placed.placement += f" Fewer are not ruled out: {obstacle}."
+        elif count > 1:
             placed.placement += (
-                f" The energy budgets {verb} that no fewer {self._options.name} can do."
+                f" The energy budgets prove that no fewer {self._options.name} can do."
             )
         if left_out := [problem.id for problem in findings.problems]:
             placed.placement += (

@@ -7,8 +7,8 @@ packets too. Inputs add at best, so choosing stations is a covering problem.
 import concurrent.futures as futures
 import threading
 import time
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -21,7 +21,14 @@ from .options import Options
 
 _MOST_SECONDS = 75
 _MOST_ENTRIES = 3_000_000
-_INFEASIBLE = 2
+_OUT_OF_TIME, _INFEASIBLE = 1, 2
+
+
+class Proof(NamedTuple):
+    #: Why there is none; None if it holds.
+    obstacle: str | None = None
+    #: Options that the budgets let pass.
+    hint: Sequence[int] = ()
 
 
 def coverage(options: Options, demand: Demand, target: float) -> tuple[Floats, Floats]:
@@ -41,15 +48,15 @@ def lacks_slots(count: int, demand: Demand, target: float) -> bool:
     return bool(demand.traffic_shares[order] @ (1 - fits) > target)
 
 
-def rule_out(
-    count: int, options: Options, demand: Demand, target: float, runner: Runner
-) -> tuple[bool, list[int]]:
-    """Whether so many stations are proven too few. If not, perhaps options that may do."""
+def rule_out(count: int, options: Options, demand: Demand, target: float, runner: Runner) -> Proof:
+    """Tries to prove that so many stations are too few."""
     if count == 0 or lacks_slots(count, demand, target):
-        return True, []
+        return Proof()
+    if not demand.is_steady:
+        return Proof("no proof is tried for a steered beam under fading")
     shares, costs = coverage(options, demand, target)
-    if not demand.is_steady or np.count_nonzero(shares) > _MOST_ENTRIES:
-        return False, []
+    if np.count_nonzero(shares) > _MOST_ENTRIES:
+        return Proof("no proof is tried with so many points and nodes")
     kept = _undominated(shares)
     nodes = len(costs)
     # The variables: whether each option is taken, and whether each node goes without.
@@ -73,8 +80,15 @@ def rule_out(
         ),
         runner,
     )
-    chosen = [] if found.x is None else kept[found.x[: len(kept)] > 0.5].tolist()
-    return found.status == _INFEASIBLE, chosen
+    if found.x is not None:
+        chosen = kept[found.x[: len(kept)] > 0.5].tolist()
+        return Proof("the energy budgets allow it, but no such places were found", chosen)
+    # A faulty model has the same status as an infeasible one.
+    if found.status == _INFEASIBLE and "is infeasible" in found.message:
+        return Proof()
+    if found.status == _OUT_OF_TIME:
+        return Proof(f"the proof ran out of time after {_MOST_SECONDS} s")
+    return Proof(f"the proof's solver failed: {found.message.rstrip('.')}")
 
 
 def _undominated(shares: Floats) -> Integers:

@@ -104,6 +104,16 @@ class Search:
         losses = demand.traffic_shares.sum() - (by_station(traffic) / np.maximum(loads, 1)).sum(
             axis=1
         )
+        if demand.spill_share < 1:
+            # A station's spare time goes to the partly powered node that it helps most.
+            spare = np.maximum(1 - loads, 0)
+            share = np.where(is_own, spare[:, :1], spare[:, 1:] @ owners.T)
+            helped_w = unserved_w + share * (served_w - unserved_w) - demand.drain_w
+            gains = np.maximum(np.minimum(ratio(helped_w, demand.packets_w), 1) - delivered, 0)
+            gains *= demand.traffic_shares
+            losses -= (gains * is_own).max(axis=1)
+            for has_node in owners.T.astype(bool):
+                losses -= (gains * ~is_own)[:, has_node].max(axis=1, initial=0)
         nearness = 1 / (1 + np.minimum(input_w / self._least_w, 1e6) ** 4)
         return losses, nearness.mean(axis=1) + nearness.max(axis=1) + np.minimum(
             loads.max(axis=1), 2
