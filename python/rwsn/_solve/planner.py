@@ -286,30 +286,33 @@ class Planner:
         """The best index, unless one of the named baselines beats it beyond noise."""
         rivals = [baselines.baseline(name, self._network) for name in names]
         indices = self._indices(rule, candidates, _HEATS.span[0])
-        leaders = list(self._rank(list(indices), _HEATS))[:5]
+        runs = self._rank(list(indices), _HEATS)
+        leaders = list(runs)[:5]
+        leaders = list(dict.fromkeys([*leaders, _quickest(runs, leaders[0], runs)]))
         closer = {near for leader in leaders[:2] for near in _halfway(indices[leader], candidates)}
         refined = self._indices(rule, closer, _SEMIFINAL.span[0])
         leaders += refined
         if has_ages(self._network) and self._price > 0:
             leaders.append(self._whittle(rule))
-        losses = self._rank(leaders + rivals, _SEMIFINAL)
-        leaders = [policy for policy in losses if policy not in rivals][:2]
-        rivals = [rival for rival in rivals if losses[rival].sum() < 1.1 * losses[leaders[0]].sum()]
-        losses = self._rank(leaders + rivals, _FINAL)
-        best = next(iter(losses))
-        index = next(policy for policy in losses if policy in leaders)
-        gain = losses[index] - losses[best]
+        runs = self._rank(leaders + rivals, _SEMIFINAL)
+        first, second = [policy for policy in runs if policy not in rivals][:2]
+        most = 1.1 * _losses(runs[first]).sum()
+        rivals = [rival for rival in rivals if _losses(runs[rival]).sum() < most]
+        leaders = list(dict.fromkeys([first, second, _quickest(runs, first, leaders)]))
+        runs = self._rank(leaders + rivals, _FINAL)
+        best = next(iter(runs))
+        index = next(policy for policy in runs if policy in leaders)
+        gain = _losses(runs[index]) - _losses(runs[best])
         winner = best if gain.mean() > statistics.standard_error(gain) else index
+        winner = _quickest(runs, winner, leaders)
         return winner, (indices | refined).get(winner)
 
-    def _rank(self, policies: list[Tabulated], heat: _Round) -> dict[Tabulated, Floats]:
-        """Samples of each one's loss, best first. If none is lost, shorter queues win."""
-        runs = dict(zip(policies, self._run(policies, heat, self._settings_for(heat)), strict=True))
-        losses = {policy: statistics.samples(run, "weighted_cost") for policy, run in runs.items()}
-        order = sorted(
-            runs, key=lambda policy: (losses[policy].sum(), runs[policy]["queue_slots"].sum())
+    def _rank(self, policies: list[Tabulated], heat: _Round) -> dict[Tabulated, Counters]:
+        """Each one's run, best first. If none is lost, shorter queues win."""
+        runs = zip(policies, self._run(policies, heat, self._settings_for(heat)), strict=True)
+        return dict(
+            sorted(runs, key=lambda entry: (_losses(entry[1]).sum(), entry[1]["queue_slots"].sum()))
         )
-        return {policy: losses[policy] for policy in order}
 
     def _run(
         self, policies: Sequence[Tabulated], heat: _Round, settings: RunSettings
@@ -335,6 +338,18 @@ class Planner:
             starts_backlogged=self._price > 0 and stretch == 1 and is_large,
             first_replication=_FIRST_REPLICATION - self._replications_used,
         )
+
+
+def _losses(run: Counters) -> Floats:
+    return statistics.samples(run, "weighted_cost")
+
+
+def _quickest(
+    runs: dict[Tabulated, Counters], best: Tabulated, others: Iterable[Tabulated]
+) -> Tabulated:
+    """`best`, unless one of the others loses as little and waits clearly less."""
+    policies = [best, *others]
+    return policies[statistics.quickest_of_equals([runs[policy] for policy in policies], 0)]
 
 
 def _halfway(candidate: _Candidate, candidates: list[_Candidate]) -> list[_Candidate]:
