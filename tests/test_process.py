@@ -126,3 +126,21 @@ def test_memory_stays_within_its_bytes_a_state(spawn, limit, most):
     """)
     taken, states = map(int, child.communicate(timeout=120)[0].split())
     assert 16 * states < taken < most * states + 8e6
+
+
+def test_a_progress_bar_leaves_the_start_method_open(spawn):
+    ours, theirs = os.openpty()
+    code = """
+        import multiprocessing, time
+        from rwsn._base.progress import Runner
+
+        with Runner("waiting", 1) as runner:
+            time.sleep(0.6)
+            runner.report(0.5)
+        multiprocessing.set_start_method("spawn")
+        print(multiprocessing.get_start_method())
+        """
+    assert spawn(code, stderr=theirs).communicate(timeout=30)[0] == "spawn\n"
+    assert b"waiting [" in os.read(ours, 1000)
+    os.close(ours)
+    os.close(theirs)

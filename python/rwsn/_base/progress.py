@@ -1,6 +1,7 @@
 """How a long call runs: its threads, its progress line, and what stops it."""
 
 import contextlib
+import functools
 import sys
 import threading
 import time
@@ -68,10 +69,20 @@ class Runner:
         self._bar.update(done - self._bar.n)
 
 
-def _new_bar(label: str, done: float) -> Any:
+@functools.cache
+def _bar_class() -> Any:
+    """tqdm's own lock is for processes, and making it fixes multiprocessing's start method."""
     from tqdm import tqdm
 
+    bar: Any = type("Bar", (tqdm,), {"monitor_interval": 0})
+    bar.set_lock(threading.RLock())
+    return bar
+
+
+def _new_bar(label: str, done: float) -> Any:
     look = "{desc} [{bar:24}] {percentage:3.0f}% {elapsed}"
     # With a size of its own, since some terminals report none and would then show nothing.
     size: dict[str, Any] = {"ncols": 80, "nrows": 24}
-    return tqdm(desc=label, total=1, initial=done, bar_format=look, leave=False, miniters=0, **size)
+    return _bar_class()(
+        desc=label, total=1, initial=done, bar_format=look, leave=False, miniters=0, **size
+    )
