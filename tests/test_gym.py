@@ -107,3 +107,20 @@ def test_an_action_out_of_range_is_an_error(action):
         env.reset()
         with pytest.raises(rwsn.InputError, match="from 0 to 2"):
             env.step(given)
+
+
+class Subclass(rwsn.gym.SchedulingEnv):
+    def __init__(self):
+        super().__init__(NETWORK)
+
+
+@pytest.mark.parametrize(
+    "entry_point", [rwsn.gym.SchedulingEnv, Subclass, lambda: rwsn.gym.SchedulingEnv(NETWORK)]
+)
+def test_a_users_own_registration_sets_the_limit(entry_point, monkeypatch):
+    spec = gymnasium.envs.registration.EnvSpec("Own-v0", entry_point, max_episode_steps=2000)
+    monkeypatch.setitem(gymnasium.registry, spec.id, spec)
+    for env, slots in ((gymnasium.make(spec.id), 2000), (entry_point(), 1000)):
+        for _ in range(2):
+            env.reset()
+            assert next(n for n in range(1, 9999) if env.step(0)[3]) == slots

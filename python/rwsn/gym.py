@@ -8,7 +8,7 @@ beam, where N means none and a repeat is served once. The reward is minus the we
 in the slot, or minus the weighted ages. An episode is truncated after `horizon` slots.
 """
 
-import sys
+import gc
 from functools import cached_property
 from typing import Any, TypeAlias
 
@@ -46,16 +46,18 @@ def _episode_slots(horizon: int, max_episode_steps: int | None) -> int:
     return steps if horizon == _HORIZON else min(horizon, steps)
 
 
-def _limit_given_to_make() -> int | None:
-    """`gymnasium.make` keeps `max_episode_steps` for a wrapper, which can only shorten an episode.
+def _time_limit_around(env: gymnasium.Env[Any, Any]) -> int | None:
+    """That of the wrappers in which `gymnasium.make` has put it.
 
-    It has no way to tell the environment, so the call's own arguments are looked up.
+    A wrapper can only shorten an episode, and Gymnasium tells the environment nothing of it. So
+    the wrappers are looked for, once.
     """
-    caller = sys._getframe(2)
-    if caller.f_code is not gymnasium.make.__code__:
+    if env.spec is None:
         return None
-    steps: int | None = caller.f_locals.get("max_episode_steps")
-    return steps or getattr(caller.f_locals.get("id"), "max_episode_steps", None)
+    wrappers = (found for found in gc.get_objects() if type(found) is gymnasium.wrappers.TimeLimit)
+    around = (found for found in wrappers if hasattr(found, "env") and found.unwrapped is env)
+    limits = (wrapper.spec and wrapper.spec.max_episode_steps for wrapper in around)
+    return min((limit for limit in limits if isinstance(limit, int)), default=None)
 
 
 def _warn_of_unknown(options: dict[str, Any] | None, known: tuple[str, ...] = ()) -> None:
@@ -130,10 +132,12 @@ class _Episodes:
 class SchedulingEnv(gymnasium.Env[_Observation, Any]):
     """One network. Without `network`, it is `Network.paper(4, arrival=0.2)`."""
 
+    _may_have_time_limit = True
+
     def __init__(
         self, network: Network | None = None, horizon: int = _HORIZON, render_mode: None = None
     ) -> None:
-        self._episodes = _Episodes(network, 1, _episode_slots(horizon, _limit_given_to_make()))
+        self._episodes = _Episodes(network, 1, _episode_slots(horizon, None))
         self.observation_space, self.action_space = self._episodes.spaces()
 
     def reset(
@@ -155,6 +159,9 @@ class SchedulingEnv(gymnasium.Env[_Observation, Any]):
         if len(nodes) > beams:
             raise InputError(f"action has {len(nodes)} entries, for {counted(beams, 'beam')}")
         rewards, info = episodes.step(np.array([nodes + [count] * (beams - len(nodes))], np.int64))
+        if episodes.slots[0] == episodes.horizon == _HORIZON and self._may_have_time_limit:
+            episodes.horizon = _episode_slots(_HORIZON, _time_limit_around(self))
+            self._may_have_time_limit = False
         is_over = bool(episodes.slots[0] >= episodes.horizon)
         own = {name: float(values[0]) for name, values in info.items()}
         return self._observe(), float(rewards[0]), False, is_over, own
