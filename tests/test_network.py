@@ -97,3 +97,26 @@ def test_lists_that_sum_to_one_but_for_rounding(arrival):
     error = result.runs["generated"].std() / 8**0.5
     assert result.runs["generated"].mean() == pytest.approx(20_000 * mean, abs=5 * error)
     assert rwsn.evaluate(network, "lqf") == pytest.approx(result.summary["loss_rate"][0], abs=0.005)
+
+
+def test_ambient_energy_beside_the_default_beam_is_warned_of():
+    plain = rwsn.Node(max_age=200, battery_levels=1, tx_cost=1)
+    sunny = {"modes": [{"ambient": 0.1}, {}], "mode_transitions": [[0.5, 0.5]] * 2}
+    for make in (
+        lambda: rwsn.Node(max_age=200, battery_levels=1, tx_cost=1, ambient=0.1),
+        lambda: plain.replace(weight=2).replace(ambient=0.1),
+        lambda: plain.replace(**sunny),
+    ):
+        with pytest.warns(rwsn.ResultWarning, match="harvest=0") as caught:
+            node = make()
+        assert (len(caught), node.replace(weight=3).harvest) == (1, 1)
+    # These raise, as all of rwsn's warnings do here, if they warn.
+    plain.replace(harvest=1).replace(ambient=0.1)
+    plain.replace(ambient=0.1, harvest=0)
+    rwsn.Node(0.1, ambient=0.1)
+
+
+def test_ambient_energy_that_drain_cancels_is_named():
+    node = rwsn.Node(0.1, tx_cost=1, harvest=0, ambient=0.3, drain=0.3)
+    with pytest.warns(rwsn.ResultWarning, match="drain takes all its ambient energy"):
+        rwsn.solve(rwsn.Network([node]))

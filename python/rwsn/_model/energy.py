@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from .._base.arrays import Floats, ratio
 from .network import Network, base_rates, kind_of, weighted_rates
-from .node import Node, base_rate
+from .node import Node, base_rate, in_modes
 
 _SILENCES = {
     "CostAboveCapacity": "can never send: tx_cost {cost:.3g} is above its {levels} battery levels",
@@ -15,6 +15,7 @@ _SILENCES = {
     "NoSuccess": "can never deliver: success is 0",
     "NoSamples": "can never send: with no battery it takes no sample",
     "NoHarvest": "can never send once its battery is spent: it harvests nothing",
+    "Cancelled": "can never send once its battery is spent: drain takes all its ambient energy",
 }
 _FREE = {"channel": None, "tx_cost": 0, "charge": None, "drain": 0, "sense_when_empty": True}
 
@@ -47,13 +48,18 @@ def cautions(network: Network) -> list[str]:
         network.ids, network, _each(network, "silence"), _each(network, "least_cost"), strict=True
     )
     silent = [
-        f"node {name} {_SILENCES[reason].format(cost=cost, levels=node.battery_levels)}"
+        f"node {name} {_why_silent(node, reason).format(cost=cost, levels=node.battery_levels)}"
         for name, node, reason, cost in listed
         if reason and base_rate(node) > 0
     ]
     if len(silent) > 3:
         silent[3:] = [f"and so for {len(silent) - 3:,} more"]
     return ["; ".join(silent)] if silent else []
+
+
+def _why_silent(node: Node, reason: str) -> str:
+    has_ambient = any(own.ambient for own in in_modes(node))
+    return _SILENCES["Cancelled" if reason == "NoHarvest" and has_ambient else reason]
 
 
 def with_free_energy(network: Network) -> Network:

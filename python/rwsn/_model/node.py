@@ -5,12 +5,12 @@ import functools
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, cast
+from typing import Any, ClassVar, cast
 
 import numpy as np
 
 from .._base import checks
-from .._base.errors import InputError, TooLargeError
+from .._base.errors import InputError, TooLargeError, warn
 from . import states
 from .chances import (
     MOST_MODES,
@@ -29,6 +29,10 @@ _MOST_OUTCOMES = 20_000_000
 _ENERGIES = ("tx_cost", "harvest", "charge")
 _MODE_FIELDS = ("arrival", "success", *_ENERGIES, "drain", "ambient", "channel")
 _USUAL_QUEUE_SIZE = 6
+_DEFAULT_BEAM = (
+    "this node has ambient energy, and also gets a level from the beam whenever it is served, "
+    "since harvest is 1 unless set; give harvest=0 for ambient energy alone, or harvest=1"
+)
 _FORMAT_1_FIELDS = {
     *("arrival", "success", "queue_size", "battery_levels", "tx_cost", "harvest", "charge"),
     *("drain", "sense_when_empty", "weight", "initial_battery", "channel"),
@@ -136,7 +140,11 @@ class Node:
     mode_transitions: Sequence[Sequence[float]] | None = None
     max_age: int | None = None
 
+    #: Whether the beam's energy was left at its default, and that has not been warned of.
+    _has_default_beam: ClassVar[bool] = False
+
     def __post_init__(self) -> None:
+        has_default_beam = self.harvest is None and self.charge is None and self.channel is None
         levels = checks.integer("battery_levels", self.battery_levels, 0, MOST_NODE_STATES)
         initial = levels if self.initial_battery is None else self.initial_battery
         checks.settle(
@@ -156,6 +164,8 @@ class Node:
         if self.modes is not None or self.mode_transitions is not None:
             checks.settle(self, **self._checked_modes())
         plain = in_modes(self)
+        if has_default_beam:
+            self._doubt_default_beam(plain)
         outcomes = max(
             *(len(arrival_chances(own)) * len(plain) for own in plain),
             *(len(_channel(own)) for own in plain),
@@ -166,6 +176,16 @@ class Node:
                 f"{states.described(self)} give a node {count:,} states; its limit is "
                 f"{min(MOST_NODE_STATES, _MOST_OUTCOMES // outcomes):,}"
             )
+
+    def _doubt_default_beam(self, plain: Sequence["Node"]) -> None:
+        """A node with ambient energy is often meant to have no other."""
+        if any({"harvest", "charge", "channel"} & mode.keys() for mode in self.modes or ()):
+            return
+        needs_energy = not self.sense_when_empty or any(own.tx_cost for own in plain)
+        if needs_energy and any(own.ambient for own in plain):
+            warn([_DEFAULT_BEAM])
+        else:
+            checks.settle(self, _has_default_beam=True)
 
     def _checked_traffic(self) -> dict[str, Any]:
         size = checks.integer("queue_size", self.queue_size, 1, MOST_NODE_STATES)
@@ -226,7 +246,9 @@ class Node:
 
     def replace(self, **changes: Any) -> "Node":
         """A copy with some fields changed. Fields that follow others by default go on doing so."""
-        fields = dict(vars(self))
+        fields = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        if self._has_default_beam:
+            fields["harvest"] = None
         if self.charge == self.harvest:
             fields["charge"] = None
         if self.initial_battery == self.battery_levels:
