@@ -401,3 +401,20 @@ def test_nodes_run_alike_as_bits_and_in_lists(battery):
         assert own.mean() == pytest.approx(other.mean(), abs=4 * error + 0.001)
     served = few.nodes.filter(policy="lqf")["served"]
     assert served.to_numpy() == pytest.approx(served.mean(), abs=5 * served.mean() ** 0.5)
+
+
+def test_a_scheduler_with_memory_is_reset_before_each_replication():
+    class Turns:
+        def reset(self):
+            self.slot = -1
+
+        def __call__(self, battery, queue):
+            self.slot += 1
+            return self.slot % len(queue)
+
+    network = rwsn.Network.paper(3, arrival=0.3)
+    policies = ["round-robin", rwsn.policies.Scheduler(Turns(), name="turns", memory=True)]
+    result = rwsn.simulate(network, policies, slots=1000, warmup=1000, replications=3, trace=5)
+    for table in (result.runs, result.nodes, result.trace):
+        built_in, own = table.partition_by("policy", include_key=False)
+        assert own.equals(built_in)

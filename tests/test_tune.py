@@ -2,6 +2,7 @@
 
 import concurrent.futures as futures
 import dataclasses
+import importlib.metadata
 import json
 import multiprocessing
 import os
@@ -355,3 +356,18 @@ def test_a_terminal_shows_progress_and_ctrl_c_stops_it(spawn, call):
     child.send_signal(signal.SIGINT)
     assert child.communicate(timeout=60)[0] == "stopped\n"
     os.close(ours)
+
+
+@pytest.mark.parametrize("library", ["numpy", "scipy"])
+def test_a_tuned_case_is_not_reused_under_another_library(library, tmp_path, monkeypatch):
+    def sweep():
+        tuned = rwsn.policies.Tuned("rc", effort=0.02)
+        rwsn.sweep(rwsn.Network.paper, {"n": [3]}, tuned, cache=tmp_path, slots=2000)
+        return len(list(tmp_path.glob("*.parquet")))
+
+    assert (sweep(), sweep()) == (1, 1)
+    version = importlib.metadata.version
+    monkeypatch.setattr(
+        importlib.metadata, "version", lambda name: version(name) + ".1" * (name == library)
+    )
+    assert sweep() == 2

@@ -101,7 +101,8 @@ class Scheduler(Configured):
     sequence of nodes.
 
     It is called in every slot, on the caller's thread, one replication after another. Set
-    `memory` if it keeps state between calls or draws random numbers: `evaluate` then refuses it.
+    `memory` if it keeps state between calls or draws random numbers: `evaluate` then refuses it,
+    and the function's `reset()`, if it has one, is called before each replication.
     """
 
     _title = "scheduler"

@@ -1,6 +1,7 @@
 """A protocol that is tuned for whichever network it meets."""
 
 import dataclasses
+import importlib.metadata
 from collections.abc import Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
@@ -62,7 +63,9 @@ class Tuned(Configured):
         if isinstance(family, Configured) and own is None:
             own = fingerprint(dataclasses.replace(family, cache_key=self.cache_key))
         key = self.cache_key and [self.cache_key, self.name]
-        return [self._title, own, key, repr(self._searched()), self.effort, self.seed]
+        # The search draws and ranks its points with these two, and they may change how.
+        libraries = list(map(importlib.metadata.version, ("numpy", "scipy")))
+        return [self._title, own, key, repr(self._searched()), self.effort, self.seed, libraries]
 
     def _fit(self, network: Network, threads: int | None) -> Fitted:
         return fit(tuned_for(self, network, threads)[0], network, threads)
