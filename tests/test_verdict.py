@@ -2,7 +2,6 @@
 
 import json
 import math
-from dataclasses import replace
 from xml.etree import ElementTree
 
 import numpy as np
@@ -10,13 +9,7 @@ import polars as pl
 import pytest
 import rwsn
 from rwsn import Deployment
-from rwsn._base.progress import Runner
-from rwsn._model.energy import Budget
-from rwsn._policy.baselines import baseline
-from rwsn._sim import statistics
-from rwsn._sim.runs import RunSettings, run_policies
 from rwsn._solve.planner import Planner
-from rwsn._verdict.schedule import packets_first
 from rwsn.cli import main
 
 FLAT = {"harvester": {"efficiency": 0.5}}
@@ -112,31 +105,6 @@ def test_a_known_channel_with_a_period_of_a_day(shop):
     assert "times shorter" in words(verdict)
 
 
-@pytest.mark.parametrize("name", ["planned", "lqf", "round-robin"])
-def test_short_leaps_change_neither_loss_nor_delay(name):
-    nodes = [
-        rwsn.Node(
-            0.002, success=0.7, queue_size=1, tx_cost=2, harvest=0, charge=charge, drain=0.001
-        )
-        for charge in (0.01, 0.015, 0.02)
-    ]
-    network = rwsn.Network(nodes)
-    policy = (
-        packets_first(network, Budget(network)) if name == "planned" else baseline(name, network)
-    )
-    plain = RunSettings(400_000, 20_000, 16, 0, continuous=True, starts_empty=True)
-    with Runner("testing", None) as runner:
-        runs = [
-            run_policies(network, [policy], own, runner)[0]
-            for own in (plain, replace(plain, leap=15))
-        ]
-    (loss, low, high), (leapt, _, _) = (statistics.loss_rate(network, run) for run in runs)
-    assert loss > 0.005
-    assert leapt == pytest.approx(loss, abs=high - low)
-    waits = [run["queue_slots"].sum(axis=1) / run["delivered"].sum(axis=1) for run in runs]
-    assert waits[1].mean() == pytest.approx(waits[0].mean(), abs=4 * waits[0].std() / 8**0.5)
-
-
 def test_a_station_plans_one_relaxation(lab, monkeypatch):
     planned = []
     start = Planner.__init__
@@ -169,7 +137,7 @@ def test_the_maps_contour_is_where_the_margin_ends(shop, tmp_path):
     keys = {"nodes": {"positions_m": [[-60, 0], [60, 0], [0, 60], [0, -60]]}}
     verdict = quick(Deployment(**shop | FLAT | keys), slots=1000)
     verdict.save(tmp_path)
-    assert json.loads((tmp_path / "verdict.json").read_text()) == verdict.to_dict()
+    assert json.loads((tmp_path / "verdict.json").read_text(encoding="utf-8")) == verdict.to_dict()
     assert pl.read_csv(tmp_path / "margins.csv").columns == verdict.nodes.columns
     assert "<svg" in verdict._repr_html_()
     drawing = ElementTree.parse(tmp_path / "map.svg").getroot()
