@@ -279,7 +279,7 @@ def storm_solver(network):
         lines.append("endmodule")
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "network.prism")
-        path.write_text("\n".join([*lines, "rewards", *losses, "endrewards"]))
+        path.write_text("\n".join([*lines, "rewards", *losses, "endrewards"]), encoding="utf-8")
         program = stormpy.parse_prism_program(str(path))
     [question] = stormpy.parse_properties("Rmin=? [LRA]", program)
     model = stormpy.build_model(program, [question])

@@ -32,13 +32,13 @@ def write(folder, form, rows):
         row.format(n=n, x=rng.uniform(0, 999), y=rng.uniform(0, 999)) for n in range(rows)
     )
     path = folder / f"{rows}.csv"
-    path.write_text(text.replace(".", ",") if form == "semicolons" else text)
+    path.write_text(text.replace(".", ",") if form == "semicolons" else text, encoding="utf-8")
     return path
 
 
 def with_csv_module(path, form):
     """x and y alone, from a file whose layout is known, with no checks."""
-    with path.open(newline="") as file:
+    with path.open(newline="", encoding="utf-8") as file:
         rows = list(csv.reader(file, delimiter=";" if form == "semicolons" else ","))
     first = 0 if form == "plain" else 1
     body = rows if form == "no header" else rows[1:]

@@ -75,7 +75,7 @@ def spawn(tmp_path):
 
     def start(code, **options):
         script = tmp_path / f"child{len(children)}.py"
-        script.write_text("import rwsn\n" + textwrap.dedent(code))
+        script.write_text("import rwsn\n" + textwrap.dedent(code), encoding="utf-8")
         options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True} | options
         children.append(subprocess.Popen([sys.executable, script], cwd=tmp_path, **options))
         return children[-1]

@@ -184,7 +184,11 @@ PLANNING = {
 
 def _general(kind):
     """Networks with ambient energy, modes, ages or several beams, by name, with their answers."""
-    lines = (Path(__file__).parent / "inputs" / "general_networks.jsonl").read_text().splitlines()
+    lines = (
+        (Path(__file__).parent / "inputs" / "general_networks.jsonl")
+        .read_text(encoding="utf-8")
+        .splitlines()
+    )
     return {
         case["name"]: (
             rwsn.Network(

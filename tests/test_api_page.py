@@ -16,7 +16,7 @@ import rwsn.plot
 from rwsn._policy.base import Fitted
 from rwsn._solve.tuning.report import Tuning
 
-PAGE = (Path(__file__).parents[1] / "docs" / "api.md").read_text()
+PAGE = (Path(__file__).parents[1] / "docs" / "api.md").read_text(encoding="utf-8")
 MODULES = (rwsn, rwsn.policies, rwsn.plot, rwsn.gym, rwsn.cli)
 # Users are handed these, so the page lists their members under a stand-in name.
 UNNAMED = {"solved": Fitted, "tuned.tuning": Tuning}

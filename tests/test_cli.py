@@ -29,15 +29,17 @@ def run(tmp_path, monkeypatch, capsys):
 @pytest.fixture
 def site(run):
     """Writes a site with the paper's steered beam, with some of its text replaced."""
-    template = (Path(__file__).parent / "fixtures/0.1.0/scenarios/init/site.toml").read_text()
-    Path("site.toml").write_text(template)
+    template = (Path(__file__).parent / "fixtures/0.1.0/scenarios/init/site.toml").read_text(
+        encoding="utf-8"
+    )
+    Path("site.toml").write_text(template, encoding="utf-8")
 
     def edited(*pairs):
         text = template
         for old, new in pairs:
             assert old in text
             text = text.replace(old, new)
-        Path("site.toml").write_text(text)
+        Path("site.toml").write_text(text, encoding="utf-8")
         return "site.toml"
 
     return edited
@@ -87,7 +89,8 @@ def test_nodes_that_cannot_send(run, site):
 
 def test_a_run_that_has_not_settled_says_so(run, site):
     text = run("run", site(), "--policies", "", "--no-search", "--slots", "10")
-    assert text.startswith("The run has not settled, so there is no firm answer")
+    assert text.startswith("The run is too short to show so low a loss, so there is no firm answer")
+    assert "run has not settled" in " ".join(text.split())
 
 
 def test_a_large_first_charge_does_not_pass_for_power(run, site):
@@ -109,10 +112,10 @@ def test_a_period_far_beyond_what_the_slots_need(run, site):
 
 
 def test_out_never_replaces_the_sites_own_files(site, capsys):
-    Path("links.csv").write_text("x,y\n3,4\n")
+    Path("links.csv").write_text("x,y\n3,4\n", encoding="utf-8")
     assert main(["run", site(("positions_m = [[2", 'file = "links.csv" #')), "--out", "."]) == 2
     assert "would replace" in capsys.readouterr().err
-    assert Path("links.csv").read_text() == "x,y\n3,4\n"
+    assert Path("links.csv").read_text(encoding="utf-8") == "x,y\n3,4\n"
 
 
 def test_the_report_keeps_text_as_text_and_the_schedule_runs(run, site):
@@ -120,14 +123,15 @@ def test_the_report_keeps_text_as_text_and_the_schedule_runs(run, site):
     Path("nodes.json").write_text(
         json.dumps(
             [{"id": name, "x": x, "y": 0} for name, x in zip(ids, (5, 12, 22, 90), strict=True)]
-        )
+        ),
+        encoding="utf-8",
     )
     scenario = site(
         ("positions_m = [[2", 'file = "nodes.json" #'), ("period_s = 2.0", "period_s = 0.45")
     )
     text = run("run", scenario, "--out", "out", "--policies", "fq")
     assert r"far & </svg>\x07: the harvester gives nothing from -21.9 dBm" in text
-    [cell] = json.loads(Path("out/verdict.json").read_text())["cells"]
+    [cell] = json.loads(Path("out/verdict.json").read_text(encoding="utf-8"))["cells"]
     assert [problem["id"] for problem in cell["problems"]] == ids[3:]
     assert cell["shortest_period_s"] is None
     assert 0.3 < cell["shortest_period_without_problems_s"] < 0.45
@@ -135,13 +139,13 @@ def test_the_report_keeps_text_as_text_and_the_schedule_runs(run, site):
     tags, words, page = [], [], HTMLParser()
     page.handle_starttag = lambda tag, attributes: tags.extend([tag, *dict(attributes)])
     page.handle_data = words.append
-    page.feed(Path("out/report.html").read_text())
+    page.feed(Path("out/report.html").read_text(encoding="utf-8"))
     assert not {"b", "script", "link", "src", "href"} & set(tags)
     assert {"<b>", "=1+1", "007"} <= set(words) & set(
         ElementTree.parse("out/map.svg").getroot().itertext()
     )
     for name in ("links", "node_results", "schedule"):
-        with Path(f"out/{name}.csv").open() as file:
+        with Path(f"out/{name}.csv").open(encoding="utf-8") as file:
             assert {row["id"] for row in csv.DictReader(file)} == {"<b>", "'=1+1", *ids[2:]}
 
     network = rwsn.Deployment.load(scenario).network()
@@ -228,7 +232,9 @@ def test_from_a_file_to_a_loss_rate_with_a_closed_form(run, site):
 
 
 def test_degrees_read_as_metres_are_the_first_thing_said(run, site):
-    Path("nodes.csv").write_text("X,Y,name\n8.51,47.36,alder\n8.63,47.41,birch\n8.55,47.45,cedar\n")
+    Path("nodes.csv").write_text(
+        "X,Y,name\n8.51,47.36,alder\n8.63,47.41,birch\n8.55,47.45,cedar\n", encoding="utf-8"
+    )
     scenario = site(
         ("positions_m = [[2", 'file = "nodes.csv" #'), ("position_m = [0, 0]", 'row = "alder"')
     )
@@ -242,7 +248,9 @@ def test_a_large_site_says_its_cost_first_and_lack_of_memory_is_one_line(site, c
     def exhausted(*_):
         raise MemoryError
 
-    Path("nodes.csv").write_text("x,y\n" + "".join(f"{n % 99},{n // 99}\n" for n in range(9000)))
+    Path("nodes.csv").write_text(
+        "x,y\n" + "".join(f"{n % 99},{n // 99}\n" for n in range(9000)), encoding="utf-8"
+    )
     monkeypatch.setattr("rwsn._verdict.findings.find", exhausted)
     assert main(["run", site(("positions_m = [[2", 'file = "nodes.csv" #'))]) == 2
     note, error = capsys.readouterr().err.splitlines()

@@ -10,7 +10,9 @@ from rwsn import Deployment
 from scipy import optimize, stats
 
 INPUTS = Path(__file__).parent / "inputs"
-TEMPLATE = (Path(__file__).parent / "fixtures/0.1.0/scenarios/init/site.toml").read_text()
+TEMPLATE = (Path(__file__).parent / "fixtures/0.1.0/scenarios/init/site.toml").read_text(
+    encoding="utf-8"
+)
 
 
 def at(lab, *distances_m, **changes):
@@ -21,7 +23,9 @@ def at(lab, *distances_m, **changes):
 
 def efficiencies(lab, tmp_path, levels_dbm, **changes):
     path = tmp_path / "gains.csv"
-    path.write_text("x,y,gain_db\n" + "".join(f"1,1,{level - 30}\n" for level in levels_dbm))
+    path.write_text(
+        "x,y,gain_db\n" + "".join(f"1,1,{level - 30}\n" for level in levels_dbm), encoding="utf-8"
+    )
     site = Deployment(
         **(lab | {"nodes": {"file": path}, "harvester": changes.pop("harvester")})
     ).replace(station={"power_w": 1}, **changes)
@@ -111,7 +115,7 @@ def test_harvesters(lab, tmp_path):
         [0, 0.05, 0.3, 0.6, 0.06]
     )
     (tmp_path / "curve.csv").write_text(
-        "Input power (dBm);Efficiency (%)\n-21;-0,1\n-10;55\n0;60\n"
+        "Input power (dBm);Efficiency (%)\n-21;-0,1\n-10;55\n0;60\n", encoding="utf-8"
     )
     assert efficiencies(
         lab, tmp_path, levels, harvester={"file": tmp_path / "curve.csv"}
@@ -203,7 +207,8 @@ def test_each_node_belongs_to_the_strongest_station(lab):
 
 def test_degrees_and_a_nodes_own_settings(lab, tmp_path):
     (tmp_path / "n.csv").write_text(
-        "id,lat,lon,period,queue,weight\nmast,45,10,,,\na,45.0001,10,2,3,5\nb,45,10.0001,,,\n"
+        "id,lat,lon,period,queue,weight\nmast,45,10,,,\na,45.0001,10,2,3,5\nb,45,10.0001,,,\n",
+        encoding="utf-8",
     )
     lab |= {"nodes": {"file": tmp_path / "n.csv"}}
     by_row = Deployment(**(lab | {"station": {"row": "mast", "power_w": 3}}))
@@ -235,7 +240,7 @@ def test_degrees_and_a_nodes_own_settings(lab, tmp_path):
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
 def test_a_scenario_as_windows_saves_it(tmp_path, encoding):
     (tmp_path / "pläne").mkdir()
-    (tmp_path / "pläne" / "n.csv").write_text("x,y\n3,4\n")
+    (tmp_path / "pläne" / "n.csv").write_text("x,y\n3,4\n", encoding="utf-8")
     text = TEMPLATE.replace("positions_m =", "file = 'pläne\\n.csv' #").replace("\n", "\r\n")
     (tmp_path / "site.toml").write_bytes(text.encode(encoding))
     assert Deployment.load(tmp_path / "site.toml").links["distance_m"].to_list() == [5]
@@ -263,7 +268,7 @@ def test_a_scenario_as_windows_saves_it(tmp_path, encoding):
     ],
 )
 def test_a_faulty_scenario_is_named(tmp_path, old, new, words):
-    (tmp_path / "site.toml").write_text(TEMPLATE.replace(old, new))
+    (tmp_path / "site.toml").write_text(TEMPLATE.replace(old, new), encoding="utf-8")
     with pytest.raises(rwsn.InputError, match=f"site.toml.*{words}"):
         Deployment.load(tmp_path / "site.toml")
 

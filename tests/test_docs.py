@@ -22,7 +22,9 @@ def examples(page):
     """Each block of code as (language, code, the console blocks between it and the next)."""
     found = []
     for language, text in re.findall(
-        r"^```(python|sh|console)\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE
+        r"^```(python|sh|console)\n(.*?)^```",
+        page.read_text(encoding="utf-8"),
+        re.DOTALL | re.MULTILINE,
     ):
         if language == "console":
             found[-1][2].append(text)
@@ -77,18 +79,20 @@ def test_examples_run_and_print_what_is_shown(page, tmp_path):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+    for path, anchor in re.findall(
+        r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")
+    ):
         target = page.parent / path if path else page
         assert target.exists()
         if anchor:
-            headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
+            headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
             assert anchor in [
                 re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings
             ]
 
 
 def test_the_readmes_loss_rates():
-    text = " ".join((ROOT / "README.md").read_text().split())
+    text = " ".join((ROOT / "README.md").read_text(encoding="utf-8").split())
     [sentences] = re.findall(r"the planned schedule loses .*? E-QAT \S+", text)
     network = rwsn.Network.paper(40)
     solution = rwsn.solve(network)
@@ -104,7 +108,7 @@ def test_q_learning_comes_near_the_optimum():
 
 
 def test_the_docs_list_every_scenario_key():
-    scenarios = (ROOT / "docs" / "scenarios.md").read_text()
+    scenarios = (ROOT / "docs" / "scenarios.md").read_text(encoding="utf-8")
     assert [
         key
         for section in _SECTIONS.values()
@@ -114,13 +118,18 @@ def test_the_docs_list_every_scenario_key():
 
 
 def test_the_files_on_the_scenario_page_are_read_as_it_says(tmp_path):
-    page = (ROOT / "docs" / "scenarios.md").read_text()
+    page = (ROOT / "docs" / "scenarios.md").read_text(encoding="utf-8")
     for language, name in (("toml", "site.toml"), ("text", "nodes.csv")):
         [text] = re.findall(rf"^```{language}\n(.*?)^```", page, re.DOTALL | re.MULTILINE)
-        (tmp_path / name).write_text(text)
+        (tmp_path / name).write_text(text, encoding="utf-8")
     site = rwsn.Deployment.load(tmp_path / "site.toml")
     assert len(site.network()) == 2
     assert rwsn.read_positions(tmp_path / "nodes.csv").rows() == [
         ("bench-01", 1.5, 1, 0, 30),
         ("bench-02", 4.5, 1, 0, None),
     ]
+
+
+def test_the_readme_says_which_schedules_its_bounds_cover():
+    limits = (ROOT / "README.md").read_text(encoding="utf-8").partition("## Limits")[2]
+    assert "served must send if it can" in " ".join(limits.split())

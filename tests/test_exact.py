@@ -287,7 +287,7 @@ def test_a_containers_limit_counts(tmp_path, monkeypatch):
         "job/memory.stat": "inactive_file 2000000\nactive_file 3000000",
     }
     for name, text in files.items():
-        (tmp_path / name).write_text(text + "\n")
+        (tmp_path / name).write_text(text + "\n", encoding="utf-8")
     monkeypatch.setattr(machine, "_CGROUPS", tmp_path)
     monkeypatch.setattr(machine, "_MEMBERSHIP", tmp_path / "membership")
     with pytest.raises(rwsn.TooLargeError, match="at hand is 25 MB"):

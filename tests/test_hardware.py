@@ -67,7 +67,7 @@ def test_ambient_power_as_a_column(shop, tmp_path):
     site = Deployment(**shop | {"nodes": {"file": path}}).replace(harvester={"ambient_w": 1e-6})
     assert site.links["unserved_power_w"].to_list() == pytest.approx([40e-6, 1e-6])
     # Without a unit of power, it is a temperature as likely as not.
-    path.write_text("x,y,ambient\n90,0,21\n0,90,19\n")
+    path.write_text("x,y,ambient\n90,0,21\n0,90,19\n", encoding="utf-8")
     assert site.replace().links["unserved_power_w"].to_list() == pytest.approx([1e-6, 1e-6])
 
 

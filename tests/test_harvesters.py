@@ -18,7 +18,7 @@ def site(lab, tmp_path):
             file = tmp_path / "curve.csv"
         # A hair above, since nothing is harvested below the first point.
         gains = "".join(f"1,1,{level - 30 + 1e-9}\n" for level in levels_dbm)
-        (tmp_path / "nodes.csv").write_text("x,y,gain_db\n" + gains)
+        (tmp_path / "nodes.csv").write_text("x,y,gain_db\n" + gains, encoding="utf-8")
         lab["station"]["power_w"] = 1
         sections = {"nodes": {"file": tmp_path / "nodes.csv"}, "harvester": {"file": file, **keys}}
         return rwsn.Deployment(**(lab | sections))
@@ -73,7 +73,9 @@ def test_a_digitisers_curves_side_by_side(site):
     second = ["", "", "input_dbm", "efficiency"]
     assert efficiencies(site(path, [-12.1, 0.1], columns=first)) == [0.034, 0.54]
     assert efficiencies(site(path, [-11.9, 0.2], columns=second)) == [0.02, 0.51]
-    assert efficiencies(site(path.read_text() + ",,5,40\n", [0.1], columns=first)) == [0.54]
+    assert efficiencies(
+        site(path.read_text(encoding="utf-8") + ",,5,40\n", [0.1], columns=first)
+    ) == [0.54]
 
 
 def test_a_repeated_sweep_is_averaged(site):

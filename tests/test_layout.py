@@ -10,7 +10,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
 PACKAGE = ROOT / "python" / "rwsn"
-PAGE = (ROOT / "docs" / "architecture.md").read_text()
+PAGE = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
 # The manual's listing is the rule: each entry may import those above it.
 FLOW = [
     "_core",
@@ -20,7 +20,9 @@ FLOW = [
     ),
 ]
 TREES = {
-    ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts): ast.parse(path.read_text())
+    ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts): ast.parse(
+        path.read_text(encoding="utf-8")
+    )
     for path in PACKAGE.rglob("*.py")
     if path.parent != PACKAGE or not path.name.startswith("__")
 }
@@ -69,7 +71,11 @@ def test_rust_modules_import_in_no_circle():
     for folder in {path.parent for path in (ROOT / "rust").glob("*/src/**/*.rs")}:
         prefix = "crate" if folder.name == "src" else "super"
         graph = {
-            path.stem: set(re.findall(rf"^use {prefix}::([a-z_]+)", path.read_text(), re.MULTILINE))
+            path.stem: set(
+                re.findall(
+                    rf"^use {prefix}::([a-z_]+)", path.read_text(encoding="utf-8"), re.MULTILINE
+                )
+            )
             for path in folder.glob("*.rs")
         }
         graphlib.TopologicalSorter(graph).prepare()
@@ -79,3 +85,12 @@ def test_importing_rwsn_loads_no_heavy_library():
     heavy = {"polars", "scipy", "pydantic", "jinja2", "tqdm"}
     code = f"import sys, rwsn; print({heavy} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
+
+
+def test_text_files_are_opened_with_an_encoding():
+    folders = (PACKAGE, ROOT / "tests", ROOT / "benches")
+    for path in (path for folder in folders for path in folder.rglob("*.py")):
+        for call in ast.walk(ast.parse(path.read_bytes())):
+            name = getattr(getattr(call, "func", None), "attr", None)
+            if name in ("read_text", "write_text") and len(call.args) == (name == "write_text"):
+                assert call.keywords, f"{path}, line {call.lineno}"

@@ -147,7 +147,10 @@ def test_pickled_sites_need_their_files_only_to_change(name, scenario, monkeypat
 def test_the_verdicts_keys_files_and_answer(tmp_path):
     folder = RELEASE / "scenarios" / "greenhouse"
     assert main(["run", str(folder / "site.toml"), "--out", str(tmp_path), "--policies", "fq"]) == 0
-    new, old = (json.loads((place / "verdict.json").read_text()) for place in (tmp_path, folder))
+    new, old = (
+        json.loads((place / "verdict.json").read_text(encoding="utf-8"))
+        for place in (tmp_path, folder)
+    )
     assert_has_keys(new, old)
     [cell], [stored] = new["cells"], old["cells"]
     for key in ("station", "nodes", "keeps_up", "battery", "limit", "shortest_period_s"):

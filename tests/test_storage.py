@@ -93,11 +93,11 @@ def test_a_failed_save_keeps_the_old_file(tmp_path, monkeypatch):
     def disk_is_full(_):
         raise OSError(28, "No space left on device")
 
-    (tmp_path / "old").write_text("precious")
+    (tmp_path / "old").write_text("precious", encoding="utf-8")
     monkeypatch.setattr("os.fsync", disk_is_full)
     with pytest.raises(rwsn.InputError, match="No space"):
         rwsn.solve(SMALL).save(tmp_path / "old")
-    assert [path.read_text() for path in tmp_path.iterdir()] == ["precious"]
+    assert [path.read_text(encoding="utf-8") for path in tmp_path.iterdir()] == ["precious"]
 
 
 def test_a_killed_solve_resumes_with_the_same_answer(tmp_path, spawn):

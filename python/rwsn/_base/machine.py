@@ -39,7 +39,9 @@ def _process_room() -> Iterator[int]:
 def _container_room() -> Iterator[int]:
     """The room left in each control group above this process, of version 2 or 1."""
     try:
-        memberships = [line.split(":", 2) for line in _MEMBERSHIP.read_text().splitlines()]
+        memberships = [
+            line.split(":", 2) for line in _MEMBERSHIP.read_text("utf-8", "replace").splitlines()
+        ]
     except OSError:
         return
     for _, controllers, path in memberships:
@@ -59,9 +61,12 @@ def _container_room() -> Iterator[int]:
         own = Path(path.lstrip("/"))
         for group in (root / part for part in (own, *own.parents)):
             try:
-                limit, used = (int((group / name).read_text()) for name in names[:2])
+                limit, used = (
+                    int((group / name).read_text("utf-8", "replace")) for name in names[:2]
+                )
                 stats = dict(
-                    line.split() for line in (group / "memory.stat").read_text().splitlines()
+                    line.split()
+                    for line in (group / "memory.stat").read_text("utf-8", "replace").splitlines()
                 )
             except (OSError, ValueError):
                 continue
