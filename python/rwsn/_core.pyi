@@ -15,7 +15,9 @@ __all__ = [
     "Policy",
     "Relaxation",
     "Sweeper",
+    "Walls",
     "__version__",
+    "budget_losses",
     "cores",
     "simulate",
     "stale_indices",
@@ -43,8 +45,28 @@ class Network:
         """Service, the rest of the slot and its cost, with the states in a table's order."""
     def budgets(self) -> list[dict[str, Any]]:
         """For each kind of node: what its rules allow in the long run. See model/budget.rs."""
+    def budget_loss(self) -> float:
+        """The least loss rate that those allow."""
     def pooled_loss(self) -> float:
         """A lower bound on the weighted packets lost in a slot."""
+
+@final
+class Walls:
+    """Each is its corners and its loss. Points are x and y in turn."""
+
+    def __new__(cls, walls: Sequence[tuple[Sequence[Sequence[float]], float]]) -> Self: ...
+    def losses(self, source: Sequence[float], points: _Floats) -> _Floats:
+        """Summed over the crossings between the source and each point."""
+    def distances(self, points: _Floats) -> _Floats:
+        """From each point to the nearest wall."""
+
+def budget_losses(
+    network: Network,
+    stations: int,
+    station_of: _Integers,
+    energies: tuple[_Floats, _Floats, _Floats, _Floats],
+) -> _Floats:
+    """For each draw. The energies are ambient, tx_cost, harvest and charge: see site/draws.rs."""
 
 @final
 class Policy:

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._base.arrays import Floats, ratio
-from .network import Network, base_rates, kind_of, weighted_rates
+from .._base.arrays import Floats
+from .network import Network, base_rates, kind_of, native, weighted_rates
 from .node import Node, base_rate, in_modes
 
 _SILENCES = {
@@ -84,44 +84,15 @@ class Budget:
         self.top = np.array(_each(network, "top"))
         #: Whether service raises an empty battery at all.
         self.rises = np.array(_each(network, "rises"))
-        self._recovers = np.array(_each(network, "recovers"))
-        self._energy = np.array(_each(network, "energy"))
         #: Whether service adds anything.
-        self.is_charged = self._energy[:, 1] > 0
-        self._must_be_awake = np.array([awake is not None for awake in _each(network, "awake")])
-        self._awake = np.array([awake or (0, 0, 0) for awake in _each(network, "awake")])
-
-    def _parts(self) -> tuple[Floats, Floats, Floats]:
-        """The part of its packets that a node's ambient energy pays for, and the share of the slots
-        that all its packets would take at the rate of that part, and at the rate of the rest."""
-
-        def services(needed: Floats, per_service: Floats) -> Floats:
-            return np.where((needed > 0) & (per_service <= 0), np.inf, ratio(needed, per_service))
-
-        ambient, per_service, per_send = self._energy.T
-        used = np.where(self._recovers, per_send, 0) * self.sends
-        awake = self._must_be_awake + np.where(self._recovers, self._awake[:, 2], 0) * self.sends
-        first = np.maximum(self.sends, services(awake, self._awake[:, 1]))
-        lacking = used - np.where(np.isfinite(first), first, 0) * per_service
-        paid = np.where(lacking > ambient, ratio(ambient, lacking), 1.0)
-        rest = np.maximum(first, services(used, per_service))
-        return paid, np.where(self._recovers, first, np.inf), np.where(self._recovers, rest, np.inf)
+        self.is_charged = np.array(_each(network, "is_charged"))
+        self._shares = np.array(_each(network, "slots"))
+        self._loss: float = native(network).budget_loss()
 
     def shares(self) -> Floats:
         """Of all slots, for packets and for charging. Infinite if no share is enough."""
-        paid, first, rest = self._parts()
-        return np.where(paid > 0, first, 0) * paid + np.where(paid < 1, rest, 0) * (1 - paid)
+        return self._shares
 
     def least_loss(self) -> float:
         """If the station gave its time to the packets that take least of it."""
-        paid, first, rest = self._parts()
-        rates = np.concatenate([first, rest])
-        is_possible = np.isfinite(rates)
-        parts = np.concatenate([paid, 1 - paid])[is_possible]
-        traffic = np.tile(self.traffic, 2)[is_possible] * parts
-        shares = rates[is_possible] * parts
-        order = np.argsort(-ratio(traffic, shares))
-        left = 1 - (np.cumsum(shares[order]) - shares[order])
-        delivered = traffic[order] @ np.clip(ratio(left, shares[order]), 0, 1)
-        loss = float(ratio(self.traffic.sum() - delivered, self.traffic.sum()))
-        return loss if loss > 1e-12 else 0.0
+        return min(self._loss, 1.0) if self._loss > 1e-12 else 0.0

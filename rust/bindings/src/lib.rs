@@ -8,6 +8,7 @@ mod network;
 mod plan;
 mod policy;
 mod simulate;
+mod site;
 mod values;
 
 #[pyo3::pymodule]
@@ -26,6 +27,8 @@ mod _core {
     use super::policy::Policy;
     #[pymodule_export]
     use super::simulate::simulate;
+    #[pymodule_export]
+    use super::site::{Walls, budget_losses};
     #[pymodule_export]
     use super::values::{Greedy, Layout};
 

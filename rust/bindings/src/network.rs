@@ -4,7 +4,7 @@ use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 use rwsn_core::model::{
-    self, Balance, Budget, ChannelState, Kernel, Mode, Node, Shape, Silence, Sparse,
+    self, Budget, ChannelState, Demand, Kernel, Mode, Node, Shape, Silence, Sparse,
 };
 
 /// Rows, columns and values.
@@ -75,11 +75,10 @@ fn node(fields: &Fields) -> PyResult<Node> {
 
 #[derive(IntoPyObject)]
 struct NamedBudget {
-    energy: (f64, f64, f64),
-    awake: Option<(f64, f64, f64)>,
+    slots: f64,
+    is_charged: bool,
     least_cost: f64,
     top: f64,
-    recovers: bool,
     rises: bool,
     use_per_slot: f64,
     battery_matters: bool,
@@ -116,23 +115,27 @@ impl Network {
     }
 
     fn budgets(&self) -> Vec<NamedBudget> {
-        let parts = |balance: Balance| (balance.per_slot, balance.per_service, balance.per_send);
         let named = |node: &Node| {
-            let Budget { energy, awake, least_cost, top, recovers, rises, use_per_slot } =
-                Budget::new(node);
+            let budget = Budget::new(node);
             NamedBudget {
-                energy: parts(energy),
-                awake: awake.map(parts),
-                least_cost,
-                top,
-                recovers,
-                rises,
-                use_per_slot,
+                slots: Demand::of(node, &budget).iter().map(|demand| demand.slots).sum(),
+                is_charged: budget.energy.per_service > 0.0,
+                least_cost: budget.least_cost,
+                top: budget.top,
+                rises: budget.rises,
+                use_per_slot: model::use_per_slot(node),
                 battery_matters: model::Rules::safe_level(node).is_none(),
                 silence: Silence::of(node).map(|reason| format!("{reason:?}")),
             }
         };
         self.0.kinds.iter().map(named).collect()
+    }
+
+    fn budget_loss(&self) -> f64 {
+        let of = |node| Demand::of(node, &Budget::new(node));
+        let by_kind: Vec<_> = self.0.kinds.iter().map(of).collect();
+        let mut demands = self.0.kind_of.iter().flat_map(|&kind| by_kind[kind]).collect();
+        model::least_lost(&mut demands) / self.0.cost_scale().max(f64::MIN_POSITIVE)
     }
 
     fn objective_range(&self) -> (f64, f64) {

@@ -10,6 +10,7 @@ pub mod mdp;
 pub mod model;
 pub mod plan;
 pub mod sim;
+pub mod site;
 mod vectors;
 
 pub use error::{Error, Result};

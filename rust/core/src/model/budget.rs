@@ -28,9 +28,6 @@ pub struct Budget {
     pub recovers: bool,
     /// Whether service can raise an empty battery at all.
     pub rises: bool,
-    /// The levels a slot that drain and its packets take, if it is served only to send them. 0 if
-    /// the battery can never block a packet or a sample.
-    pub use_per_slot: f64,
 }
 
 /// Why no schedule can keep a node delivering.
@@ -66,7 +63,9 @@ impl Silence {
     }
 }
 
-fn use_per_slot(node: &Node) -> f64 {
+/// The levels a slot that drain and its packets take, if it is served only to send them. 0 if the
+/// battery can never block a packet or a sample.
+pub fn use_per_slot(node: &Node) -> f64 {
     if Rules::safe_level(node).is_some() {
         return 0.0;
     }
@@ -149,7 +148,6 @@ impl Budget {
             top: levels(top),
             recovers: least_cost <= if rises { top } else { 0 },
             rises,
-            use_per_slot: use_per_slot(node),
         }
     }
 }

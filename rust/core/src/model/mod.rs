@@ -3,6 +3,7 @@
 
 mod budget;
 mod choice;
+mod demand;
 mod kernel;
 mod node;
 mod rules;
@@ -10,8 +11,9 @@ mod sparse;
 mod state;
 mod tables;
 
-pub use budget::{Balance, Budget, Silence};
+pub use budget::{Balance, Budget, Silence, use_per_slot};
 pub use choice::{Choice, Chooser, HighestPriority};
+pub use demand::{Demand, least_lost};
 pub use kernel::{Kernel, Stage};
 #[cfg(test)]
 pub(crate) use node::example;

@@ -1,0 +1,83 @@
+//! The share of a station's slots that each node needs, and the least loss when they run short.
+//!
+//! The packets that a node's ambient energy pays for take only the slots in which they are sent.
+//! The others also take slots for charging. A station loses least if it gives its time to the
+//! packets that take least of it, which is a fractional knapsack.
+
+use super::{Budget, Node};
+
+/// A part of a node's packets.
+#[derive(Clone, Copy, Debug)]
+pub struct Demand {
+    /// Weighted packets a slot.
+    pub traffic: f64,
+    /// The share of all slots that delivering them takes. Infinite if no share is enough.
+    pub slots: f64,
+}
+
+impl Demand {
+    /// For the packets that its ambient energy pays for, and for the others.
+    pub fn of(node: &Node, budget: &Budget) -> [Self; 2] {
+        let packets = node.mean_arrivals();
+        let part = |share: f64, slots_for_all: f64| Demand {
+            traffic: share * node.weight * packets,
+            slots: if share > 0.0 { share * slots_for_all } else { 0.0 },
+        };
+        if !budget.recovers {
+            return [part(0.0, 0.0), part(1.0, f64::INFINITY)];
+        }
+        let success = node.modes.iter().map(|mode| mode.success).fold(1e-30, f64::max);
+        let sends = packets / success;
+        let to_stay_awake = budget
+            .awake
+            .map_or(0.0, |awake| services(1.0 + awake.per_send * sends, awake.per_service));
+        let least_slots = sends.max(to_stay_awake);
+        let energy = budget.energy;
+        let used = energy.per_send * sends;
+        let charged = if least_slots.is_finite() { least_slots * energy.per_service } else { 0.0 };
+        let lacking = used - charged;
+        let paid = if lacking > energy.per_slot { energy.per_slot / lacking } else { 1.0 };
+        let with_charging = least_slots.max(services(used, energy.per_service));
+        [part(paid, least_slots), part(1.0 - paid, with_charging)]
+    }
+}
+
+fn services(needed: f64, per_service: f64) -> f64 {
+    match (needed > 0.0, per_service > 0.0) {
+        (true, true) => needed / per_service,
+        (true, false) => f64::INFINITY,
+        (false, _) => 0.0,
+    }
+}
+
+/// The least traffic that one station leaves undelivered. It reorders the demands.
+pub fn least_lost(demands: &mut Vec<Demand>) -> f64 {
+    let mut lost = 0.0;
+    demands.retain(|demand| {
+        lost += if demand.slots.is_finite() { 0.0 } else { demand.traffic };
+        demand.slots.is_finite() && demand.slots > 0.0
+    });
+    if demands.iter().map(|demand| demand.slots).sum::<f64>() <= 1.0 {
+        return lost;
+    }
+    let worth = |demand: &Demand| demand.traffic / demand.slots;
+    demands.sort_unstable_by(|one, other| worth(other).total_cmp(&worth(one)));
+    let mut left: f64 = 1.0;
+    for demand in demands {
+        lost += demand.traffic * (1.0 - (left / demand.slots).clamp(0.0, 1.0));
+        left -= demand.slots;
+    }
+    lost
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_dearest_packets_are_lost_first() {
+        let demands = [(1.0, 0.75), (1.0, 0.5), (0.25, f64::INFINITY)];
+        let mut demands = demands.map(|(traffic, slots)| Demand { traffic, slots }).to_vec();
+        assert!((least_lost(&mut demands) - (0.25 + 1.0 / 3.0)).abs() < 1e-12);
+    }
+}
