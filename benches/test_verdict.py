@@ -5,6 +5,8 @@ import pytest
 import rwsn
 from verdicts import CURVE
 
+SCATTER_DB = 4
+
 
 def room(antennas, spill):
     return rwsn.Deployment(
@@ -31,3 +33,34 @@ def test_a_slower_site(versus, station, change):
         f"verdict {station} {change}", lambda: rwsn.assess(slower), lambda: rwsn.assess(site), 2
     )
     assert all(verdict.keeps_up for verdict in verdicts)
+
+
+def thousand():
+    return room(32, False).replace(
+        slot_s=0.01,
+        nodes={"positions_m": np.random.default_rng(0).uniform(-10, 10, (1000, 2)).tolist()},
+        station={"eirp_w": 100},
+        battery={"capacity_j": 0.001, "idle_power_w": 2e-7},
+        channel={"shadowing_db": 0},
+    )
+
+
+def walls(count):
+    starts = np.random.default_rng(1).uniform(-10, 10, (count, 2))
+    return [{"points_m": [start, start + 0.25], "loss_db": 0.1} for start in starts]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("change", ["scatter", "walls"])
+def test_a_thousand_nodes_in_a_building(versus, change):
+    """The scatter leaves a chance near a half, which takes the most draws."""
+    site = thousand()
+    keys = (
+        {"channel": {"shadowing_db": SCATTER_DB}} if change == "scatter" else {"wall": walls(1000)}
+    )
+
+    def assess(**changes):
+        return rwsn.assess(site.replace(**changes), policies=[], search=False)
+
+    verdicts = versus(f"verdict with {change}", lambda: assess(**keys), assess, 3)
+    assert verdicts[0].keeps_up if change == "walls" else 0.2 < verdicts[0].chance < 0.8

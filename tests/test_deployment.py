@@ -165,7 +165,7 @@ def test_heights_from_different_levels_are_warned_of(lab):
 def test_a_site_keeps_the_doubt_of_degrees():
     with pytest.warns(rwsn.ResultWarning, match=r'degrees.*columns = \["lon", "lat", "id"\]'):
         site = Deployment.load(INPUTS / "degrees_as_xy.toml")
-    assert "may be degrees" in site._survey.cautions[0]
+    assert "may be degrees" in site._model.cautions[0]
     mended = site.replace(nodes={"columns": ["lon", "lat", "id"]})
     assert mended.links["distance_m"].to_list() == pytest.approx([10_631, 10_451], abs=2)
 
@@ -175,7 +175,7 @@ def test_a_scenarios_guessed_code_page_is_said():
         rwsn.ResultWarning, match=r"gbk_scenario.toml does not say its encoding.*UTF-8"
     ):
         site = Deployment.load(INPUTS / "gbk_scenario.toml")
-    assert repr(site.links["id"][0]) in site._survey.cautions[0]
+    assert repr(site.links["id"][0]) in site._model.cautions[0]
 
 
 def test_a_real_datasheet(lab, tmp_path, data):
@@ -261,8 +261,8 @@ def test_a_scenario_as_windows_saves_it(tmp_path, encoding):
         ("period_s = 2.0", "period_s = nan", "period_s should be a finite number"),
         ("period_s = 2.0", "period_s = true", "period_s should be a number, not True"),
         ("slot_s = 0.1", "slot_s = 0,1", "line 5.*decimals with a point"),
-        ("format_version = 1", "format_version = 3", "upgrade rwsn"),
-        ("format_version = 1", "format_version = 3.0", "format_version"),
+        ("format_version = 1", "format_version = 4", "upgrade rwsn"),
+        ("format_version = 1", "format_version = 4.0", "format_version"),
         ('# file = "nodes.csv"', 'file = "nodes.csv"', "exactly one of file, positions_m"),
         ("frequency_hz = 915e6", "frequency_hz = 915", "more power than the station sends"),
     ],

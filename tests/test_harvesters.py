@@ -84,7 +84,7 @@ def test_a_repeated_sweep_is_averaged(site):
     ):
         repeated = site(INPUTS / "harv_repeated_sweep.csv")
     assert efficiencies(repeated) == [0.25, 0.55]
-    assert "mean was used" in repeated._survey.cautions[0]
+    assert "mean was used" in repeated._model.cautions[0]
 
 
 @pytest.mark.parametrize(
@@ -128,4 +128,4 @@ def test_faults_are_named(site, file, keys, words):
 
 def test_a_released_pickle_has_the_new_key():
     path = Path(__file__).parent / "fixtures" / "0.1.0" / "pickles" / "Deployment.pickle"
-    assert pickle.loads(path.read_bytes())._survey.scenario.harvester.columns is None
+    assert pickle.loads(path.read_bytes())._model.scenario.harvester.columns is None

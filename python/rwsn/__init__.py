@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from ._sim.results import Result
     from ._solve.matrices import Matrices, export
     from ._verdict.assess import Verdict, assess
-    from .deployment import Deployment, read_positions
+    from .deployment import Deployment, calibrate, read_positions
 
 __all__ = [
     "ChannelState",
@@ -40,6 +40,7 @@ __all__ = [
     "Verdict",
     "__version__",
     "assess",
+    "calibrate",
     "evaluate",
     "export",
     "load",
@@ -60,6 +61,7 @@ _HOMES = {
     "assess": "_verdict.assess",
     "place": "_placing.place",
     "Deployment": "deployment",
+    "calibrate": "deployment",
     "read_positions": "deployment",
     "sweep": "_compare.sweep",
     "tune": "_compare.tuning",

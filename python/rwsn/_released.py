@@ -6,6 +6,8 @@ import sys
 from types import ModuleType
 from typing import Any
 
+import numpy as np
+
 _ERRORS = ("Error", "InputError", "TooLargeError", "ConvergenceError", "ResultWarning")
 #: Modules that are gone, with their names. All of these are in `rwsn` itself.
 _PUBLIC = {
@@ -27,6 +29,7 @@ _PICKLED = {
         "_unpickle": "rwsn._policy.solved:unpickle_exact",
     },
     "policies": {"_Baseline": "rwsn.policies._names:_Baseline"},
+    "deployment._survey": {"Survey": "rwsn.deployment._site_model:SiteModel"},
     "deployment._link": {"Budget": "rwsn.deployment._link_budget:Energies"},
 }
 
@@ -50,9 +53,22 @@ def _finder(module: ModuleType, homes: dict[str, str]) -> Any:
     return find
 
 
-def survey_fields(state: dict[str, Any]) -> dict[str, Any]:
+def site_model_fields(state: dict[str, Any]) -> dict[str, Any]:
     """From the attributes of a `Deployment` that 0.1.0 pickled."""
     fields = {name: state[f"_{name}"] for name in ("scenario", "names", "places", "links")}
     fields["links"] = fields["links"].with_columns(unserved_power_w=0.0, ambient=0.0, ambient_w=0.0)
     renamed = {"station_of": state["_cell_of"], "energies": state["_budget"]}
-    return fields | renamed | {"cautions": tuple(state["_cautions"])}
+    return with_total_received(fields | renamed | {"cautions": tuple(state["_cautions"])})
+
+
+def with_total_received(fields: dict[str, Any]) -> dict[str, Any]:
+    """The fields of a site's model, whose links lacked this column up to 0.3.0."""
+    links, inputs = fields["links"], fields.get("inputs")
+    if "total_received_dbm" in links.columns:
+        return fields
+    total_dbm = links["received_dbm"].to_numpy()
+    if inputs is not None:
+        total_dbm = total_dbm + 10 * np.log10(
+            1 + inputs.other_spill / np.maximum(inputs.beam, 1e-303)
+        )
+    return fields | {"links": links.with_columns(total_received_dbm=total_dbm)}

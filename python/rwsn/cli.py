@@ -8,7 +8,8 @@ import sys
 import warnings
 from collections.abc import Sequence
 from importlib import resources
-from typing import NoReturn
+from pathlib import Path
+from typing import TYPE_CHECKING, NoReturn
 
 from ._base import machine
 from ._base.errors import Error, InputError
@@ -18,7 +19,12 @@ from ._model.network import Network
 from ._solve.solver import solve
 from ._store import files
 
+if TYPE_CHECKING:
+    from .deployment import Deployment
+
 __all__ = ["main"]
+
+_PLACE_KEYS = ("latitude_deg", "longitude_deg", "height_m", "azimuth_deg", "tilt_deg")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -39,7 +45,7 @@ def _share(text: str) -> float:
 def _parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="rwsn", description="Schedules for wirelessly powered sensor networks.")
     parser.add_argument("--version", action="version", version=f"rwsn {__version__}")
-    commands = parser.add_subparsers(required=True, metavar="{demo,init,run,place,paper}")
+    commands = parser.add_subparsers(required=True, metavar="{demo,init,run,place,calibrate,paper}")
 
     demo = commands.add_parser("demo", help="the paper's six schemes at 40 nodes, with the bound")
     demo.set_defaults(command=_demo)
@@ -55,10 +61,20 @@ def _parser() -> argparse.ArgumentParser:
         command.add_argument(
             "--target", type=_share, default=0.01, help="the loss to stay under (default: 1%%)"
         )
+        command.add_argument(
+            "--confidence",
+            type=_share,
+            default=0.9,
+            help="with scatter, the chance of that which is needed (default: 90%%)",
+        )
         command.add_argument("--seed", type=int, default=0, help="default: 0")
 
     place.add_argument("--out", metavar="FILE", default="placed.toml", help="default: placed.toml")
-    place.add_argument("--count", type=int, help="so many stations (default: the fewest)")
+    place.add_argument("--count", type=int, help="so many new stations (default: the fewest)")
+    place.add_argument("--keep", action="store_true", help="add to the present stations")
+    place.add_argument(
+        "--spacing-m", type=float, help="from other stations (default: 2 with scatter, or else 0)"
+    )
     place.add_argument("--candidates", metavar="FILE", help="a position file of allowed points")
     place.add_argument("--step-m", type=float, default=1.0, help="of the grid (default: 1)")
     place.set_defaults(command=_place)
@@ -82,6 +98,13 @@ def _parser() -> argparse.ArgumentParser:
         "--slots", type=float, help="the length of each run (default: by the site's pace)"
     )
     run.set_defaults(command=_run)
+
+    calibrate = commands.add_parser("calibrate", help="fit path loss and scatter to a survey")
+    calibrate.add_argument("scenario", help="a scenario file with a [survey]")
+    calibrate.add_argument(
+        "--out", metavar="FILE", default="calibrated.toml", help="default: calibrated.toml"
+    )
+    calibrate.set_defaults(command=_calibrate)
 
     paper = commands.add_parser("paper", help="redraw the paper's figures and check its claims")
     paper.add_argument("--out", metavar="DIR", default="paper", help="default: paper")
@@ -168,15 +191,21 @@ def _run(options: argparse.Namespace) -> str:
     from ._verdict import assess, report
     from ._verdict.as_json import as_json
     from ._verdict.findings import find
-    from .deployment._site import Deployment, survey_of
+    from .deployment._site import Deployment, model_of
 
     names = options.policies
     if names is not None:
         names = list(dict.fromkeys(filter(None, map(str.strip, names.split(",")))))
     question = assess.checked_question(
-        options.target, names, not options.no_search, options.slots, options.seed, options.threads
+        options.target,
+        names,
+        not options.no_search,
+        options.slots,
+        options.seed,
+        options.threads,
+        options.confidence,
     )
-    site = survey_of(Deployment.load(options.scenario))
+    site = model_of(Deployment.load(options.scenario))
     folder = None if options.out is None else report.prepare(options.out, site, options.scenario)
     if cost := assess.expected_cost(site, question):
         _complain("note", cost)
@@ -189,37 +218,53 @@ def _run(options: argparse.Namespace) -> str:
     return text if folder is None else f"{text}\n\nThe report is {folder / 'report.html'}"
 
 
-def _place(options: argparse.Namespace) -> str:
-    from ._placing.place import place
-    from ._verdict.wording import wrapped
-    from .deployment._site import Deployment, check_no_source, survey_of
+def _site_and_out(options: argparse.Namespace, *sources: str) -> tuple["Deployment", Path]:
+    """For a command that writes a new scenario, which must not replace what it reads."""
+    from .deployment._site import Deployment, check_no_source, model_of
 
     site = Deployment.load(options.scenario)
     out = files.as_path(options.out)
-    check_no_source(out, survey_of(site), options.scenario, options.candidates)
+    check_no_source(out, model_of(site), options.scenario, *sources)
     files.make_folder(out.parent)
-    names = ("count", "candidates", "step_m", "seed", "threads")
+    return site, out
+
+
+def _place(options: argparse.Namespace) -> str:
+    from ._placing.place import place
+    from ._verdict.wording import wrapped
+    from .deployment._site import model_of
+
+    site, out = _site_and_out(options, options.candidates)
+    names = ("confidence", "keep", "spacing_m", "count", "candidates", "step_m", "seed", "threads")
     placed = place(site, options.target, **{name: getattr(options, name) for name in names})
     placed.save(out)
-    stations = [
-        station.model_dump(exclude_none=True) for station in survey_of(placed).scenario.station
-    ]
+    model = model_of(placed)
+    new = slice(len(site.stations) if options.keep else 0, None)
+    stations = [station.model_dump(exclude_none=True) for station in model.scenario.station[new]]
     places = [
         dict(zip(("x_m", "y_m", "z_m"), station.get("position_m", ()), strict=False))
-        | {
-            key: station[key]
-            for key in ("latitude_deg", "longitude_deg", "height_m", "azimuth_deg")
-            if key in station
-        }
+        | {key: station[key] for key in _PLACE_KEYS if key in station}
         for station in stations
     ]
     rows = [
-        [str(number), *(f"{value:.10g}" for value in own.values())]
-        for number, own in enumerate(places, 1)
+        [name, *(f"{value:.10g}" for value in own.values())]
+        for name, own in zip(model.names[new], places, strict=True)
     ]
-    table = aligned(["station", *places[0]], rows, "<" + ">" * len(places[0]))
+    table = aligned(["station", *places[0]], rows, "<" + ">" * len(places[0])) if rows else ""
     wrote = f"Wrote {out}. For its verdict: rwsn run {out}"
-    return "\n\n".join([wrapped(placed.placement or ""), table, wrote])
+    return "\n\n".join(filter(None, [wrapped(placed.placement or ""), table, wrote]))
+
+
+def _calibrate(options: argparse.Namespace) -> str:
+    from ._verdict.wording import wrapped
+    from .deployment import calibrate
+
+    site, out = _site_and_out(options)
+    calibrated = calibrate(site)
+    calibrated.save(out)
+    return (
+        f"{wrapped(calibrated.calibration or '')}\n\nWrote {out}. For its verdict: rwsn run {out}"
+    )
 
 
 def _paper(options: argparse.Namespace) -> str:

@@ -30,6 +30,11 @@ def percent(share: float) -> str:
     return f"{share:.{1 if share >= 0.1 else 2 if share >= 1e-3 else 4}%}"
 
 
+def whole_percent(chance: float) -> str:
+    """An estimated chance, which is never shown as certain."""
+    return "under 1%" if chance < 0.005 else "over 99%" if chance >= 0.995 else f"{chance:.0%}"
+
+
 def counted(count: int, noun: str) -> str:
     return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 

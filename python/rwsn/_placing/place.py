@@ -1,37 +1,40 @@
 """The fewest stations that meet the target, and where they go."""
 
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from .._base import checks
-from .._base.errors import InputError, ResultWarning
+from .._base.errors import InputError
 from .._base.progress import Runner
-from .._base.text import counted, some
+from .._base.text import counted, some, whole_percent
 from .._store import files
 from .._verdict import wording
 from .._verdict.assess import checked_question
 from .._verdict.findings import Findings, find
 from .._verdict.question import Question
-from ..deployment import _geography
-from ..deployment._site import Deployment, as_deployment, survey_of
-from ..deployment._survey import Survey
+from ..deployment._site import Deployment, as_deployment, model_of
 from . import proof
 from .demand import Demand
 from .options import Options, given_points, grid_points, make_options
-from .search import Search
+from .proposals import Proposal, Proposer
+from .scenario import with_stations
 
 MOST_STATIONS = 100
 # More stations are given up on after so many that the budgets pass and the verdict does not.
 _MOST_REFUSALS = 4
+# Stations that stand nearer to each other would share their links' luck.
+_SPACING_WITH_SCATTER_M = 2.0
 
 
 def place(
     site: Deployment | files.PathLike,
     target: float = 0.01,
     *,
+    confidence: float = 0.9,
+    keep: bool = False,
+    spacing_m: float | None = None,
     count: int | None = None,
     candidates: Any = None,
     step_m: float = 1.0,
@@ -42,11 +45,16 @@ def place(
 
     They stand at that station's height, and directional antennas get a direction. The verdict has
     checked the result. Its `placement` says whether the energy budgets prove that no fewer can do.
+    With `shadowing_db`, they must reach the confidence too.
 
     Args:
         site: A `Deployment`, or the path of a scenario.
         target: The share of packets that may be lost.
-        count: Fixes the number of stations, and makes the loss as low as it can.
+        confidence: With `shadowing_db`, the chance of meeting the target that it must have.
+        keep: Leaves the present stations, and their survey, and adds to them.
+        spacing_m: Between a new station and any other; 2 with `shadowing_db`, and otherwise 0.
+        count: Fixes the number of new stations, and makes the chance as high as it can, and then
+            the loss as low.
         candidates: The points that a station may take: pairs of x and y in metres, or a position
             file. Unless set, a grid over the nodes' bounding box, from its lowest corner.
         step_m: Of that grid.
@@ -57,17 +65,25 @@ def place(
         InputError: If no placement meets the target; `count` then gives the best that there is.
     """
     site = as_deployment(site)
-    survey = survey_of(site)
-    question = checked_question(target, [], False, None, seed, threads)
+    model = model_of(site)
+    question = checked_question(target, [], False, None, seed, threads, confidence)
     step_m = checks.number("step_m", step_m, above=True)
-    if survey.has_measured_gains:
+    if spacing_m is None:
+        spacing_m = _SPACING_WITH_SCATTER_M if model.scenario.channel.shadowing_db else 0.0
+    rules = checks.flag("keep", keep), checks.number("spacing_m", spacing_m)
+    if model.has_measured_gains:
         raise InputError(
-            "the nodes have a measured gain_db, which holds for the present stations only"
+            "the nodes have a measured gain_db, which holds for the present stations only; give "
+            "the readings as a [survey], which names each one's station"
         )
     if candidates is None:
-        options = make_options(survey, grid_points(survey, step_m), f"on the {step_m:g} m grid")
+        options = make_options(
+            model, grid_points(model, step_m), f"on the {step_m:g} m grid", *rules
+        )
     else:
-        options = make_options(survey, given_points(survey, candidates), "among the candidates")
+        options = make_options(
+            model, given_points(model, candidates), "among the candidates", *rules
+        )
     with Runner("placing", question.threads) as runner:
         placer = _Placer(site, options, question, runner)
         if count is None:
@@ -85,112 +101,124 @@ class _Placer:
         self._options = options
         self._question = question
         self._runner = runner
-        self._demand = Demand(survey_of(site), options)
-        self._search = Search(options, self._demand, question.seed, runner)
+        self._demand = Demand(model_of(site), options)
+        self._proposer = Proposer(site, options, self._demand, question, runner)
+        self._has_scatter = bool(model_of(site).scenario.channel.shadowing_db)
+        self._kept = len(options.kept.beam_w)
 
     def best(self, count: int) -> Deployment:
-        placed, findings = self._checked(self._search.best(count, [])[0])
+        proposal = self._proposer.propose(count, [], is_final=True)
+        if proposal is None:
+            raise InputError(f"{self._no_room(count)}; use a smaller count or spacing_m")
+        placed, findings = self._checked(proposal.options)
         placed.placement = (
-            f"The best places found for {counted(count, 'station')} {self._options.name}. "
+            f"The best places found for {self._stations(count)} {self._options.name}. "
             f"{wording.headline(findings)}"
         )
         return placed
 
     def fewest(self) -> Deployment:
-        placed, findings, count = self._first_that_keeps_up()
+        placed, findings, count, one_fewer = self._first_that_keeps_up()
         while True:
-            obstacle, hint = proof.rule_out(
-                count - 1, self._options, self._demand, self._question.target, self._runner
-            )
-            if not hint:
+            obstacle, hint = self._rule_out(count - 1, one_fewer)
+            proposal = self._proposer.propose(count - 1, hint) if hint else None
+            if proposal is None or not self._proposer.is_promising(proposal):
                 break
-            chosen, loss = self._search.best(count - 1, hint)
-            if loss > self._question.target:
-                break
-            fewer, checked = self._checked(chosen)
+            fewer, checked = self._checked(proposal.options)
             if not checked.keeps_up:
                 break
-            placed, findings = fewer, checked
-            count -= 1
-        placed.placement = f"With {counted(count, 'station')} it keeps up."
+            placed, findings, count, one_fewer = fewer, checked, count - 1, None
+        parts = [f"With {self._stations(count)} it keeps up" if count else "It keeps up as it is"]
+        if findings.chance:
+            parts[0] += f", with a chance estimated at {whole_percent(findings.chance.share)}"
         if obstacle:
-            placed.placement += f" Fewer are not ruled out: {obstacle}."
+            parts.append(f"Fewer are not ruled out: {obstacle}")
         elif count > 1:
-            placed.placement += (
-                f" The energy budgets prove that no fewer {self._options.name} can do."
+            basis = ", even with every link as modelled" * self._has_scatter
+            parts.append(
+                f"The energy budgets prove that no fewer {self._options.name} can do{basis}"
             )
         if left_out := [problem.id for problem in findings.problems]:
-            placed.placement += (
-                f" The target lets it leave node {some(left_out, 8)} short of power."
-            )
+            parts.append(f"The target lets it leave node {some(left_out, 8)} short of power")
+        placed.placement = ". ".join(parts) + "."
         return placed
 
-    def _first_that_keeps_up(self) -> tuple[Deployment, Findings, int]:
+    def _stations(self, count: int) -> str:
+        return counted(count, "more station" if self._kept else "station")
+
+    def _no_room(self, count: int) -> str:
+        return (
+            f"no room was found for {self._stations(count)} {self._options.name}, "
+            f"{self._options.spacing_m:g} m from any other"
+        )
+
+    def _rule_out(self, count: int, best: Proposal | None) -> proof.Proof:
+        """The proof knows no scatter, so it is not tried where the links as modelled would do."""
+        if count <= 0:
+            return proof.Proof()
+        if self._has_scatter and best and best.chance > 0:
+            return proof.Proof(f"the best found with {count} reaches {whole_percent(best.chance)}")
+        target = self._question.target
+        return proof.rule_out(count, self._options, self._demand, target, self._runner)
+
+    def _first_that_keeps_up(self) -> tuple[Deployment, Findings, int, Proposal | None]:
+        """Also its count, and the best that was found with one fewer."""
+        if self._kept:
+            placed, findings = self._checked([])
+            if findings.keeps_up:
+                return placed, findings, 0, None
         target = self._question.target
         self._check_reach()
-        chosen: list[int] = []
+        tried: list[Proposal] = []
         refusals = []
-        for count in range(
-            1, min(MOST_STATIONS, len(self._options.beam_w), len(self._demand.sends) + 3) + 1
-        ):
-            if proof.lacks_slots(count, self._demand, target):
+        most = len(self._demand.sends) * (3 if self._has_scatter else 1) + 3
+        why = ""
+        for count in range(1, min(MOST_STATIONS, len(self._options.beam_w), most) + 1):
+            if proof.lacks_slots(self._kept + count, self._demand, target):
                 continue
-            chosen, loss = self._search.best(count, chosen)
-            if loss > target:
-                continue
-            placed, findings = self._checked(chosen)
-            if findings.keeps_up:
-                return placed, findings, count
-            refusals.append(findings)
-            if (
-                len(refusals) >= _MOST_REFUSALS
-                and findings.loss_rate > 0.8 * refusals[-3].loss_rate
-            ):
+            before = tried[-1] if tried else None
+            proposal = self._proposer.propose(count, before.options if before else [])
+            if proposal is None:
+                why = f" Beyond that, {self._no_room(count)}."
+                count -= 1
                 break
-        why = f" {wording.cause(refusals[-1])}" if refusals else ""
+            tried.append(proposal)
+            if self._proposer.is_promising(proposal):
+                placed, findings = self._checked(proposal.options)
+                if findings.keeps_up:
+                    return placed, findings, count, before
+                refusals.append(findings)
+            if self._is_stuck(tried, refusals):
+                break
+        if refusals:
+            why += f" {wording.cause(refusals[-1])}"
         if count == len(self._options.beam_w):
             why += " Those are all the points; a finer step or other candidates give more."
+        goal = f" with a chance of {100 * self._question.confidence:g}%" * self._has_scatter
         raise InputError(
-            f"no placement of up to {counted(count, 'station')} {self._options.name} was found "
-            f"that keeps loss under {100 * target:g}%; a count gives the best for that number.{why}"
+            f"no placement of up to {self._stations(count)} {self._options.name} was found that "
+            f"keeps loss under {100 * target:g}%{goal}; a count gives the best for that "
+            f"number.{why}"
         )
+
+    def _is_stuck(self, tried: list[Proposal], refusals: list[Findings]) -> bool:
+        """Whether more stations have stopped helping."""
+        losses = [one.expected_loss for one in refusals]
+        if len(losses) >= _MOST_REFUSALS and losses[-1] >= 0.8 * losses[-3]:
+            return True
+        is_many = self._has_scatter and len(tried) > _MOST_REFUSALS
+        return is_many and tried[-1].loss > 0.99 * tried[-1 - _MOST_REFUSALS].loss
 
     def _check_reach(self) -> None:
         shares, costs = proof.coverage(self._options, self._demand, self._question.target)
         best = np.sort(shares, axis=0)[-MOST_STATIONS:].sum(axis=0)
         if costs[best < 1].sum() > 1:
-            names = survey_of(self._site).links["id"].filter((best < 1) & (costs > 0)).to_list()
+            names = model_of(self._site).links["id"].filter((best < 1) & (costs > 0)).to_list()
             raise InputError(
                 f"no stations {self._options.name} can power node {some(names, 8)}; they need more "
                 "power, or other places. A count gives the best for the others"
             )
 
     def _checked(self, chosen: Sequence[int]) -> tuple[Deployment, Findings]:
-        survey = survey_of(self._site)
-        scenario = survey.scenario
-        first = scenario.station[0]
-        where = {"position_m", "latitude_deg", "longitude_deg", "height_m", "row", "name"}
-        hardware = first.model_dump(exclude_unset=True, exclude=where)
-        stations = []
-        for option in chosen:
-            station = self._position(survey, option) | hardware
-            if first.beamwidth_deg is not None:
-                station["azimuth_deg"] = float(self._options.azimuths_deg[option])
-            stations.append(station)
-        # A row that was a station does not become a node.
-        skipped = [*(scenario.nodes.skip or ()), *(own.row for own in scenario.station if own.row)]
-        with warnings.catch_warnings(action="ignore", category=ResultWarning):
-            placed = self._site.replace(station=stations, nodes={"skip": skipped or None})
-        return placed, find(survey_of(placed), self._question)
-
-    def _position(self, survey: Survey, option: int) -> dict[str, Any]:
-        x_m, y_m = (round(float(part), 6) for part in self._options.points_m[option])
-        height_m = float(survey.places[0, 2])
-        if survey.origin_deg is None:
-            return {"position_m": [x_m, y_m, height_m]}
-        latitude, longitude = _geography.unproject(x_m, y_m, survey.origin_deg)
-        return {
-            "latitude_deg": round(latitude, 9),
-            "longitude_deg": round(longitude, 9),
-            "height_m": height_m,
-        }
+        placed = with_stations(self._site, self._options, chosen)
+        return placed, find(model_of(placed), self._question)

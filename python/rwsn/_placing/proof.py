@@ -37,6 +37,12 @@ def coverage(options: Options, demand: Demand, target: float) -> tuple[Floats, F
     costs = demand.traffic_shares / target
     # A node with more than the target's share of the traffic can lose only a part of its own.
     least_w = demand.least_input_w(np.where(costs > 1, 1 - ratio(1, costs), 0)) * (1 - 1e-6)
+    kept = options.kept
+    kept_spill_w = kept.spill_shares @ kept.beam_w
+    kept_w = kept_spill_w + ((1 - kept.spill_shares[:, None]) * kept.beam_w).max(axis=0, initial=0)
+    # A new station that does not spill adds only to the spill of the present ones.
+    lacking_w = least_w - (kept_w if demand.spill_share else kept_spill_w)
+    least_w = np.where(kept_w >= least_w, 0, lacking_w)
     shares = np.where(least_w > 0, np.minimum(ratio(options.beam_w, least_w), 1), 1)
     return shares if demand.spill_share else np.floor(shares), costs
 
@@ -50,7 +56,7 @@ def lacks_slots(count: int, demand: Demand, target: float) -> bool:
 
 def rule_out(count: int, options: Options, demand: Demand, target: float, runner: Runner) -> Proof:
     """Tries to prove that so many stations are too few."""
-    if count == 0 or lacks_slots(count, demand, target):
+    if lacks_slots(len(options.kept.beam_w) + count, demand, target):
         return Proof()
     if not demand.is_steady:
         return Proof("no proof is tried for a steered beam under fading")

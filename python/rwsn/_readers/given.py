@@ -30,12 +30,17 @@ def checked_columns(columns: Sequence[str], roles: Sequence[Role]) -> list[str]:
 
 
 def table_as_given(
-    sheet: Sheet, at: int | None, entries: list[str], roles: Sequence[Role], decimal: str | None
+    sheet: Sheet,
+    at: int | None,
+    entries: list[str],
+    roles: Sequence[Role],
+    decimal: str | None,
+    least_numbers: int = 2,
 ) -> Table:
-    """`at` is the row of the file's own header, if it is known."""
+    """`at` is the row of the file's own header, if known. A row of data has `least_numbers`."""
     cautions: list[str] = []
     if at is None:
-        _, body, header, cautions = find_layout(sheet)
+        _, body, header, cautions = find_layout(sheet, least_numbers)
         line, own = header or (body[0][0] - 1, ())
     else:
         body = sheet.rows[at + 1 :]

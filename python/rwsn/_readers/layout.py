@@ -19,8 +19,8 @@ class Layout(NamedTuple):
     cautions: list[str]
 
 
-def find_layout(sheet: Sheet) -> Layout:
-    start = _start_of_data(sheet.rows)
+def find_layout(sheet: Sheet, least_numbers: int = 2) -> Layout:
+    start = _start_of_data(sheet.rows, least_numbers)
     titles = sheet.rows[:start]
     body = sheet.rows[start:]
     if not body:
@@ -65,10 +65,12 @@ def _count_in(cells: Cells) -> int | None:
     return int(cells[0]) if _filled(cells) == 1 and re.fullmatch("[0-9]{1,9}", cells[0]) else None
 
 
-def _start_of_data(rows: list[Row]) -> int:
+def _start_of_data(rows: list[Row], least_numbers: int) -> int:
     """The first row that is mostly numbers, or as wide as most and holds a number."""
     widths = Counter(
-        _filled(cells) for _, cells in rows[:SAMPLE_ROWS] if sum(map(is_number, cells)) >= 2
+        _filled(cells)
+        for _, cells in rows[:SAMPLE_ROWS]
+        if sum(map(is_number, cells)) >= least_numbers
     )
     for usual, _ in widths.most_common(1):
         for start, (_, cells) in enumerate(rows):

@@ -14,7 +14,7 @@ JSON_FORMAT = 1
 
 
 def as_json(findings: Findings) -> dict[str, Any]:
-    site = findings.site
+    site, chance = findings.site, findings.chance
     return {
         "format_version": JSON_FORMAT,
         "target": findings.target,
@@ -27,6 +27,11 @@ def as_json(findings: Findings) -> dict[str, Any]:
         "remedy": wording.remedy(findings),
         "stations": site.stations.to_dicts(),
         "nodes": findings.nodes.to_dicts(),
+        "confidence": findings.confidence,
+        "chance": chance and chance.share,
+        "chance_low": chance and chance.low,
+        "chance_high": chance and chance.high,
+        "expected_loss": chance and chance.expected_loss,
     }
 
 

@@ -12,13 +12,13 @@ from .._base.errors import warn
 from .._base.text import counted
 from .._compare.simulation import MOST_SLOTS
 from .._store import files
-from ..deployment._site import Deployment, as_deployment, survey_of
-from ..deployment._survey import Survey
+from ..deployment._site import Deployment, as_deployment, model_of
+from ..deployment._site_model import SiteModel
 from ..policies._names import BY_NAME, PolicyLike, resolve_all
 from . import report, wording
 from .as_json import as_json
 from .findings import Findings, find
-from .question import Question, checked_target
+from .question import Question, checked_share
 from .trial import make_trial
 
 _MOST_NODES_SHOWN = 60
@@ -37,12 +37,23 @@ class Verdict:
 
     @property
     def keeps_up(self) -> bool | None:
-        """None if the site is too close to its limit to call."""
+        """None if there is no firm answer, as for a site that is too close to its limit to call."""
         return self._findings.keeps_up
 
     @property
+    def chance(self) -> float | None:
+        """The estimated chance that the installed site meets the target. None without scatter."""
+        return self._findings.chance.share if self._findings.chance else None
+
+    @property
+    def expected_loss(self) -> float | None:
+        """The estimated loss rate of the installed site, on average. None without scatter."""
+        return self._findings.expected_loss if self._findings.chance else None
+
+    @property
     def nodes(self) -> pl.DataFrame:
-        """A row for each node: its harvest and need in watts, its margin, loss and delay."""
+        """A row for each node: its harvest and need in watts, its margin, loss, delay and
+        chance of being powered."""
         return self._findings.nodes.clone()
 
     def to_dict(self) -> dict[str, Any]:
@@ -69,6 +80,7 @@ def assess(
     site: Deployment | files.PathLike,
     target: float = 0.01,
     *,
+    confidence: float = 0.9,
     policies: PolicyLike | Iterable[PolicyLike] | None = None,
     search: bool = True,
     slots: int | None = None,
@@ -80,34 +92,42 @@ def assess(
     Args:
         site: A `Deployment`, or the path of a scenario.
         target: The share of packets that may be lost.
+        confidence: With `shadowing_db`, the chance of meeting the target that a "yes" needs.
         policies: The protocols to show beside the planned schedule; all named ones unless set.
         search: Whether to look for the shortest sampling period that meets the target.
         slots: The length of each run; by the site's own pace unless set.
         seed: For the simulations.
         threads: All cores unless set. The result does not depend on it.
     """
-    question = checked_question(target, policies, search, slots, seed, threads)
-    survey = survey_of(as_deployment(site))
-    warn(filter(None, [cost_of_target(survey, question)]))
-    return Verdict(find(survey, question))
+    question = checked_question(target, policies, search, slots, seed, threads, confidence)
+    model = model_of(as_deployment(site))
+    warn(filter(None, [cost_of_target(model, question)]))
+    return Verdict(find(model, question))
 
 
 def checked_question(
-    target: float, policies: Any, search: bool, slots: float | None, seed: int, threads: int | None
+    target: float,
+    policies: Any,
+    search: bool,
+    slots: float | None,
+    seed: int,
+    threads: int | None,
+    confidence: float,
 ) -> Question:
     is_none = isinstance(policies, list | tuple) and not policies
     named = BY_NAME if policies is None else {} if is_none else resolve_all(policies)
     return Question(
-        target=checked_target(target),
+        target=checked_share("target", target, "0.01 for a loss of 1%"),
         rivals={name: policy for name, policy in named.items() if name != "ehmdp"},
         searches=checks.flag("search", search),
         slots=None if slots is None else checks.integer("slots", slots, 1, MOST_SLOTS),
         seed=checks.seed(seed),
         threads=machine.threads(threads),
+        confidence=checked_share("confidence", confidence, "0.9 for 90%"),
     )
 
 
-def expected_cost(site: Survey, question: Question) -> str | None:
+def expected_cost(site: SiteModel, question: Question) -> str | None:
     """Roughly, on two cores. None where it is soon done."""
     nodes = len(site.links)
     is_full = question.searches or bool(question.rivals)
@@ -118,7 +138,7 @@ def expected_cost(site: Survey, question: Question) -> str | None:
     return f"{text}; --no-search and --policies '' save most of that" if is_full else text
 
 
-def cost_of_target(site: Survey, question: Question) -> str | None:
+def cost_of_target(site: SiteModel, question: Question) -> str | None:
     """None unless the target is so low that showing it takes long."""
     if question.target >= _LEAST_QUIET_TARGET or question.slots:
         return None

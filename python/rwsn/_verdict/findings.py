@@ -1,29 +1,46 @@
 """All that was found of a site. The text, the page and the JSON draw on this."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import polars as pl
 
 from .._base.arrays import Floats, ratio
 from .._base.progress import Runner
+from .._base.text import whole_percent
 from .._model.network import cost_scale
 from ..deployment import _needs
-from ..deployment._survey import Survey
+from ..deployment._site_model import SiteModel
+from .chance import Chance, Draws, Excess, find_chance
 from .problems import Problem
 from .question import Question
 from .radiation import hardware_cautions
 from .reliance import doubts_of_a_yes
 from .station import StationVerdict, answer, assess_station
 
+_USUAL_SCATTER_DB = 4
+_ROUGH_ERROR = 0.01
+
 
 @dataclass(frozen=True, eq=False)
 class Findings:
-    site: Survey
+    site: SiteModel
     target: float
     #: Of the stations that serve a node.
     stations: tuple[StationVerdict, ...]
+    confidence: float = 0.9
+    #: None without scatter.
+    chance: Chance | None = None
+    #: For a "yes" that leaves the scatter unsaid: its chance at the usual one.
+    usual_chance: float | None = None
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """What an earlier release had worked out from the fields is worked out anew."""
+        vars(self).update(
+            {name: state[name] for name in self.__dataclass_fields__ if name in state}
+        )
 
     @cached_property
     def _traffic_shares(self) -> Floats:
@@ -46,11 +63,25 @@ class Findings:
         return self.site.is_judged_together
 
     @property
+    def expected_loss(self) -> float:
+        """Over the draws, if there is scatter."""
+        return self.chance.expected_loss if self.chance else self.loss_rate
+
+    @property
+    def excess(self) -> Excess:
+        seen = (self.loss_rate, self._overall("least"), self._overall("most"))
+        return Excess(*(max(loss - self.budget_loss, 0.0) for loss in seen))
+
+    @property
     def keeps_up(self) -> bool | None:
+        reaches = self.chance.reaches(self.confidence) if self.chance else True
+        return _all_of({self.keeps_up_as_modelled, reaches})
+
+    @property
+    def keeps_up_as_modelled(self) -> bool | None:
         if self.is_judged_together:
             return answer(self._overall("least"), self._overall("most"), self.target)
-        answers = {verdict.keeps_up for verdict in self.stations}
-        return False if False in answers else None if None in answers else True
+        return _all_of({verdict.keeps_up for verdict in self.stations})
 
     @property
     def problems(self) -> list[Problem]:
@@ -63,6 +94,13 @@ class Findings:
         idle = [name for name in self.site.names if name not in busy]
         unused = [f"station {name} serves no node: each hears another better" for name in idle]
         doubts = doubts_of_a_yes(self.site, self.target) if self.keeps_up else []
+        if self.usual_chance is not None:
+            doubts.append(
+                f"every link is taken as modelled. With a usual scatter of {_USUAL_SCATTER_DB} dB, "
+                "the chance of meeting the target is estimated at "
+                f"{whole_percent(self.usual_chance)}: set shadowing_db under [channel], or 0 to "
+                "keep this"
+            )
         return [*doubts, *hardware_cautions(self.site), *unused]
 
     @cached_property
@@ -84,11 +122,26 @@ class Findings:
             need_w=_needs.needs_w(site),
             margin_db=pl.Series(np.where(np.isfinite(margins), margins, np.nan), nan_to_null=True),
         )
-        return own.join(outcomes, on="id", maintain_order="left")
+        powered = pl.Series(self.chance.powered) if self.chance else pl.lit(None, pl.Float64)
+        joined = own.join(outcomes, on="id", maintain_order="left")
+        return joined.with_columns(powered_chance=powered)
 
 
-def find(site: Survey, question: Question) -> Findings:
+def _all_of(answers: set[bool | None]) -> bool | None:
+    return False if False in answers else None if None in answers else True
+
+
+def find(site: SiteModel, question: Question) -> Findings:
     busy = np.unique(site.station_of).tolist()
     with Runner("assessing", question.threads) as runner:
         stations = tuple(assess_station(site, index, question, runner) for index in busy)
-    return Findings(site, question.target, stations)
+        found = Findings(site, question.target, stations, question.confidence)
+        shadowing_db = site.scenario.channel.shadowing_db
+        asked = (question.target, found.excess, [question.seed, 0], runner)
+        if shadowing_db:
+            draws = Draws(site, shadowing_db)
+            return replace(found, chance=find_chance(draws, *asked, confidence=question.confidence))
+        if shadowing_db is None and found.keeps_up:
+            usual = find_chance(Draws(site, _USUAL_SCATTER_DB), *asked, most_error=_ROUGH_ERROR)
+            return replace(found, usual_chance=usual.share)
+        return found

@@ -8,7 +8,7 @@ from .._base.arrays import Integers
 from .._base.progress import Runner
 from .._model.energy import Budget
 from .._policy.tables import Tabulated
-from ..deployment._survey import MOST_SAMPLES_PER_SLOT, Survey
+from ..deployment._site_model import MOST_SAMPLES_PER_SLOT, SiteModel
 from .question import Question
 from .schedule import Scheduling
 from .trial import MOST_EFFORT, Trial, make_trial, real_budget
@@ -44,7 +44,7 @@ def _least(meets: Callable[[float], bool], failing: float, passing: float, step:
     return passing
 
 
-def _least_by_budget(site: Survey, rows: Integers, target: float) -> float | None:
+def _least_by_budget(site: SiteModel, rows: Integers, target: float) -> float | None:
     def meets(stretch: float) -> bool:
         return real_budget(site, rows, stretch).least_loss() <= target
 
@@ -62,7 +62,7 @@ def _least_by_budget(site: Survey, rows: Integers, target: float) -> float | Non
 
 
 def least_stretch(
-    site: Survey, rows: Integers, meets_now: bool, question: Question, runner: Runner
+    site: SiteModel, rows: Integers, meets_now: bool, question: Question, runner: Runner
 ) -> float | None:
     """The least factor on these nodes' periods at which a schedule keeps up. None if none does."""
     planned: dict[float, Tabulated] = {}

@@ -6,7 +6,7 @@ from .._base.arrays import Integers
 from .._base.text import three_digits
 from .._model.energy import Budget
 from ..deployment import _needs
-from ..deployment._survey import Survey
+from ..deployment._site_model import SiteModel
 
 _NO_SIGNAL_DBM = -300
 
@@ -25,7 +25,7 @@ def microwatts(power_w: float) -> str:
     return three_digits(micro) if micro >= 1e-3 else "0"
 
 
-def find_problems(site: Survey, rows: Integers, budget: Budget) -> list[Problem]:
+def find_problems(site: SiteModel, rows: Integers, budget: Budget) -> list[Problem]:
     scenario = site.scenario
     idle_w = scenario.battery.idle_power_w
     drains_w = _needs.drains_w(site)[rows]

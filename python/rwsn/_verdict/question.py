@@ -18,10 +18,12 @@ class Question:
     slots: int | None
     seed: int
     threads: int | None
+    #: The chance of meeting the target that a site with scatter must have.
+    confidence: float = 0.9
 
 
-def checked_target(target: object) -> float:
-    share = checks.number("target", target, 0, 1, above=True)
+def checked_share(name: str, value: object, example: str) -> float:
+    share = checks.number(name, value, 0, 1, above=True)
     if share == 1:
-        raise InputError("target must be below 1, like 0.01 for a loss of 1%")
+        raise InputError(f"{name} must be below 1, like {example}")
     return share

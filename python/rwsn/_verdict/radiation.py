@@ -6,8 +6,8 @@ import numpy as np
 import polars as pl
 
 from .._base.text import counted, some
-from ..deployment import _link_budget, _needs
-from ..deployment._survey import Survey
+from ..deployment import _needs, _propagation
+from ..deployment._site_model import SiteModel
 
 # The band in MHz, the most EIRP in watts, and the rule.
 _LIMITS = (
@@ -16,9 +16,10 @@ _LIMITS = (
 )
 # Spill matters if it would cover this share of some node's need.
 _SPILL_MATTERS = 0.1
+_ON_A_WALL_M = 0.01
 
 
-def radiated(site: Survey) -> str:
+def radiated(site: SiteModel) -> str:
     frequency_mhz = site.scenario.channel.frequency_hz / 1e6
     by_power: dict[str, list[str]] = {}
     for name, eirp_w in site.stations.select("station", "eirp_w").rows():
@@ -32,11 +33,17 @@ def radiated(site: Survey) -> str:
     return f"At {frequency_mhz:g} MHz, {'; '.join(parts)}."
 
 
-def hardware_cautions(site: Survey) -> list[str]:
-    return [*_over_the_limit(site), *_too_near(site), *_spill_left_out(site)]
+def hardware_cautions(site: SiteModel) -> list[str]:
+    return [
+        *_over_the_limit(site),
+        *_too_near(site),
+        *_on_a_wall(site),
+        *_without_tilt(site),
+        *_spill_left_out(site),
+    ]
 
 
-def _over_the_limit(site: Survey) -> Iterator[str]:
+def _over_the_limit(site: SiteModel) -> Iterator[str]:
     frequency_mhz = site.scenario.channel.frequency_hz / 1e6
     for low, high, most_w, rule in _LIMITS:
         over = site.stations.filter(pl.col("eirp_w") > most_w * (1 + 1e-9))
@@ -48,12 +55,12 @@ def _over_the_limit(site: Survey) -> Iterator[str]:
             )
 
 
-def _too_near(site: Survey) -> Iterator[str]:
-    wavelength_m = _link_budget.LIGHT_M_PER_S / site.scenario.channel.frequency_hz
+def _too_near(site: SiteModel) -> Iterator[str]:
+    wavelength_m = _propagation.LIGHT_M_PER_S / site.scenario.channel.frequency_hz
     # The far field starts at 2D²/λ, and an aperture D has the gain (πD/λ)².
     gains = np.array([station.gain for station in site.scenario.station])
     far_m = np.maximum(
-        2 * gains * wavelength_m / np.pi**2, max(wavelength_m, _link_budget.LEAST_DISTANCE_M)
+        2 * gains * wavelength_m / np.pi**2, max(wavelength_m, _propagation.LEAST_DISTANCE_M)
     )
     is_near = site.links["distance_m"].to_numpy() < far_m[site.station_of]
     if is_near.any():
@@ -65,15 +72,45 @@ def _too_near(site: Survey) -> Iterator[str]:
         )
 
 
-def _spill_left_out(site: Survey) -> Iterator[str]:
+def _on_a_wall(site: SiteModel) -> Iterator[str]:
+    ids = site.links["id"].to_list()
+    for kind, names, points_m in (
+        ("station", site.names, site.places),
+        ("node", ids, site.points_m),
+    ):
+        if on_it := np.flatnonzero(site.walls.distances_m(points_m) <= _ON_A_WALL_M).tolist():
+            yield (
+                f"{kind} {some([names[index] for index in on_it], 8)} is within 1 cm of a wall, so "
+                "its side is unclear; move it to the side that it is on"
+            )
+
+
+def _without_tilt(site: SiteModel) -> Iterator[str]:
+    half_widths_deg = np.array(
+        [
+            own.beamwidth_deg / 2 if own.beamwidth_deg and own.tilt_deg is None else np.inf
+            for own in site.scenario.station
+        ]
+    )
+    east_m, north_m, up_m = (site.points_m - site.places[site.station_of]).T
+    slopes_deg = np.degrees(np.arctan2(np.abs(up_m), np.hypot(east_m, north_m)))
+    if names := site.links["id"].filter(slopes_deg > half_widths_deg[site.station_of]).to_list():
+        yield (
+            f"node {some(names, 8)} is more than half a beamwidth above or below its station, "
+            "whose beam is taken as only horizontal: set tilt_deg under [[station]]"
+        )
+
+
+def _spill_left_out(site: SiteModel) -> Iterator[str]:
     scenario = site.scenario
-    points = site.links.select("x_m", "y_m", "z_m").to_numpy()
+    if all(station.spill is not None for station in scenario.station):
+        return
     unsaid = [
-        own.fed_w / own.antennas * _link_budget.path_gain(scenario, own, points - place)
-        for own, place in zip(scenario.station, site.places, strict=True)
-        if own.spill is None
+        station.fed_w / station.antennas * gains
+        for station, gains in zip(scenario.station, site.modelled_gains(), strict=True)
+        if station.spill is None
     ]
-    if not unsaid or site.harvester is None:
+    if site.harvester is None:
         return
     needs_w = _needs.needs_w(site)
     helped = int((site.harvester(np.sum(unsaid, axis=0)) > _SPILL_MATTERS * needs_w).sum())

@@ -13,7 +13,7 @@ from .._base.arrays import Floats
 from .._base.text import some, three_digits
 from ..deployment import _link_budget
 from ..deployment._link_budget import Inputs
-from ..deployment._survey import Survey, with_inputs
+from ..deployment._site_model import SiteModel, with_inputs
 from .problems import find_problems
 from .trial import real_budget
 
@@ -26,7 +26,7 @@ _WEAK_DATA_LINK_DB = -80
 _LARGE_SAMPLE_SHARE = 0.25
 
 
-def doubts_of_a_yes(site: Survey, target: float) -> list[str]:
+def doubts_of_a_yes(site: SiteModel, target: float) -> list[str]:
     return [
         *_fading(site, target),
         *_measured_gains(site, target),
@@ -35,7 +35,7 @@ def doubts_of_a_yes(site: Survey, target: float) -> list[str]:
     ]
 
 
-def _who_would_miss(site: Survey, target: float) -> str | None:
+def _who_would_miss(site: SiteModel, target: float) -> str | None:
     """The nodes at fault, if the energy budgets of this site miss the target."""
     names, lost, traffic, worst = [], 0.0, 0.0, 0.0
     for station in np.unique(site.station_of):
@@ -49,7 +49,7 @@ def _who_would_miss(site: Survey, target: float) -> str | None:
     return (f"node {some(names, 4)}" if names else "the site") if misses else None
 
 
-def _fading(site: Survey, target: float) -> Iterator[str]:
+def _fading(site: SiteModel, target: float) -> Iterator[str]:
     scenario, inputs = site.scenario, cast(Inputs, site.inputs)
     if scenario.channel.fading == "none":
         return
@@ -73,12 +73,11 @@ def _fading(site: Survey, target: float) -> Iterator[str]:
         )
 
 
-def _measured_gains(site: Survey, target: float) -> Iterator[str]:
+def _measured_gains(site: SiteModel, target: float) -> Iterator[str]:
     if not site.has_measured_gains:
         return
     inputs = cast(Inputs, site.inputs)
-    points = site.links.select("x_m", "y_m", "z_m").to_numpy()
-    _, modelled, _ = _link_budget.strongest(site.scenario, site.places, points)
+    _, modelled, _ = _link_budget.strongest(site.scenario, site.modelled_gains())
     above_db = site.links["gain_db"].to_numpy() - 10 * np.log10(modelled)
 
     def named(index: np.intp) -> str:
@@ -105,7 +104,7 @@ def _measured_gains(site: Survey, target: float) -> Iterator[str]:
         )
 
 
-def _data_link(site: Survey) -> Iterator[str]:
+def _data_link(site: SiteModel) -> Iterator[str]:
     """Only the paper's radio pays for its distance."""
     is_fed = site.links["harvested_power_w"] > site.scenario.battery.idle_power_w
     weak = site.links.filter(is_fed, site.links["gain_db"] < _WEAK_DATA_LINK_DB).sort("gain_db")
@@ -117,7 +116,7 @@ def _data_link(site: Survey) -> Iterator[str]:
         )
 
 
-def _large_sample(site: Survey) -> Iterator[str]:
+def _large_sample(site: SiteModel) -> Iterator[str]:
     share = site.scenario.traffic.sample_energy_j / site.scenario.battery.usable_j
     if share > _LARGE_SAMPLE_SHARE:
         yield f"a sample takes {share:.0%} of the store at once, but is billed as a steady drain"

@@ -11,7 +11,7 @@ from .._model import states
 from .._store import files
 from ..deployment._link_budget import level_j
 from ..deployment._site import check_no_source
-from ..deployment._survey import Survey
+from ..deployment._site_model import SiteModel
 from . import site_map, wording
 from .as_json import as_json
 from .findings import Findings
@@ -30,7 +30,7 @@ _FILES = (
 )
 
 
-def prepare(out: files.PathLike, site: Survey, *sources: files.PathLike) -> Path:
+def prepare(out: files.PathLike, site: SiteModel, *sources: files.PathLike) -> Path:
     """Makes the folder, unless writing to it would replace one of the site's own files."""
     folder = files.make_folder(out)
     for file in _FILES:

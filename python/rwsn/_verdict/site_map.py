@@ -6,11 +6,13 @@ from typing import Any
 import contourpy
 import numpy as np
 import polars as pl
+from scipy.special import ndtri
 
 from .._base.arrays import Floats
 from .._base.text import percent
 from ..deployment import _needs
-from ..deployment._survey import Survey
+from ..deployment._propagation import gains_by_station
+from ..deployment._site_model import SiteModel
 from .findings import Findings
 from .pages import render
 
@@ -26,7 +28,12 @@ _CLASSES = (
     (0.5, "#e31a1c", "10 to 50%"),
     (math.inf, "#67001f", "> 50%"),
 )
-_MARGINS = ((0, "#e6f4ec"), (3, "#cde9da"), (10, "#abd9c1"))
+# The shades stand for these margins or, with scatter, for these chances in percent.
+_SHADES = ("#e6f4ec", "#cde9da", "#abd9c1")
+_MARGINS_DB = (0, 3, 10)
+_CHANCES = (50, 90, 99)
+_DRAWS = (200, 1000)
+_MOST_LINKS_DRAWN = 30_000_000
 _MOST_LABELS = 60
 _PIXELS_PER_SAMPLE = 3
 _WEDGE_RADIUS = 38
@@ -50,18 +57,32 @@ class _Frame:
         return self._middle_m[0] + east_m, self._middle_m[1] + north_m
 
 
-def _areas(site: Survey, frame: _Frame) -> list[tuple[str, str]]:
-    """The colour and the outline of each margin's area, at the nodes' usual height."""
-    x, y = np.meshgrid(
-        *(np.linspace(0, size, size // _PIXELS_PER_SAMPLE) for size in (_WIDTH, frame.height))
-    )
+def _chances(site: SiteModel, gains: list[Floats], shadowing_db: float) -> Floats:
+    """That a node at each point can be powered. Shared draws keep the contours smooth."""
+    count = int(np.clip(_MOST_LINKS_DRAWN // (len(gains) * len(gains[0])), *_DRAWS))
+    quantiles = np.tile(ndtri((np.arange(count) + 0.5) / count), (len(gains), 1))
+    lucks = 10 ** (shadowing_db / 10 * np.random.default_rng(0).permuted(quantiles, axis=1))
+    margins_db = _needs.usual_margins(site)
+    powered = sum(margins_db(map(np.multiply, gains, luck)) >= 0 for luck in lucks.T)
+    return np.asarray(powered / count)
+
+
+def _areas(site: SiteModel, frame: _Frame) -> list[tuple[str, str]]:
+    """The colour and the outline of each shaded area, at the nodes' usual height."""
+    shadowing_db = site.scenario.channel.shadowing_db
+    step = _PIXELS_PER_SAMPLE * (2 if shadowing_db else 1)
+    x, y = np.meshgrid(*(np.linspace(0, size, size // step) for size in (_WIDTH, frame.height)))
     z_m = np.full(x.shape, site.links["z_m"].median())
     points_m = np.stack([*frame.metres(x, y), z_m], axis=-1).reshape(-1, 3)
-    margins_db = np.clip(_needs.margins_at_db(site, points_m), -99, 99).reshape(x.shape)
-    contours = contourpy.contour_generator(x, y, margins_db, fill_type="OuterOffset")
+    gains = gains_by_station(site.scenario, site.walls, site.places, points_m)
+    if shadowing_db:
+        levels, values = _CHANCES, 100 * _chances(site, list(gains), shadowing_db)
+    else:
+        levels, values = _MARGINS_DB, np.clip(_needs.usual_margins(site)(gains), -99, 99)
+    contours = contourpy.contour_generator(x, y, values.reshape(x.shape), fill_type="OuterOffset")
     areas = []
-    for least_db, colour in _MARGINS:
-        shapes: Any = contours.filled(least_db, 100)
+    for least, colour in zip(levels, _SHADES, strict=True):
+        shapes: Any = contours.filled(least, 101)
         rings = [
             ring
             for points, ends in zip(*shapes, strict=True)
@@ -111,6 +132,8 @@ def draw(findings: Findings) -> str:
     stations = site.stations.select("station", "x_m", "y_m", "azimuth_deg", "beamwidth_deg")
     bar_m = 10 ** math.floor(math.log10(160 / frame.scale))
     bar_m *= max(step for step in (1, 2, 5) if step * bar_m * frame.scale <= 160.001)
+    has_scatter = bool(site.scenario.channel.shadowing_db)
+    shade_names = [f"{n}%" for n in _CHANCES] if has_scatter else [f"{n} dB" for n in _MARGINS_DB]
     return render(
         "map.svg",
         width=_WIDTH,
@@ -124,7 +147,14 @@ def draw(findings: Findings) -> str:
         ],
         labels=_labels(nodes, frame) if len(nodes) <= _MOST_LABELS else [],
         classes=_CLASSES,
-        margins=_MARGINS,
+        shading="The chance of power here is at least:"
+        if has_scatter
+        else "A node here has a margin of at least:",
+        shades=list(zip(shade_names, _SHADES, strict=True)),
+        walls=[
+            (" ".join("{:.1f},{:.1f}".format(*frame.pixel(*corner)) for corner in corners), loss_db)
+            for corners, loss_db in site.walls.lines
+        ],
         bar=bar_m * frame.scale,
         bar_label=f"{bar_m:g} m",
     )

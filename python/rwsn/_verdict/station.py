@@ -22,7 +22,7 @@ from .._sim import results, statistics
 from .._sim.runs import RunSettings, run_policies
 from .._sim.settling import unsettled
 from .._solve.planner import Planner
-from ..deployment._survey import Survey
+from ..deployment._site_model import SiteModel
 from ..policies._central import Polling
 from .outcome import Outcome
 from .period import Period, least_stretch
@@ -99,7 +99,9 @@ def answer(least: float, most: float, target: float) -> bool | None:
     return False if least > target else True if most <= target else None
 
 
-def assess_station(site: Survey, index: int, question: Question, runner: Runner) -> StationVerdict:
+def assess_station(
+    site: SiteModel, index: int, question: Question, runner: Runner
+) -> StationVerdict:
     rows = np.flatnonzero(site.station_of == index)
     periods_s = site.links["period_s"].to_numpy()[rows]
     network = site.network(rows, periods_s)
@@ -167,7 +169,7 @@ def assess_station(site: Survey, index: int, question: Question, runner: Runner)
 
 
 def _would_run_out_of_slots(
-    site: Survey, rows: Integers, budget: Budget, slot_load: float, beam_load: float
+    site: SiteModel, rows: Integers, budget: Budget, slot_load: float, beam_load: float
 ) -> bool:
     """Whether slots, and not energy, would be the limit of a site that keeps up."""
     if not site.links["ambient"].to_numpy()[rows].any() or slot_load == 0:
@@ -178,7 +180,7 @@ def _would_run_out_of_slots(
 
 
 def _firm_evidence(
-    site: Survey,
+    site: SiteModel,
     rows: Integers,
     budget: Budget,
     free_loss: Callable[[], tuple[float, float]],
@@ -215,7 +217,7 @@ def _doubt(evidence: Evidence, question: Question) -> Doubt | None:
 
 
 def _with_free_energy(
-    site: Survey, network: Network, question: Question, runner: Runner
+    site: SiteModel, network: Network, question: Question, runner: Runner
 ) -> tuple[float, float]:
     """The loss rate that no storage or power could prevent, and its interval's lower end."""
     trial = as_trial(energy.with_free_energy(network), site.scenario.is_periodic)

@@ -25,7 +25,7 @@ from .._policy.base import Fitted
 from .._sim.runs import Counters, RunSettings, run_policies
 from .._sim.statistics import objective_samples
 from ..deployment import _link_budget, _needs
-from ..deployment._survey import Survey
+from ..deployment._site_model import SiteModel
 from .outcome import Outcome
 from .question import Question
 
@@ -157,7 +157,7 @@ class Trial:
 
 
 def make_trial(
-    site: Survey, rows: Integers, target: float, stretch: float = 1.0, effort: int = 0
+    site: SiteModel, rows: Integers, target: float, stretch: float = 1.0, effort: int = 0
 ) -> Trial:
     """For these nodes, with all periods `stretch` times as long."""
     share = _period_share(site, rows, target, stretch, effort)
@@ -165,7 +165,12 @@ def make_trial(
 
 
 def cut_trial(
-    site: Survey, rows: Integers, stretch: float, period_share: float, room: float, effort: int = 0
+    site: SiteModel,
+    rows: Integers,
+    stretch: float,
+    period_share: float,
+    room: float,
+    effort: int = 0,
 ) -> Trial:
     """With this share of the periods, and `room` times the least storage that a trial gets."""
     scenario = site.scenario
@@ -185,7 +190,7 @@ def cut_trial(
 
 
 def _period_share(
-    site: Survey, rows: Integers, target: float, stretch: float, effort: int
+    site: SiteModel, rows: Integers, target: float, stretch: float, effort: int
 ) -> float:
     scenario = site.scenario
     rates = scenario.traffic.probability / (stretch * site.links["period_s"].to_numpy()[rows])
@@ -200,7 +205,7 @@ def _period_share(
     return share if 0 < share < 0.5 else 1.0
 
 
-def _sampling_faster(site: Survey, period_share: float) -> Survey:
+def _sampling_faster(site: SiteModel, period_share: float) -> SiteModel:
     """The energies of a site whose periods are cut to this share.
 
     What a node harvests unserved, beyond its sleep, stays the same for each sample. Its extra
@@ -221,7 +226,7 @@ def as_trial(network: Network, is_periodic: bool) -> Trial:
     return Trial(network, is_periodic, 0, np.ones(len(network)))
 
 
-def real_budget(site: Survey, rows: Integers, stretch: float = 1.0) -> Budget:
+def real_budget(site: SiteModel, rows: Integers, stretch: float = 1.0) -> Budget:
     """A battery that no slot can fill might as well be smaller, and is then counted more finely."""
     scenario = site.scenario
     periods_s = stretch * site.links["period_s"].to_numpy()[rows]

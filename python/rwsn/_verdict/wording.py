@@ -6,7 +6,8 @@ import textwrap
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from .._base.text import aligned, counted, percent, printable, some, three_digits
+from .._base.text import aligned, counted, percent, printable, some, three_digits, whole_percent
+from . import chance_wording
 from .findings import Findings
 from .problems import Problem, microwatts
 from .radiation import radiated
@@ -51,10 +52,15 @@ class TextTable(NamedTuple):
 
 
 def headline(findings: Findings) -> str:
+    text = _as_modelled(findings)
+    return chance_wording.headline(findings, findings.chance, text) if findings.chance else text
+
+
+def _as_modelled(findings: Findings) -> str:
     lost = f"{percent(findings.loss_rate)} of packets are lost"
-    if findings.keeps_up:
+    if findings.keeps_up_as_modelled:
         claim = f"It keeps up: {lost}"
-    elif findings.keeps_up is None:
+    elif findings.keeps_up_as_modelled is None:
         claim = f"{_DOUBTS[_doubt(findings)][0]} {lost}"
     else:
         if not findings.is_judged_together and len(findings.stations) > 1:
@@ -65,7 +71,7 @@ def headline(findings: Findings) -> str:
             lost = f"at least {percent(findings.budget_loss)} of packets are lost"
         claim = f"It does not keep up: {lost}"
     text = f"{claim}, and the target is {100 * findings.target:g}%."
-    if findings.keeps_up:
+    if findings.keeps_up_as_modelled:
         for kind, problems in _problem_kinds(findings).items():
             text += f" But {_named(problems)} {_VERBS.get(kind, kind)}."
     return text
@@ -108,7 +114,11 @@ def _would_do_on_average(findings: Findings) -> bool:
 
 def cause(findings: Findings) -> str:
     worst = _worst(findings)
-    parts = [f"The limit {'is' if findings.keeps_up is False else 'would be'} {worst.limit}."]
+    misses = findings.keeps_up_as_modelled is False
+    parts = [f"The limit {'is' if misses else 'would be'} {worst.limit}."]
+    if findings.chance:
+        scatter = chance_wording.cause(findings, findings.chance)
+        parts = [*parts, scatter] if misses else [scatter]
     counts = [_count(findings, *entry) for entry in _problem_kinds(findings).items()]
     if counts:
         parts.append(f"{', and '.join(counts)}.")
@@ -122,7 +132,7 @@ def cause(findings: Findings) -> str:
             if is_charging
             else f"{load}."
         )
-    if findings.keeps_up is False and _would_do_on_average(findings):
+    if misses and _would_do_on_average(findings):
         short = "queue" if worst.limit == "slots" else "battery"
         parts.append(f"That would do on average, but a {short} is too small for the ups and downs.")
     margins = findings.nodes.drop_nulls("margin_db").sort("margin_db")
@@ -180,7 +190,9 @@ def remedy(findings: Findings) -> str:
         )
     elif findings.keeps_up:
         advice = "None is needed."
-    elif findings.keeps_up is None:
+    elif findings.keeps_up_as_modelled is not False and findings.chance and not _doubt(findings):
+        advice = "Add stations: rwsn place --keep finds how many and where."
+    elif findings.keeps_up_as_modelled is None:
         advice = _DOUBTS[_doubt(findings)][1]
     elif findings.site.scenario.radio.success < _LEAST_DELIVERY:
         advice = "Use a radio whose packets arrive more often."
@@ -203,7 +215,11 @@ def remedy(findings: Findings) -> str:
         advice = "The nodes need a stronger signal, a better harvester, or less to do."
     else:
         advice = "Sample less often, or add stations: rwsn place finds how many and where."
-    return " ".join(filter(None, [advice, _period(findings)]))
+    period = _period(findings)
+    if findings.chance:
+        period = period and f"As modelled, {period[0].lower()}{period[1:]}"
+        return " ".join(filter(None, [advice, chance_wording.at_risk(findings), period]))
+    return " ".join(filter(None, [advice, period]))
 
 
 def method(findings: Findings) -> str | None:
@@ -253,6 +269,8 @@ def node_table(findings: Findings) -> TextTable:
         "loss": list(map(percent, nodes["loss_rate"])),
         "delay s": list(map(_delay, nodes["delay_s"])),
     }
+    if findings.chance:
+        columns["powered"] = list(map(whole_percent, findings.chance.powered))
     if len(findings.site.names) == 1:
         del columns["station"]
     if columns["unserved µW"] == columns["harvest µW"] or set(columns["unserved µW"]) == {"0"}:
@@ -265,8 +283,9 @@ def node_key(findings: Findings) -> str:
     is_beamed = (findings.nodes["harvest_w"] > findings.nodes["unserved_w"]).any()
     margin = "The margin is how much weaker a node's signal could be"
     if is_beamed:
-        return f"Harvest is while the beam is on the node. {margin}, if it always had the beam."
-    return f"{margin}."
+        margin = f"Harvest is while the beam is on the node. {margin}, if it always had the beam"
+    powered = " Powered is the chance that its harvest, once installed, can cover its need."
+    return f"{margin}.{powered if findings.chance else ''}"
 
 
 def title(verdict: StationVerdict) -> str:

@@ -1,6 +1,6 @@
 """How much of the power that reaches a node it harvests."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -43,6 +43,13 @@ class Curve:
         else:
             output_w = input_w * (self.efficiency or 0.0)
         return np.where(input_w >= self.least_w, output_w, 0.0)
+
+
+def tabulated(curve: Callable[[Floats], Floats]) -> Callable[[Floats], Floats]:
+    """A quick copy of a smooth curve that is slow, as a mean over fades is."""
+    inputs_w = np.append(0, watts(np.arange(-70.0, 60.0, 0.1)))
+    outputs_w = curve(inputs_w)
+    return lambda input_w: np.interp(input_w, inputs_w, outputs_w)
 
 
 def harvester_curve(harvester: Harvester, frequency_hz: float) -> tuple[Curve, list[str]]:

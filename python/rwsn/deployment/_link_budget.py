@@ -1,8 +1,8 @@
-"""The link budget: from distance and hardware to a node's energies. See docs/model.md."""
+"""The link budget: from a link's gain and the hardware to a node's energies. See docs/model.md."""
 
 import math
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,11 +11,6 @@ from .._base.errors import InputError
 from ._harvester import Curve, watts
 from ._scenario import Channel, Scenario, Station
 
-LIGHT_M_PER_S = 299_792_458.0
-LEAST_DISTANCE_M = 1.0
-# A directional antenna's gain falls by this at one beamwidth off its axis, and at most by that.
-_ROLL_OFF_DB = 12.0
-_BACK_LOBE_DB = 30.0
 _SPILL_FADES = 1024
 
 
@@ -39,47 +34,28 @@ class Inputs(NamedTuple):
     other_spill: Floats
 
 
-def path_gain(
-    scenario: Scenario, station: Station, offset_m: Floats, azimuth_deg: Any = None
-) -> Floats:
-    """To points at these offsets. `azimuth_deg` turns a directional antenna another way."""
-    antennas = station.antennas * 10 ** (
-        (station.antenna_gain_dbi + scenario.radio.antenna_gain_dbi) / 10
-    )
-    at_one_metre = (LIGHT_M_PER_S / (4 * math.pi * scenario.channel.frequency_hz)) ** 2
-    distance_m = np.maximum(np.linalg.norm(offset_m, axis=-1), LEAST_DISTANCE_M)
-    gain: Floats = antennas * at_one_metre * distance_m**-scenario.channel.path_loss_exponent
-    if station.beamwidth_deg is None:
-        return gain
-    bearing_deg = np.degrees(np.arctan2(offset_m[..., 0], offset_m[..., 1]))
-    axis_deg = station.azimuth_deg if azimuth_deg is None else azimuth_deg
-    off_axis_deg = (bearing_deg - axis_deg + 180) % 360 - 180
-    fall_db = np.minimum(_ROLL_OFF_DB * (off_axis_deg / station.beamwidth_deg) ** 2, _BACK_LOBE_DB)
-    return np.asarray(gain * 10 ** (-fall_db / 10))
-
-
 def spill_share(station: Station) -> float:
     """Of its beam's power, what a node gets when it is not served."""
     return 1 / station.antennas if station.spill else 0.0
 
 
-def strongest(
-    scenario: Scenario, places: Floats, points: Floats
-) -> tuple[Integers, Floats, Floats]:
-    """For each point: the station whose beam is strongest, its gain, and the others' spill."""
-    station_of = np.zeros(len(points), np.int64)
-    gain, own_spill_w, other_spill_w = np.zeros((3, len(points)))
-    beam_w = np.full(len(points), -1.0)
-    for index, (station, place) in enumerate(zip(scenario.station, places, strict=True)):
-        gains = path_gain(scenario, station, points - place)
-        spill_w = station.fed_w * gains * spill_share(station)
-        wins = station.fed_w * gains > beam_w
+def strongest(scenario: Scenario, by_station: Iterable[Floats]) -> tuple[Integers, Floats, Inputs]:
+    """From each station's gains: the strongest at each point, its gain, and the inputs there."""
+    stations = enumerate(zip(scenario.station, by_station, strict=True))
+    _, (first, gain) = next(stations)
+    station_of = np.zeros(len(gain), np.int64)
+    beam_w = first.fed_w * gain
+    own_spill_w, other_spill_w = beam_w * spill_share(first), np.zeros(len(gain))
+    for index, (station, gains) in stations:
+        rival_w = station.fed_w * gains
+        wins = rival_w > beam_w
+        spill_w = rival_w * spill_share(station)
         other_spill_w += np.where(wins, own_spill_w, spill_w)
-        station_of[wins] = index
-        gain[wins] = gains[wins]
-        own_spill_w[wins] = spill_w[wins]
-        beam_w[wins] = station.fed_w * gains[wins]
-    return station_of, gain, other_spill_w
+        own_spill_w = np.where(wins, spill_w, own_spill_w)
+        station_of = np.where(wins, index, station_of)
+        gain = np.where(wins, gains, gain)
+        beam_w = np.maximum(beam_w, rival_w)
+    return station_of, gain, Inputs(beam_w, own_spill_w, other_spill_w)
 
 
 def _slice_means(antennas: int, slices: int) -> Floats:
@@ -94,6 +70,10 @@ def fading_scales(channel: Channel, antennas: int) -> Floats:
     return np.ones(1) if channel.fading == "none" else _slice_means(antennas, channel.fading_states)
 
 
+def fading_scales_by_station(scenario: Scenario) -> Floats:
+    return np.array([fading_scales(scenario.channel, own.antennas) for own in scenario.station])
+
+
 def from_spill_w(channel: Channel, harvester: Curve, spill_w: Floats) -> Floats:
     """What is harvested from it, on average."""
     if channel.fading == "none" or not spill_w.any():
@@ -104,6 +84,8 @@ def from_spill_w(channel: Channel, harvester: Curve, spill_w: Floats) -> Floats:
 
 def from_service_w(harvester: Curve, inputs: Inputs, scales: Floats) -> Floats:
     """What service adds to a node's harvest, in each of its fading states."""
+    if np.array_equal(inputs.beam, inputs.own_spill):
+        return np.zeros((len(inputs.beam), scales.shape[-1]))
     beam, own_spill, other_spill = (part[:, None] for part in inputs)
     served, unserved = (harvester(own * scales + other_spill) for own in (beam, own_spill))
     return np.maximum(served - unserved, 0)
@@ -111,6 +93,17 @@ def from_service_w(harvester: Curve, inputs: Inputs, scales: Floats) -> Floats:
 
 def level_j(scenario: Scenario) -> float:
     return scenario.battery.usable_j / scenario.battery.levels
+
+
+def in_levels(scenario: Scenario, power_w: Floats) -> Floats:
+    """A slot's worth of this power."""
+    return power_w * scenario.slot_s / level_j(scenario)
+
+
+def cost_of_a_packet(scenario: Scenario, energies: Energies) -> Floats:
+    """Its `tx_cost`, but out of reach for a node that can never pay for the sample in it."""
+    is_blocked = scenario.is_sample_too_large
+    return energies.tx_cost + is_blocked * scenario.traffic.sample_energy_j / level_j(scenario)
 
 
 def drain_w(scenario: Scenario, period_s: Floats) -> Floats:
@@ -151,10 +144,9 @@ def energies(scenario: Scenario, service_w: Floats, gain: Floats) -> Energies:
     for bits, airtime_s, spent in _ways_to_send(scenario, gain):
         gained = max(0.0, scenario.slot_s - airtime_s) * service_w
         is_better = gained - spent > best_j
-        best_j[is_better] = (gained - spent)[is_better]
-        modulation[is_better] = bits
-        spent_j[is_better] = spent[is_better]
-        gained_j[is_better] = gained[is_better]
+        updates = (best_j, gained - spent), (modulation, bits), (spent_j, spent), (gained_j, gained)
+        for best, value in updates:
+            np.copyto(best, value, where=is_better)
     level = level_j(scenario)
     charge = scenario.slot_s * service_w / level
     return Energies(service_w, modulation, spent_j / level, gained_j / level, charge)

@@ -1,6 +1,6 @@
 """What each node needs, in watts, and how far its signal is from giving that."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import cast
 
 import numpy as np
@@ -10,28 +10,32 @@ from . import _link_budget
 from ._harvester import Curve, watts
 from ._link_budget import Inputs
 from ._scenario import Station
-from ._survey import Survey
+from ._site_model import SiteModel
 
 _LEVELS_DBM = np.arange(-90.0, 60.0, 0.1)
 
 
-def packets_w(site: Survey) -> Floats:
-    """For sending all of each node's packets, repeats included."""
-    scenario = site.scenario
-    packet_j = site.links["tx_cost"].to_numpy() * _link_budget.level_j(scenario)
-    sends = scenario.traffic.probability / max(scenario.radio.success, 1e-30)
-    return np.asarray(packet_j * sends / site.links["period_s"].to_numpy())
+def sends_per_s(site: SiteModel) -> Floats:
+    """Of each node, repeats included."""
+    sends = site.scenario.traffic.probability / max(site.scenario.radio.success, 1e-30)
+    return np.asarray(sends / site.links["period_s"].to_numpy())
 
 
-def drains_w(site: Survey) -> Floats:
+def packets_w(site: SiteModel) -> Floats:
+    """For sending all of each node's packets."""
+    packet_j = site.links["tx_cost"].to_numpy() * _link_budget.level_j(site.scenario)
+    return np.asarray(packet_j * sends_per_s(site))
+
+
+def drains_w(site: SiteModel) -> Floats:
     return _link_budget.drain_w(site.scenario, site.links["period_s"].to_numpy())
 
 
-def needs_w(site: Survey) -> Floats:
+def needs_w(site: SiteModel) -> Floats:
     return drains_w(site) + packets_w(site)
 
 
-def mean_curve(site: Survey, station: Station) -> Callable[[Floats], Floats]:
+def mean_curve(site: SiteModel, station: Station) -> Callable[[Floats], Floats]:
     """A served node's mean harvest against the mean input from this station's beam."""
     harvester = cast(Curve, site.harvester)
     channel = site.scenario.channel
@@ -49,7 +53,7 @@ def mean_curve(site: Survey, station: Station) -> Callable[[Floats], Floats]:
     return curve
 
 
-def _least_inputs_w(site: Survey, station_of: Integers, wanted_w: Floats) -> Floats:
+def _least_inputs_w(site: SiteModel, station_of: Integers, wanted_w: Floats) -> Floats:
     """For nodes of these stations. Stations that fade alike share the work."""
     least_w = np.zeros(len(wanted_w))
     kinds = [(station.antennas, bool(station.spill)) for station in site.scenario.station]
@@ -76,7 +80,7 @@ def least_input_w(curve: Callable[[Floats], Floats], output_w: Floats) -> Floats
     return np.select([output_w <= 0, first == len(_LEVELS_DBM)], [0.0, np.inf], watts(high))
 
 
-def margins_db(site: Survey) -> Floats:
+def margins_db(site: SiteModel) -> Floats:
     """How much weaker each node's signal could be, if it were always served."""
     inputs = cast(Inputs, site.inputs)
     wanted_w = needs_w(site) - site.links["ambient_w"].to_numpy()
@@ -91,11 +95,15 @@ def margin_db(input_w: Floats, least_w: Floats) -> Floats:
         return np.where(least_w > 0, 10 * (np.log10(input_w) - np.log10(least_w)), np.inf)
 
 
-def margins_at_db(site: Survey, points_m: Floats) -> Floats:
-    """The same for a node with the usual need, if it stood at each of these points."""
+def usual_margins(site: SiteModel) -> Callable[[Iterable[Floats]], Floats]:
+    """The margin of a node with the usual need, at points with given gains from each station."""
     scenario = site.scenario
-    station_of, gain, other_spill_w = _link_budget.strongest(scenario, site.places, points_m)
+    stations = np.arange(len(site.names))
     wanted_w = np.median(needs_w(site)) - scenario.harvester.ambient_w
-    fed_w = np.array([station.fed_w for station in scenario.station])[station_of]
-    least_w = _least_inputs_w(site, station_of, np.full(len(points_m), wanted_w))
-    return margin_db(fed_w * gain + other_spill_w, least_w)
+    least_w = _least_inputs_w(site, stations, np.full(len(stations), wanted_w))
+
+    def margins_db(gains: Iterable[Floats]) -> Floats:
+        station_of, _, inputs = _link_budget.strongest(scenario, gains)
+        return margin_db(inputs.beam + inputs.other_spill, least_w[station_of])
+
+    return margins_db

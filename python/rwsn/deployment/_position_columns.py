@@ -110,7 +110,7 @@ def find_table(sheet: Sheet, columns: Sequence[str] | None, decimal: str | None)
     if at is not None:
         line, headings = sheet.rows[at]
         if sheet.is_map:
-            headings = _without_copies(headings)
+            headings = without_copies(headings)
         return Table.under(sheet, (line, headings), sheet.rows[at + 1 :], POSITION_ROLES, decimal)
     try:
         layout = find_layout(sheet)
@@ -147,7 +147,7 @@ def as_columns(table: Table, **renamed: str) -> str:
     return shown_columns(entries)
 
 
-def _without_copies(headings: Cells) -> Cells:
+def without_copies(headings: Cells) -> Cells:
     """A map made from a table keeps its coordinates as properties, even when points are moved."""
     coordinates = headings[:COORDINATE_COLUMNS]
 

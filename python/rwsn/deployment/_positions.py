@@ -30,7 +30,7 @@ from ._position_columns import (
 )
 
 _METRES = (lambda value: abs(value) <= 1e9, "within a million kilometres")
-_RANGES: dict[str, tuple[Callable[[float], bool], str]] = {
+RANGES: dict[str, tuple[Callable[[float], bool], str]] = {
     "x_m": _METRES,
     "y_m": _METRES,
     "z_m": _METRES,
@@ -110,25 +110,25 @@ def read_with_cautions(
         raise InputError(f"{path} has a header, but no nodes")
     if len(table.rows) > MOST_NODES:
         raise TooLargeError(f"{path} has {len(table.rows):,} nodes; the limit is {MOST_NODES:,}")
-    _apply_unit_column(table)
+    apply_unit_column(table)
     needed = PLANE if table.columns.keys() >= PLANE else GLOBE
     if not may_lack_heights(table):
         needed = {*needed, "z_m"}
     values: dict[str, Any] = {
-        name: table.numbers(name, *_RANGES[name], optional=name not in needed)
-        for name in _RANGES
+        name: table.numbers(name, *RANGES[name], optional=name not in needed)
+        for name in RANGES
         if name in table.columns
     }
     ids = read_ids(table)
     is_skipped = [name in skip for name in ids]
     values["x_m"], values["y_m"], values["z_m"] = in_metres(table, values, is_skipped)
-    series = [pl.Series(name, values[name], pl.Float64) for name in _RANGES if name in values]
+    series = [pl.Series(name, values[name], pl.Float64) for name in RANGES if name in values]
     positions = pl.DataFrame([pl.Series("id", ids, pl.String), *series])
     positions = positions.with_columns(pl.col("^queue_size$").cast(pl.Int64))
     return positions, list(_cautions(table, ids))
 
 
-def _apply_unit_column(table: Table) -> None:
+def apply_unit_column(table: Table) -> None:
     """A column headed "unit" that holds a length, like ft, is the coordinates' own."""
     lengths = [name for name in ("x_m", "y_m", "z_m") if name in table.columns]
     for index in (
@@ -161,6 +161,14 @@ def _cautions(table: Table, ids: list[str]) -> Iterator[str]:
     hashed = [name for name in ids if name.startswith("#")]
     if 0 < len(hashed) < len(ids) and table.sheet.counts == "line":
         yield f"{path}: {hashed[0]!r} was read as a node; a comment needs a space after its #"
+    yield from doubts_of_units(table)
+    for index in table.unused():
+        if advice := _why_it_may_matter(table, index):
+            yield f"{path}: column {table.headings[index]!r} was left out; {advice}"
+
+
+def doubts_of_units(table: Table) -> Iterator[str]:
+    path = table.sheet.path
     lengths = [name for name in ("x_m", "y_m", "z_m") if name in table.columns]
     is_scaled = any(LENGTHS.get(unit, 1) != 1 for name in lengths for unit in table.units(name))
     if is_scaled and not all(map(table.has_unit, lengths)):
@@ -174,9 +182,6 @@ def _cautions(table: Table, ids: list[str]) -> Iterator[str]:
             f"{path} speaks of {stated[1]}, but was read in metres; put the unit in the "
             "headings, like x_ft"
         )
-    for index in table.unused():
-        if advice := _why_it_may_matter(table, index):
-            yield f"{path}: column {table.headings[index]!r} was left out; {advice}"
 
 
 def _why_it_may_matter(table: Table, index: int) -> str | None:

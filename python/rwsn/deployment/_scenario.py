@@ -15,7 +15,11 @@ from .._model.network import MOST_NODES
 from .._readers.encoding import decode
 from .._store import files
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
+MOST_EXPONENT = 10
+MOST_SHADOWING_DB = 30
+#: Those that may name a file.
+FILE_SECTIONS = ("nodes", "harvester", "survey")
 _MOST_BYTES = 10_000_000
 
 
@@ -33,6 +37,9 @@ _Amount = Annotated[_Number, Field(ge=0, le=1e15)]
 _Share = Annotated[_Number, Field(ge=0, le=1)]
 _Decibels = Annotated[_Number, Field(ge=-300, le=100)]
 _Metres = Annotated[_Number, Field(ge=-1e9, le=1e9)]
+_Scatter = Annotated[_Number, Field(ge=0, le=MOST_SHADOWING_DB)]
+_Latitude = Annotated[_Number, Field(ge=-90, le=90)]
+_Longitude = Annotated[_Number, Field(ge=-360, le=360)]
 _Point = Annotated[list[_Metres], Field(min_length=2, max_length=3)]
 
 
@@ -87,8 +94,8 @@ class Nodes(_FromFile):
 class Station(_Section):
     name: str | None = None
     position_m: _Point | None = None
-    latitude_deg: Annotated[_Number, Field(ge=-90, le=90)] | None = None
-    longitude_deg: Annotated[_Number, Field(ge=-360, le=360)] | None = None
+    latitude_deg: _Latitude | None = None
+    longitude_deg: _Longitude | None = None
     height_m: _Metres | None = None
     row: str | None = None
     power_w: _Amount | None = None
@@ -98,6 +105,7 @@ class Station(_Section):
     spill: bool | None = None
     azimuth_deg: Annotated[_Number, Field(ge=-360, le=360)] | None = None
     beamwidth_deg: Annotated[_Number, Field(gt=0, le=360)] | None = None
+    tilt_deg: Annotated[_Number, Field(ge=-90, le=90)] | None = None
 
     @property
     def gain(self) -> float:
@@ -116,23 +124,44 @@ class Station(_Section):
         self._exactly_one("position_m", "latitude_deg", "row")
         self._exactly_one("power_w", "eirp_w")
         self._only_with("azimuth_deg", "beamwidth_deg")
-        self._only_with("beamwidth_deg", "azimuth_deg")
+        self._only_with("beamwidth_deg", "azimuth_deg", "tilt_deg")
         return self
 
 
 class Channel(_Section):
     frequency_hz: _Positive
-    path_loss_exponent: Annotated[_Number, Field(ge=0, le=10)] = 2.0
+    path_loss_exponent: Annotated[_Number, Field(ge=0, le=MOST_EXPONENT)] = 2.0
     noise_dbm: _Decibels | None = None
     fading: Literal["none", "rayleigh"] = "none"
     fading_states: Annotated[_Count, Field(le=64)] = 8
     known: bool = False
+    extra_loss_db: Annotated[_Number, Field(ge=-100, le=300)] = 0.0
+    shadowing_db: _Scatter | None = None
 
     @model_validator(mode="after")
     def _has_something_to_know(self) -> Self:
         if self.known and self.fading == "none":
             raise ValueError('has known, which needs fading = "rayleigh"')
         return self
+
+
+class Wall(_Section):
+    points_m: Annotated[list[tuple[_Metres, _Metres]], Field(min_length=2)] | None = None
+    points_deg: Annotated[list[tuple[_Latitude, _Longitude]], Field(min_length=2)] | None = None
+    loss_db: Annotated[_Number, Field(ge=0, le=300)]
+
+    @model_validator(mode="after")
+    def _is_a_line(self) -> Self:
+        self._exactly_one("points_m", "points_deg")
+        if len(set(self.points_m or self.points_deg or ())) < 2:
+            raise ValueError("needs two different points")
+        return self
+
+
+class Survey(_FromFile):
+    file: str
+    station: str | None = None
+    drift_db: _Scatter = 2.0
 
 
 _FORMULA_KEYS = {
@@ -248,6 +277,8 @@ class Scenario(_Section):
     harvester: Harvester
     battery: Battery
     traffic: Traffic
+    wall: list[Wall] = []
+    survey: Survey | None = None
 
     @property
     def is_periodic(self) -> bool:
@@ -262,7 +293,7 @@ _SECTIONS: dict[str, type[_Section]] = {
     "": Scenario,
     **{
         section.__name__.lower(): section
-        for section in (Nodes, Station, Channel, Radio, Harvester, Battery, Traffic)
+        for section in (Nodes, Station, Channel, Wall, Survey, Radio, Harvester, Battery, Traffic)
     },
     "harvester.logistic": Logistic,
 }
@@ -297,8 +328,9 @@ def checked(keys: Mapping[str, Any]) -> Scenario:
             f"format_version {version} is newer than the {FORMAT_VERSION} that this rwsn reads: "
             "upgrade rwsn"
         )
-    if isinstance(keys.get("station"), dict):
-        keys["station"] = [keys["station"]]
+    for repeated in ("station", "wall"):
+        if isinstance(keys.get(repeated), dict):
+            keys[repeated] = [keys[repeated]]
     try:
         scenario = Scenario.model_validate(keys)
     except ValidationError as error:

@@ -19,7 +19,7 @@ from .._model.network import Network
 from .._readers.encoding import doubt_of_encoding
 from .._store import files
 from . import _scenario
-from ._survey import Survey, survey
+from ._site_model import SiteModel, work_out
 
 
 class Deployment:
@@ -31,22 +31,26 @@ class Deployment:
 
     #: If `rwsn.place` made it: how many stations it has, and whether fewer are proven not to do.
     placement: str | None = None
+    #: If `rwsn.calibrate` made it: what was fitted, and the readings that lie far off.
+    calibration: str | None = None
 
     def __init__(self, /, **keys: Any) -> None:
-        self._survey = survey(_scenario.checked(keys))
-        warn(self._survey.cautions)
+        self._model = work_out(_scenario.checked(keys))
+        warn(self._model.cautions)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(
-            state if "_survey" in state else {"_survey": Survey(**_released.survey_fields(state))}
-        )
+        if "_survey" in state:
+            state["_model"] = state.pop("_survey")
+        if "_model" not in state:
+            state = {"_model": SiteModel(**_released.site_model_fields(state))}
+        vars(self).update(state)
 
     @classmethod
     def load(cls, path: files.PathLike) -> "Deployment":
         """Reads a scenario file. The files that it names are found relative to it."""
         path = files.as_path(path)
         keys, guessed_encoding = _scenario.read_toml(path)
-        for section in (keys.get("nodes"), keys.get("harvester")):
+        for section in map(keys.get, _scenario.FILE_SECTIONS):
             if isinstance(section, dict) and isinstance(section.get("file"), str):
                 section["file"] = str(
                     path.parent / files.as_path(section["file"].replace("\\", "/"))
@@ -55,23 +59,22 @@ class Deployment:
             site = cls(**keys)
         except InputError as error:
             raise type(error)(f"{path}: {error}") from None
-        names = [*(site._survey.scenario.nodes.ids or ()), *site._survey.names]
+        names = [*(site._model.scenario.nodes.ids or ()), *site._model.names]
         cautions = doubt_of_encoding(path, guessed_encoding, names, "save it as UTF-8")
-        site._survey = dataclasses.replace(
-            site._survey, cautions=(*site._survey.cautions, *cautions)
-        )
+        site._model = dataclasses.replace(site._model, cautions=(*site._model.cautions, *cautions))
         warn(cautions)
         return site
 
     def replace(self, **changes: Any) -> "Deployment":
         """A copy with some keys changed, like `replace(battery={"levels": 10})`.
 
-        A dict changes only its own keys in a section, or in every station; None removes a key.
+        A dict changes only its own keys in a section, or in every station or wall. None removes
+        a key.
         """
-        keys = self._survey.scenario.model_dump(exclude_unset=True)
+        keys = self._model.scenario.model_dump(exclude_unset=True)
 
         def merged(old: Any, new: Any) -> Any:
-            if isinstance(new, Mapping) and isinstance(old, list):
+            if isinstance(new, Mapping) and isinstance(old, list) and old:
                 return [merged(station, new) for station in old]
             if isinstance(new, Mapping) and isinstance(old, dict):
                 return {key: value for key, value in (old | dict(new)).items() if value is not None}
@@ -82,17 +85,18 @@ class Deployment:
         )
 
     def save(self, path: files.PathLike) -> None:
-        """Writes it as a scenario file, which names the same files of positions and curves."""
+        """Writes it as a scenario file, which names the same files of data."""
         import tomli_w
 
         path = files.as_path(path)
-        check_no_source(path, self._survey)
-        keys = self._survey.scenario.model_dump(exclude_unset=True, exclude_none=True)
-        for section in (keys["nodes"], keys["harvester"]):
-            if "file" in section:
+        check_no_source(path, self._model)
+        keys = self._model.scenario.model_dump(exclude_unset=True, exclude_none=True)
+        for section in map(keys.get, _scenario.FILE_SECTIONS):
+            if section and "file" in section:
                 section["file"] = _seen_from(path.parent, section["file"])
         remark = "".join(
-            f"# {line}\n" for line in textwrap.wrap(printable(self.placement or ""), 98)
+            f"# {line}\n"
+            for line in textwrap.wrap(printable(self.placement or self.calibration or ""), 98)
         )
         files.write_text(
             path, remark + tomli_w.dumps(keys | {"format_version": _scenario.FORMAT_VERSION})
@@ -101,7 +105,7 @@ class Deployment:
     @property
     def stations(self) -> pl.DataFrame:
         """A row for each station: `station` (its name), its place, `eirp_w` and its direction."""
-        return self._survey.stations
+        return self._model.stations
 
     @property
     def links(self) -> pl.DataFrame:
@@ -109,7 +113,7 @@ class Deployment:
 
         Under fading, `modulation` is that at the mean gain; powers and energies are means.
         """
-        return self._survey.links.clone()
+        return self._model.links.clone()
 
     def network(
         self,
@@ -126,42 +130,44 @@ class Deployment:
             period_s: A sampling period for every node, in place of the scenario's.
         """
         index = self._index(station)
-        rows = np.flatnonzero(self._survey.station_of == index)
+        rows = np.flatnonzero(self._model.station_of == index)
         if ids is not None:
-            row_of = dict(zip(self._survey.links["id"].gather(rows), rows, strict=True))
+            row_of = dict(zip(self._model.links["id"].gather(rows), rows, strict=True))
             wanted = [str(name) for name in checks.sequence("ids", ids, "node ids")]
             if unknown := [name for name in wanted if name not in row_of]:
                 raise InputError(
-                    f"station {self._survey.names[index]!r} has no node with the id {unknown[0]!r}"
+                    f"station {self._model.names[index]!r} has no node with the id {unknown[0]!r}"
                 )
             rows = np.array([row_of[name] for name in wanted], np.int64)
         if not len(rows):
-            raise InputError(f"station {self._survey.names[index]!r} has no nodes to serve")
-        periods_s = self._survey.links["period_s"].to_numpy()[rows]
+            raise InputError(f"station {self._model.names[index]!r} has no nodes to serve")
+        periods_s = self._model.links["period_s"].to_numpy()[rows]
         if period_s is not None:
             periods_s = np.full(len(rows), checks.number("period_s", period_s, above=True))
-        return self._survey.network(rows, periods_s)
+        return self._model.network(rows, periods_s)
 
     def __repr__(self) -> str:
-        nodes = counted(len(self._survey.links), "node")
-        return f"<Deployment of {nodes} and {counted(len(self._survey.names), 'station')}>"
+        nodes = counted(len(self._model.links), "node")
+        return f"<Deployment of {nodes} and {counted(len(self._model.names), 'station')}>"
 
     def _index(self, station: str | int | None) -> int:
-        if station is None and len(self._survey.names) > 1:
+        if station is None and len(self._model.names) > 1:
             raise InputError(
                 "there are several stations; set station to one of "
-                f"{checks.shown(list(self._survey.names))}"
+                f"{checks.shown(list(self._model.names))}"
             )
         if isinstance(station, str):
-            return self._survey.names.index(checks.choice("station", station, self._survey.names))
+            return self._model.names.index(checks.choice("station", station, self._model.names))
         return checks.integer(
-            "station", 0 if station is None else station, 0, len(self._survey.names) - 1
+            "station", 0 if station is None else station, 0, len(self._model.names) - 1
         )
 
 
-def survey_of(site: Deployment) -> Survey:
+def model_of(site: Deployment) -> SiteModel:
     """A site from an old pickle is worked out anew, which needs its files."""
-    return site._survey if site._survey.harvester else survey(site._survey.scenario)
+    model = site._model
+    lacks_measured_nodes = model.has_measured_gains and model.has_gain_db is None
+    return work_out(model.scenario) if model.harvester is None or lacks_measured_nodes else model
 
 
 def as_deployment(site: Deployment | files.PathLike) -> Deployment:
@@ -170,9 +176,10 @@ def as_deployment(site: Deployment | files.PathLike) -> Deployment:
     return checks.instance("site", site, Deployment)
 
 
-def check_no_source(path: Path, site: Survey, *others: files.PathLike) -> None:
+def check_no_source(path: Path, site: SiteModel, *others: files.PathLike) -> None:
     """Refuses to write over a file that the site is read from."""
-    sources = filter(None, (site.scenario.nodes.file, site.scenario.harvester.file, *others))
+    sections = filter(None, (getattr(site.scenario, name) for name in _scenario.FILE_SECTIONS))
+    sources = filter(None, (*(section.file for section in sections), *others))
     with contextlib.suppress(OSError):
         if any(path.samefile(source) for source in map(files.as_path, sources) if source.exists()):
             raise InputError(f"that would replace {path}, which the site is read from")

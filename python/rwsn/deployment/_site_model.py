@@ -1,13 +1,16 @@
 """All that follows from a scenario: who serves whom, each link, and the nodes of the model."""
 
 import functools
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, cast
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
+from .. import _released
 from .._base import checks, machine
 from .._base.arrays import Floats, Integers
 from .._base.errors import InputError
@@ -17,14 +20,18 @@ from . import _link_budget
 from ._harvester import Curve, dbm, harvester_curve
 from ._link_budget import Energies, Inputs
 from ._positions import OWN_SETTINGS, read_with_cautions
-from ._scenario import Nodes, Scenario
+from ._propagation import NONE_FIXED, FixedLinks, gains_by_station
+from ._readings import Readings, read_survey
+from ._scenario import Nodes, Scenario, Survey
 from ._stations import place_stations
+from ._walls import Walls, walls_of
 
 MOST_SAMPLES_PER_SLOT = 1000
+_NO_WALLS = Walls()
 
 
 @dataclass(frozen=True, eq=False)
-class Survey:
+class SiteModel:
     scenario: Scenario
     #: Of the stations.
     names: tuple[str, ...]
@@ -40,6 +47,25 @@ class Survey:
     has_measured_gains: bool = False
     #: The latitude and longitude of x = y = 0, if the site is given in degrees.
     origin_deg: tuple[float, float] | None = None
+    walls: Walls = _NO_WALLS
+    readings: Readings | None = None
+    #: The links that the survey fixes, and the nodes with a `gain_db`.
+    surveyed: FixedLinks = NONE_FIXED
+    has_gain_db: NDArray[np.bool_] | None = None
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(_released.with_total_received(state))
+
+    @property
+    def points_m(self) -> Floats:
+        """Of the nodes."""
+        return self.links.select("x_m", "y_m", "z_m").to_numpy()
+
+    def modelled_gains(self) -> Iterator[Floats]:
+        """From each station to the nodes, with the survey's readings but without `gain_db`."""
+        return gains_by_station(
+            self.scenario, self.walls, self.places, self.points_m, self.surveyed
+        )
 
     @property
     def is_judged_together(self) -> bool:
@@ -54,6 +80,7 @@ class Survey:
             "eirp_w": [station.fed_w * station.gain for station in stations],
             "azimuth_deg": [station.azimuth_deg for station in stations],
             "beamwidth_deg": [station.beamwidth_deg for station in stations],
+            "tilt_deg": [station.tilt_deg for station in stations],
         }
         table = pl.DataFrame(columns, schema=dict.fromkeys(columns, pl.Float64))
         return table.insert_column(0, pl.Series("station", self.names))
@@ -74,10 +101,7 @@ class Survey:
         )
         usable_j = scenario.battery.usable_j
         scale = np.broadcast_to(1.0 if capacity_j is None else usable_j / capacity_j, len(links))
-        tx_cost = self.energies.tx_cost
-        if scenario.is_sample_too_large:
-            # A node that can never pay for a sample has no packet to send.
-            tx_cost = tx_cost + scenario.traffic.sample_energy_j / _link_budget.level_j(scenario)
+        tx_cost = _link_budget.cost_of_a_packet(scenario, self.energies)
         parts = (tx_cost, self.energies.harvest, self.energies.charge)
         by_state = np.stack([part[rows] * scale[:, None] for part in parts], axis=-1)
 
@@ -101,14 +125,10 @@ class Survey:
                 **_channel(states, scenario.channel.known),
             )
 
-        drains = _in_levels(scenario, _link_budget.drain_w(scenario, periods_s)) * scale
+        drains = _link_budget.in_levels(scenario, _link_budget.drain_w(scenario, periods_s)) * scale
         ambients = links["ambient"].to_numpy() * scale
         own = (periods_s.tolist(), links["queue_size"], links["weight"], drains, ambients)
         return Network(map(node, by_state.tolist(), *own), links["id"])
-
-
-def _in_levels(scenario: Scenario, power_w: Floats) -> Floats:
-    return power_w * scenario.slot_s / _link_budget.level_j(scenario)
 
 
 def _channel(states: list[list[float]], is_known: bool) -> dict[str, Any]:
@@ -121,7 +141,7 @@ def _channel(states: list[list[float]], is_known: bool) -> dict[str, Any]:
     return named[0]
 
 
-def survey(scenario: Scenario) -> Survey:
+def work_out(scenario: Scenario) -> SiteModel:
     positions, cautions = _read_nodes(scenario.nodes)
     names = tuple(
         station.name or station.row or str(number)
@@ -141,9 +161,16 @@ def survey(scenario: Scenario) -> Survey:
         for name in OWN_SETTINGS
         if name not in positions.columns
     )
-    return replace(
-        _connect(scenario, names, places, nodes, cautions + doubts), origin_deg=origin_deg
-    )
+    walls = walls_of(scenario, origin_deg)
+    walls.check_size(len(nodes) * len(names), "Leave out some walls.")
+    readings, surveyed = None, NONE_FIXED
+    if scenario.survey is not None:
+        readings, more = read_survey(scenario, scenario.survey, names, nodes, origin_deg)
+        surveyed, doubts = readings.fixed_links(scenario), doubts + more
+    points = nodes.select("x_m", "y_m", "z_m").to_numpy()
+    gains = gains_by_station(scenario, walls, places, points, surveyed)
+    site = _connect(scenario, names, places, nodes, gains, cautions + doubts)
+    return replace(site, origin_deg=origin_deg, walls=walls, readings=readings, surveyed=surveyed)
 
 
 def _connect(
@@ -151,24 +178,25 @@ def _connect(
     names: tuple[str, ...],
     places: Floats,
     nodes: pl.DataFrame,
+    gains: Iterator[Floats],
     cautions: list[str],
-) -> Survey:
+) -> SiteModel:
     """Gives each node to the station that it hears best, and works out its link."""
     points = nodes.select("x_m", "y_m", "z_m").to_numpy()
-    station_of, gain, other_spill_w = _link_budget.strongest(scenario, places, points)
+    station_of, gain, modelled = _link_budget.strongest(scenario, gains)
     measured_db = nodes["gain_db"].to_numpy()
-    gain = np.maximum(np.where(np.isnan(measured_db), gain, 10 ** (measured_db / 10)), 1e-100)
+    has_gain_db = ~np.isnan(measured_db)
+    gain = np.maximum(np.where(has_gain_db, 10 ** (measured_db / 10), gain), 1e-100)
     if gain.max() > 1:
         raise InputError(
-            f"node {nodes['id'][int(gain.argmax())]!r} would receive more power than the "
-            "station sends "
-            f"(gain {10 * np.log10(gain.max()):.1f} dB); check channel.frequency_hz and the "
-            "antennas"
+            f"node {nodes['id'][int(gain.argmax())]!r} would receive more power than the station "
+            f"sends (gain {10 * np.log10(gain.max()):.1f} dB); check channel.frequency_hz, "
+            "channel.extra_loss_db and the antennas"
         )
     stations = scenario.station
     beam_w = np.array([station.fed_w for station in stations])[station_of] * gain
     spill_shares = np.array(list(map(_link_budget.spill_share, stations)))
-    inputs = Inputs(beam_w, beam_w * spill_shares[station_of], other_spill_w)
+    inputs = Inputs(beam_w, beam_w * spill_shares[station_of], modelled.other_spill)
     harvester, doubts = harvester_curve(scenario.harvester, scenario.channel.frequency_hz)
     settled = nodes.with_columns(
         pl.col("period_s").fill_null(scenario.traffic.period_s),
@@ -179,7 +207,7 @@ def _connect(
         distance_m=np.linalg.norm(points - places[station_of], axis=1),
         gain_db=10 * np.log10(gain),
     )
-    return Survey(
+    return SiteModel(
         scenario,
         names,
         places,
@@ -188,11 +216,32 @@ def _connect(
         tuple(cautions + doubts),
         harvester,
         inputs,
-        bool(nodes["gain_db"].count()),
+        bool(has_gain_db.any()),
+        has_gain_db=has_gain_db,
     )
 
 
-def with_inputs(site: Survey, inputs: Inputs, scenario: Scenario | None = None) -> Survey:
+def all_gains(site: SiteModel) -> Floats:
+    """By station and node, with all that was measured."""
+    gains = np.array(list(site.modelled_gains()))
+    gains[site.station_of, np.arange(len(site.links))] = 10 ** (
+        site.links["gain_db"].to_numpy() / 10
+    )
+    return gains
+
+
+def scatter_db(site: SiteModel, shadowing_db: float) -> Floats:
+    """Each link's standard deviation, by station and node. A measured one only drifts."""
+    survey = site.scenario.survey or Survey(file="")
+    deviations_db = np.full((len(site.names), len(site.links)), shadowing_db)
+    drift_db = min(survey.drift_db, shadowing_db)
+    deviations_db[site.surveyed.station, site.surveyed.node] = drift_db
+    if site.has_gain_db is not None:
+        deviations_db[site.station_of[site.has_gain_db], site.has_gain_db] = drift_db
+    return deviations_db
+
+
+def with_inputs(site: SiteModel, inputs: Inputs, scenario: Scenario | None = None) -> SiteModel:
     """What if its nodes got this power, perhaps over another kind of channel."""
     scenario = scenario or site.scenario
     harvester = cast(Curve, site.harvester)
@@ -205,14 +254,13 @@ def _links(
 ) -> tuple[Energies, pl.DataFrame]:
     """`nodes` has each one's place, settings, station and gain."""
     channel = scenario.channel
-    by_station = [_link_budget.fading_scales(channel, own.antennas) for own in scenario.station]
     gain = 10 ** (nodes["gain_db"].to_numpy() / 10)
 
     def energies_at(scales: Floats) -> Energies:
         service_w = _link_budget.from_service_w(harvester, inputs, scales)
         return _link_budget.energies(scenario, service_w, gain[:, None] * scales)
 
-    energies = energies_at(np.array(by_station)[station_of])
+    energies = energies_at(_link_budget.fading_scales_by_station(scenario)[station_of])
     spill_w = inputs.own_spill + inputs.other_spill
     unserved_w = _link_budget.from_spill_w(channel, harvester, spill_w)
     unserved_w += nodes["ambient_w"].to_numpy()
@@ -225,11 +273,14 @@ def _links(
         modulation=pl.Series(energies_at(np.ones(1)).modulation[:, 0]).replace(0, None),
         harvested_power_w=unserved_w + energies.harvested_power_w.mean(axis=1),
         **{name: getattr(energies, name).mean(axis=1) for name in ("tx_cost", "harvest", "charge")},
-        drain=_in_levels(scenario, _link_budget.drain_w(scenario, nodes["period_s"].to_numpy())),
+        drain=_link_budget.in_levels(
+            scenario, _link_budget.drain_w(scenario, nodes["period_s"].to_numpy())
+        ),
         **{name: name for name in ("period_s", "queue_size", "weight", "x_m", "y_m", "z_m")},
         unserved_power_w=unserved_w,
-        ambient=_in_levels(scenario, unserved_w),
+        ambient=_link_budget.in_levels(scenario, unserved_w),
         ambient_w="ambient_w",
+        total_received_dbm=dbm(inputs.beam + inputs.other_spill),
     )
 
 
