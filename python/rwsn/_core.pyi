@@ -19,6 +19,8 @@ __all__ = [
     "__version__",
     "budget_losses",
     "cores",
+    "light_balances",
+    "light_stores",
     "simulate",
     "stale_indices",
 ]
@@ -47,6 +49,8 @@ class Network:
         """For each kind of node: what its rules allow in the long run. See model/budget.rs."""
     def budget_loss(self) -> float:
         """The least loss rate that those allow."""
+    def budget_loss_in_turn(self) -> float:
+        """The same if the nodes are served in turn."""
     def pooled_loss(self) -> float:
         """A lower bound on the weighted packets lost in a slot."""
 
@@ -63,10 +67,19 @@ class Walls:
 def budget_losses(
     network: Network,
     stations: int,
+    in_turn: bool,
     station_of: _Integers,
     energies: tuple[_Floats, _Floats, _Floats, _Floats],
 ) -> _Floats:
     """For each draw. The energies are ambient, tx_cost, harvest and charge: see site/draws.rs."""
+
+def light_balances(
+    levels: _Floats, durations: _Floats, nodes: Sequence[tuple[float, ...]]
+) -> list[tuple[float, float]]:
+    """Each node's loss rate, and the capacity that it needs. See site/light.rs."""
+
+def light_stores(levels: _Floats, durations: _Floats, node: tuple[float, ...]) -> _Floats:
+    """Its store at the end of each step."""
 
 @final
 class Policy:

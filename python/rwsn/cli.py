@@ -190,7 +190,7 @@ def _init(options: argparse.Namespace) -> str:
 def _run(options: argparse.Namespace) -> str:
     from ._verdict import assess, report
     from ._verdict.as_json import as_json
-    from ._verdict.findings import find
+    from ._verdict.judge import find
     from .deployment._site import Deployment, model_of
 
     names = options.policies

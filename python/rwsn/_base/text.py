@@ -44,6 +44,12 @@ def three_digits(value: float) -> str:
     return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
 
 
+def duration(seconds: float) -> str:
+    units = (("days", 86_400), ("h", 3600), ("min", 60))
+    name, size_s = next(((name, size) for name, size in units if seconds >= 2 * size), ("s", 1))
+    return f"{three_digits(seconds / size_s)} {name}"
+
+
 def some(names: Sequence[str], most: int) -> str:
     listed = ", ".join(names[:most])
     return listed if len(names) <= most else f"{listed} and {len(names) - most:,} more"

@@ -74,9 +74,12 @@ def with_free_energy(network: Network) -> Network:
 
 
 class Budget:
-    """Each node's least need for slots with a continuous battery, whatever the schedule."""
+    """Each node's least need for slots with a continuous battery, whatever the schedule.
 
-    def __init__(self, network: Network) -> None:
+    With `in_turn`, the least loss is that of serving the nodes in turn.
+    """
+
+    def __init__(self, network: Network, in_turn: bool = False) -> None:
         self.sends = base_rates(network) / [max(node.success, 1e-30) for node in network]
         self.traffic = weighted_rates(network)
         self.cost = np.array(_each(network, "least_cost"))
@@ -87,7 +90,8 @@ class Budget:
         #: Whether service adds anything.
         self.is_charged = np.array(_each(network, "is_charged"))
         self._shares = np.array(_each(network, "slots"))
-        self._loss: float = native(network).budget_loss()
+        core = native(network)
+        self._loss = core.budget_loss_in_turn() if in_turn else core.budget_loss()
 
     def shares(self) -> Floats:
         """Of all slots, for packets and for charging. Infinite if no share is enough."""

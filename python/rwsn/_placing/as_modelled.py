@@ -42,17 +42,27 @@ class AsModelled:
         def by_station(values: Floats) -> Floats:
             return np.column_stack([(values * is_own).sum(axis=1), (values * ~is_own) @ owners])
 
+        def at_nodes(values: Floats) -> Floats:
+            return np.where(is_own, values[:, :1], values[:, 1:] @ owners.T)
+
+        def delivered_in(share: Floats) -> Floats:
+            """With this share of its station's slots."""
+            return delivered_with(unserved_w + share * (served_w - unserved_w))
+
         is_powered = served_w - demand.drain_w >= demand.packets_w
         delivered = np.where(is_powered, 1, delivered_with(unserved_w))
         charging = ratio(demand.drain_w + demand.packets_w - unserved_w, served_w - unserved_w)
-        loads = by_station(np.maximum(demand.sends * delivered, np.where(is_powered, charging, 0)))
+        slots = np.maximum(demand.sends * delivered, np.where(is_powered, charging, 0))
+        loads = by_station(slots)
         carried = by_station(delivered * demand.traffic_shares) / np.maximum(loads, 1)
         losses = demand.traffic_shares.sum() - carried.sum(axis=1)
-        if demand.is_steered:
+        if demand.takes_turns:
+            share = ratio(1, at_nodes(by_station(np.ones(is_own.shape))))
+            delivered = np.minimum(delivered_in(share), share / np.maximum(demand.sends, 1e-30))
+            losses, loads = (1 - delivered) @ demand.traffic_shares, ratio(slots, share)
+        elif demand.is_steered:
             # A station's spare time goes to the partly powered node that it helps most.
-            spare = np.maximum(1 - loads, 0)
-            share = np.where(is_own, spare[:, :1], spare[:, 1:] @ owners.T)
-            helped = delivered_with(unserved_w + share * (served_w - unserved_w))
+            helped = delivered_in(at_nodes(np.maximum(1 - loads, 0)))
             gains = np.maximum(helped - delivered, 0) * demand.traffic_shares
             losses -= (gains * is_own).max(axis=1)
             gains *= ~is_own

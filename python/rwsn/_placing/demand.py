@@ -21,7 +21,7 @@ class Demand:
         #: Shares of one station's slots.
         self.sends = rates * scenario.slot_s / max(scenario.radio.success, 1e-30)
         #: Beyond the ambient energy.
-        self.drain_w = _needs.drains_w(site) - site.links["ambient_w"].to_numpy()
+        self.drain_w = _needs.drains_w(site) - _needs.sure_ambient_w(site)
         best_fade = _link_budget.fading_scales_by_station(scenario).max()
         best_gain = np.maximum(ratio(options.beam_w.max(axis=0), station.fed_w), 1e-30)
         if len(options.kept.beam_w):
@@ -32,6 +32,7 @@ class Demand:
             * self.sends
             / scenario.slot_s
         )
+        self.takes_turns = scenario.takes_turns
         self.spill_share = _link_budget.spill_share(station)
         #: Whether any station gives a node more while it serves it.
         self.is_steered = bool(self.spill_share < 1 or (options.kept.spill_shares < 1).any())

@@ -12,9 +12,11 @@ from .._base.text import counted, some, whole_percent
 from .._store import files
 from .._verdict import wording
 from .._verdict.assess import checked_question
-from .._verdict.findings import Findings, find
+from .._verdict.findings import Findings
+from .._verdict.judge import find
 from .._verdict.question import Question
 from ..deployment._site import Deployment, as_deployment, model_of
+from ..deployment._site_model import in_brightest_light
 from . import proof
 from .demand import Demand
 from .options import Options, given_points, grid_points, make_options
@@ -101,8 +103,9 @@ class _Placer:
         self._options = options
         self._question = question
         self._runner = runner
-        self._demand = Demand(model_of(site), options)
-        self._proposer = Proposer(site, options, self._demand, question, runner)
+        # A proof must hold in any light, and the search counts only on what is sure.
+        self._demand = Demand(in_brightest_light(model_of(site)), options)
+        self._proposer = Proposer(site, options, Demand(model_of(site), options), question, runner)
         self._has_scatter = bool(model_of(site).scenario.channel.shadowing_db)
         self._kept = len(options.kept.beam_w)
 

@@ -58,7 +58,7 @@ def _position(model: SiteModel, options: Options, option: int) -> dict[str, Any]
         return {"position_m": [x_m, y_m, height_m]}
     latitude, longitude = _geography.unproject(x_m, y_m, model.origin_deg)
     return {
-        "latitude_deg": round(latitude, 9),
-        "longitude_deg": round(longitude, 9),
+        "latitude_deg": round(float(latitude), 9),
+        "longitude_deg": round(float(longitude), 9),
         "height_m": height_m,
     }

@@ -6,6 +6,7 @@ being moved. A histogram of those, blurred by that link's own scatter, is the no
 strength of beam. So each place is judged by a look-up.
 """
 
+import functools
 import math
 
 import numpy as np
@@ -51,10 +52,13 @@ class WithScatter:
         self._costs = _MOST_RISK * np.minimum(costs, 1)
         # A node fails when it loses the whole target by itself, or else half of its packets.
         delivered = np.maximum(1 - ratio(1, costs), 0.5)
-        self._least_w = np.minimum(demand.least_input_w(delivered), 1e30)
+        self._input_w = functools.cache(
+            lambda served: np.minimum(demand.least_input_w(delivered, served), 1e30)
+        )
+        self._least_w = self._input_w(1.0)
         self._crowding_w = [
             (share, np.minimum(demand.least_input_w(1.0, share), 1e30))
-            for share in (_BEAM_SHARES if demand.is_steered else ())
+            for share in (_BEAM_SHARES if demand.is_steered and not demand.takes_turns else ())
         ]
         self._option_levels = self._level(options.sure_w).astype(np.int16)
         self._blur = ndtr((_LEVELS_DB[:, None] - _LEVELS_DB) / max(shadowing_db, _STEP_DB))
@@ -79,7 +83,9 @@ class WithScatter:
             counts = np.bincount(cells[lacking_w > 0], minlength=len(_LEVELS_DB) * self._shape[1])
             return counts.reshape(self._shape[1], -1) / self._shape[0]
 
-        risks = needs(self._least_w) @ self._blur
+        is_shared = demand.takes_turns and demand.is_steered
+        served = min((len(shares) + 1) / self._shape[1], 1.0) if is_shared else 1.0
+        risks = needs(self._input_w(served)) @ self._blur
         scores = -np.log1p(-self._costs[:, None] * risks)
         if self._crowding_w:
             crowding = sum(share * needs(input_w) for share, input_w in self._crowding_w)

@@ -32,14 +32,15 @@ def as_json(findings: Findings) -> dict[str, Any]:
         "chance_low": chance and chance.low,
         "chance_high": chance and chance.high,
         "expected_loss": chance and chance.expected_loss,
+        "protocol": site.scenario.protocol,
     }
 
 
 def _over_target(verdict: StationVerdict, target: float) -> pl.DataFrame:
-    """The other nodes that miss the target under the planned schedule, worst first."""
+    """The other nodes that miss the target under the site's protocol, worst first."""
     is_other = ~pl.col("id").is_in([problem.id for problem in verdict.problems])
     planned = verdict.result.nodes.filter(
-        pl.col("loss_rate_low") > target, is_other, policy="ehmdp"
+        pl.col("loss_rate_low") > target, is_other, policy=verdict.protocol
     )
     return planned.sort("loss_rate", descending=True, maintain_order=True).select("id", "loss_rate")
 

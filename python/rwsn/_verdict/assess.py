@@ -17,7 +17,8 @@ from ..deployment._site_model import SiteModel
 from ..policies._names import BY_NAME, PolicyLike, resolve_all
 from . import report, wording
 from .as_json import as_json
-from .findings import Findings, find
+from .findings import Findings
+from .judge import find
 from .question import Question, checked_share
 from .trial import make_trial
 
@@ -52,8 +53,8 @@ class Verdict:
 
     @property
     def nodes(self) -> pl.DataFrame:
-        """A row for each node: its harvest and need in watts, its margin, loss, delay and
-        chance of being powered."""
+        """A row for each node: its harvest and need in watts, its margin, loss, delay,
+        chance of being powered, the storage that it needs, and its time to charge."""
         return self._findings.nodes.clone()
 
     def to_dict(self) -> dict[str, Any]:
@@ -119,6 +120,7 @@ def checked_question(
     return Question(
         target=checked_share("target", target, "0.01 for a loss of 1%"),
         rivals={name: policy for name, policy in named.items() if name != "ehmdp"},
+        names_rivals=policies is not None and not is_none,
         searches=checks.flag("search", search),
         slots=None if slots is None else checks.integer("slots", slots, 1, MOST_SLOTS),
         seed=checks.seed(seed),

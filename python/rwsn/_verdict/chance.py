@@ -15,13 +15,14 @@ import numpy as np
 
 from .. import _core
 from .._base import machine
-from .._base.arrays import Floats
+from .._base.arrays import Floats, ratio
 from .._base.progress import Runner
 from .._model.network import native
 from .._sim.statistics import share_interval
 from ..deployment import _link_budget, _needs
 from ..deployment._harvester import Curve, tabulated
-from ..deployment._site_model import SiteModel, all_gains, scatter_db
+from ..deployment._site_model import SiteModel, all_gains, as_budgeted, scatter_db
+from .night import NightByHarvest
 
 MOST_ERROR = 0.0049
 _LEAST_DRAWS = 400
@@ -66,8 +67,16 @@ class Draws:
         self._harvester = harvester = cast(Curve, site.harvester)
         self._gains = all_gains(site)
         self._deviations = scatter_db(site, shadowing_db) * math.log(10) / 10
-        self._network = native(site.network(slice(None), site.links["period_s"].to_numpy()))
+        self._network = native(
+            as_budgeted(site).network(slice(None), site.links["period_s"].to_numpy())
+        )
         self._ambient_w = site.links["ambient_w"].to_numpy()
+        self._sure_ambient_w = _needs.sure_ambient_w(site)
+        self._night = None
+        if site.light and site.follows_light:
+            self._night = NightByHarvest(site, site.light.course)
+        traffic = site.links["weight"].to_numpy() / site.links["period_s"].to_numpy()
+        self._traffic_shares = ratio(traffic, traffic.sum())
         self._drains_w = _needs.drains_w(site)
         self._sends_per_s = _needs.sends_per_s(site)
         self._scales = _link_budget.fading_scales_by_station(scenario)
@@ -108,11 +117,18 @@ class Draws:
         )
         ambient, tx_cost, harvest, charge = map(np.ravel, parts)
         losses = _core.budget_losses(
-            self._network, len(gains), station_of, (ambient, tx_cost, harvest, charge)
+            self._network,
+            len(gains),
+            scenario.takes_turns,
+            station_of,
+            (ambient, tx_cost, harvest, charge),
         )
         packet_j = energies.tx_cost.mean(axis=1).reshape(count, -1) * _link_budget.level_j(scenario)
-        harvest_w = unserved_w + service_w.mean(axis=1).reshape(count, -1)
-        return losses, (harvest_w >= self._drains_w + packet_j * self._sends_per_s).sum(axis=0)
+        radio_w = unserved_w - self._ambient_w + service_w.mean(axis=1).reshape(count, -1)
+        steady_w = radio_w - self._drains_w - packet_j * self._sends_per_s
+        if self._night:
+            losses = np.clip(losses + self._night(steady_w) @ self._traffic_shares, 0, 1)
+        return losses, (steady_w + self._sure_ambient_w >= 0).sum(axis=0)
 
 
 def find_chance(

@@ -1,6 +1,6 @@
 """All that was found of a site. The text, the page and the JSON draw on this."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -8,20 +8,18 @@ import numpy as np
 import polars as pl
 
 from .._base.arrays import Floats, ratio
-from .._base.progress import Runner
 from .._base.text import whole_percent
 from .._model.network import cost_scale
 from ..deployment import _needs
 from ..deployment._site_model import SiteModel
-from .chance import Chance, Draws, Excess, find_chance
+from .chance import Chance, Excess
+from .night import Night
 from .problems import Problem
-from .question import Question
 from .radiation import hardware_cautions
 from .reliance import doubts_of_a_yes
-from .station import StationVerdict, answer, assess_station
+from .station import StationVerdict, answer
 
-_USUAL_SCATTER_DB = 4
-_ROUGH_ERROR = 0.01
+USUAL_SCATTER_DB = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +33,12 @@ class Findings:
     chance: Chance | None = None
     #: For a "yes" that leaves the scatter unsaid: its chance at the usual one.
     usual_chance: float | None = None
+    night: Night | None = None
+    #: Whether the planned schedule would keep up, where the site's own protocol does not.
+    would_planned_do: bool = False
+    names_rivals: bool = True
+    #: The version of rwsn, and the day.
+    made: tuple[str, str] | None = None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """What an earlier release had worked out from the fields is worked out anew."""
@@ -96,7 +100,7 @@ class Findings:
         doubts = doubts_of_a_yes(self.site, self.target) if self.keeps_up else []
         if self.usual_chance is not None:
             doubts.append(
-                f"every link is taken as modelled. With a usual scatter of {_USUAL_SCATTER_DB} dB, "
+                f"every link is taken as modelled. With a usual scatter of {USUAL_SCATTER_DB} dB, "
                 "the chance of meeting the target is estimated at "
                 f"{whole_percent(self.usual_chance)}: set shadowing_db under [channel], or 0 to "
                 "keep this"
@@ -107,12 +111,12 @@ class Findings:
     def nodes(self) -> pl.DataFrame:
         site = self.site
         planned = pl.concat(verdict.result.nodes for verdict in self.stations).filter(
-            policy="ehmdp"
+            policy=site.scenario.protocol
         )
         outcomes = planned.select(
             "id", "loss_rate", delay_s=pl.col("mean_delay") * site.scenario.slot_s
         )
-        margins = _needs.margins_db(site)
+        nothing = np.full(len(site.links), np.nan)
         own = site.links.select(
             "id",
             "station",
@@ -120,28 +124,19 @@ class Findings:
             harvest_w="harvested_power_w",
             unserved_w="unserved_power_w",
             need_w=_needs.needs_w(site),
-            margin_db=pl.Series(np.where(np.isfinite(margins), margins, np.nan), nan_to_null=True),
+            margin_db=_finite(_needs.margins_db(site)),
         )
-        powered = pl.Series(self.chance.powered) if self.chance else pl.lit(None, pl.Float64)
-        joined = own.join(outcomes, on="id", maintain_order="left")
-        return joined.with_columns(powered_chance=powered)
+        return own.join(outcomes, on="id", maintain_order="left").with_columns(
+            (pl.col("loss_rate") + (self.night.added_loss if self.night else 0.0)).clip(0, 1),
+            powered_chance=_finite(self.chance.powered if self.chance else nothing),
+            storage_needed_j=_finite(self.night.storage_needed_j if self.night else nothing),
+            charge_time_s=_finite(_needs.charge_times_s(site)),
+        )
+
+
+def _finite(values: Floats) -> pl.Series:
+    return pl.Series(np.where(np.isfinite(values), values, np.nan), nan_to_null=True)
 
 
 def _all_of(answers: set[bool | None]) -> bool | None:
     return False if False in answers else None if None in answers else True
-
-
-def find(site: SiteModel, question: Question) -> Findings:
-    busy = np.unique(site.station_of).tolist()
-    with Runner("assessing", question.threads) as runner:
-        stations = tuple(assess_station(site, index, question, runner) for index in busy)
-        found = Findings(site, question.target, stations, question.confidence)
-        shadowing_db = site.scenario.channel.shadowing_db
-        asked = (question.target, found.excess, [question.seed, 0], runner)
-        if shadowing_db:
-            draws = Draws(site, shadowing_db)
-            return replace(found, chance=find_chance(draws, *asked, confidence=question.confidence))
-        if shadowing_db is None and found.keeps_up:
-            usual = find_chance(Draws(site, _USUAL_SCATTER_DB), *asked, most_error=_ROUGH_ERROR)
-            return replace(found, usual_chance=usual.share)
-        return found

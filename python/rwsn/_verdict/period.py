@@ -8,7 +8,8 @@ from .._base.arrays import Integers
 from .._base.progress import Runner
 from .._model.energy import Budget
 from .._policy.tables import Tabulated
-from ..deployment._site_model import MOST_SAMPLES_PER_SLOT, SiteModel
+from ..deployment._site_model import MOST_SAMPLES_PER_SLOT, SiteModel, in_steady_light
+from .problems import find_problems
 from .question import Question
 from .schedule import Scheduling
 from .trial import MOST_EFFORT, Trial, make_trial, real_budget
@@ -61,10 +62,26 @@ def _least_by_budget(site: SiteModel, rows: Integers, target: float) -> float | 
     return _least(meets, max(passing / 8, shortest), passing, 1.005)
 
 
-def least_stretch(
+def shortest_stretch(
+    site: SiteModel, rows: Integers, meets_now: bool, question: Question, runner: Runner
+) -> tuple[float | None, bool]:
+    """The least factor on the periods that meets the target, in the light that stores keep up; and
+    whether it leaves out the nodes that no period can help, since they alone miss the target."""
+    if site.light:
+        site = in_steady_light(site, site.light.steady_w)
+    budget = real_budget(site, rows)
+    hopeless = [problem.id for problem in find_problems(site, rows, budget) if not problem.period_s]
+    is_hopeless = site.links["id"].gather(rows).is_in(hopeless).to_numpy()
+    leaves_out = bool(budget.traffic[is_hopeless].sum() > question.target * budget.traffic.sum())
+    kept = rows[~is_hopeless] if leaves_out else rows
+    return _least_stretch(site, kept, meets_now, question, runner), leaves_out
+
+
+def _least_stretch(
     site: SiteModel, rows: Integers, meets_now: bool, question: Question, runner: Runner
 ) -> float | None:
-    """The least factor on these nodes' periods at which a schedule keeps up. None if none does."""
+    """The least factor on these nodes' periods at which the site keeps up. None if none does."""
+    protocol = site.scenario.protocol
     planned: dict[float, Tabulated] = {}
 
     def meets(stretch: float) -> bool:
@@ -74,7 +91,8 @@ def least_stretch(
             trial = make_trial(site, rows, question.target, stretch, effort)
             if trial.is_too_short(question):
                 break
-            if trial.period_share < 1 and Budget(trial.network).least_loss() > question.target:
+            budget = Budget(trial.network, site.scenario.takes_turns)
+            if trial.period_share < 1 and budget.least_loss() > question.target:
                 continue
             most = most_loss(trial, stretch)
             if most <= question.target:
@@ -101,9 +119,9 @@ def least_stretch(
 
         near = next((at for at in planned if 1 / _REUSE < at / stretch < _REUSE), stretch)
         if near not in planned:
-            if (most := under(scheduling.simple)) <= question.target:
+            if protocol == "ehmdp" and (most := under(scheduling.simple)) <= question.target:
                 return most
-            planned[near] = scheduling.planned
+            planned[near] = scheduling.of(protocol)
         return under(planned[near])
 
     start = _least_by_budget(site, rows, question.target) if len(rows) else None

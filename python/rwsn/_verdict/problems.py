@@ -9,11 +9,12 @@ from ..deployment import _needs
 from ..deployment._site_model import SiteModel
 
 _NO_SIGNAL_DBM = -300
+RUNS_EMPTY = "runs empty"
 
 
 class Problem(NamedTuple):
     id: str
-    #: "cannot be powered", "partly powered", "cannot sample" or "cannot send".
+    #: "cannot be powered", "partly powered", "cannot sample", "cannot send" or "runs empty".
     kind: str
     reason: str
     #: The period that it could keep if it were always served, if there is one.

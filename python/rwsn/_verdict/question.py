@@ -20,6 +20,8 @@ class Question:
     threads: int | None
     #: The chance of meeting the target that a site with scatter must have.
     confidence: float = 0.9
+    #: Whether the user named the rivals, and so wants to see them.
+    names_rivals: bool = False
 
 
 def checked_share(name: str, value: object, example: str) -> float:

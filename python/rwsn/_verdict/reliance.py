@@ -13,7 +13,7 @@ from .._base.arrays import Floats
 from .._base.text import some, three_digits
 from ..deployment import _link_budget
 from ..deployment._link_budget import Inputs
-from ..deployment._site_model import SiteModel, with_inputs
+from ..deployment._site_model import SiteModel, in_steady_light, with_inputs
 from .problems import find_problems
 from .trial import real_budget
 
@@ -27,7 +27,13 @@ _LARGE_SAMPLE_SHARE = 0.25
 
 
 def doubts_of_a_yes(site: SiteModel, target: float) -> list[str]:
+    if site.light:
+        site = in_steady_light(site, site.light.steady_w)
+        # Where the target allows some loss at night, this light fails and shows nothing.
+        if _who_would_miss(site, target):
+            return [*_data_link(site), *_large_sample(site)]
     return [
+        *_steady_ambient(site, target),
         *_fading(site, target),
         *_measured_gains(site, target),
         *_data_link(site),
@@ -47,6 +53,12 @@ def _who_would_miss(site: SiteModel, target: float) -> str | None:
         worst = max(worst, budget.least_loss())
     misses = lost > target * traffic if site.is_judged_together else worst > target
     return (f"node {some(names, 4)}" if names else "the site") if misses else None
+
+
+def _steady_ambient(site: SiteModel, target: float) -> Iterator[str]:
+    is_steady = site.scenario.light is None and site.links["ambient_w"].to_numpy().any()
+    if is_steady and (who := _who_would_miss(in_steady_light(site, 0.0), target)):
+        yield f"{who} lives on ambient_w, taken as steady; if that is light, add [light]"
 
 
 def _fading(site: SiteModel, target: float) -> Iterator[str]:

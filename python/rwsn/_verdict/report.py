@@ -7,17 +7,24 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
+from .._base.text import percent
 from .._model import states
 from .._store import files
 from ..deployment._link_budget import level_j
+from ..deployment._propagation import gain_at_one_metre
 from ..deployment._site import check_no_source
 from ..deployment._site_model import SiteModel
-from . import site_map, wording
+from . import assumptions, site_map, store_chart, tables, wording
 from .as_json import as_json
 from .findings import Findings
 from .pages import render
+from .problems import microwatts
+from .radiation import radiated
 from .station import StationVerdict
 
+_MOST_ROWS = 2000
+# A receiver of 15 mW, for 1 ms.
+_LISTENING_J = 15e-6
 _FILES = (
     "links.csv",
     "margins.csv",
@@ -45,7 +52,7 @@ def write(folder: Path, name: str, findings: Findings) -> None:
             for verdict in findings.stations
         )
 
-    tables = (
+    frames = (
         findings.site.links,
         findings.nodes,
         by_station(lambda verdict: verdict.result.summary.drop("lower_bound")),
@@ -53,14 +60,32 @@ def write(folder: Path, name: str, findings: Findings) -> None:
         by_station(lambda verdict: _schedule(verdict, level_j(findings.site.scenario))),
     )
     drawing = site_map.draw(findings)
-    page = render("report.html", name=name, findings=findings, wording=wording, drawing=drawing)
-    contents = (*map(_csv, tables), json.dumps(as_json(findings), indent=2) + "\n", drawing, page)
+    page = _page("report.html", findings, drawing, name=name)
+    contents = (*map(_csv, frames), json.dumps(as_json(findings), indent=2) + "\n", drawing, page)
     files.write_together({folder / file: text for file, text in zip(_FILES, contents, strict=True)})
 
 
 def page_body(findings: Findings) -> str:
+    return _page("verdict.html", findings, site_map.draw(findings))
+
+
+def _page(template: str, findings: Findings, drawing: str, **more: str) -> str:
+    site = findings.site
     return render(
-        "verdict.html", findings=findings, wording=wording, drawing=site_map.draw(findings)
+        template,
+        findings=findings,
+        drawing=drawing,
+        store_chart=store_chart.draw(findings),
+        wording=wording,
+        tables=tables,
+        assumptions=assumptions,
+        percent=percent,
+        most_rows=_MOST_ROWS,
+        radiated=radiated(site),
+        has_ambient=bool(site.light or site.links["ambient_w"].to_numpy().any()),
+        loss_at_1_m_db=float(-10 * np.log10(gain_at_one_metre(site.scenario))),
+        listening_microwatts=microwatts(_LISTENING_J / site.scenario.slot_s),
+        **more,
     )
 
 
@@ -75,11 +100,11 @@ def _csv(table: pl.DataFrame) -> str:
 
 def _schedule(verdict: StationVerdict, real_level_j: float) -> pl.DataFrame:
     """The index as whole-number ranks, which firmware can compare exactly."""
-    tables = [verdict.schedule.table(node) for node in range(len(verdict.network))]
-    node = np.repeat(np.arange(len(tables)), [table.size for table in tables])
+    by_node = [verdict.schedule.table(node) for node in range(len(verdict.network))]
+    node = np.repeat(np.arange(len(by_node)), [table.size for table in by_node])
     grids = [states.grid(node) for node in verdict.network]
     _, priority = np.unique(
-        np.concatenate([table.ravel() for table in tables]), return_inverse=True
+        np.concatenate([table.ravel() for table in by_node]), return_inverse=True
     )
     return pl.DataFrame(
         {

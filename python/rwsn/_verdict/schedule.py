@@ -79,6 +79,12 @@ class Scheduling:
             best, _ = self._best([best, self._best(others, 0.1)[0]], 0.5)
         return replace(best, name="ehmdp", method="index", converged=True)
 
+    def of(self, protocol: str) -> Tabulated:
+        """What a site with this `protocol` runs."""
+        if protocol == "round-robin":
+            return baselines.baseline(protocol, self._trial.network)
+        return self.polling if protocol == "polling" else self.planned
+
     @cached_property
     def polling(self) -> Tabulated:
         if self._is_quick:

@@ -5,7 +5,6 @@ from typing import Any
 
 import contourpy
 import numpy as np
-import polars as pl
 from scipy.special import ndtri
 
 from .._base.arrays import Floats
@@ -35,6 +34,8 @@ _CHANCES = (50, 90, 99)
 _DRAWS = (200, 1000)
 _MOST_LINKS_DRAWN = 30_000_000
 _MOST_LABELS = 60
+_SAME_SPOT_M = 0.1
+_MOST_STACK_PIXELS = 40
 _PIXELS_PER_SAMPLE = 3
 _WEDGE_RADIUS = 38
 
@@ -103,13 +104,20 @@ def _wedge(beamwidth_deg: float) -> str:
     return f"M0 0L{-x:.1f} {y:.1f}{arc}z"
 
 
-def _labels(nodes: pl.DataFrame, frame: _Frame) -> list[tuple[float, float, str]]:
-    """Above each node, or else below it. One that would cover another is left to the tooltip."""
+def _stacks(points_m: Floats) -> list[list[int]]:
+    """The nodes that stand above each other, as on shelves, lowest first."""
+    stacks: dict[tuple[float, ...], list[int]] = {}
+    for node in np.argsort(points_m[:, 2], kind="stable").tolist():
+        stacks.setdefault(tuple(np.round(points_m[node, :2] / _SAME_SPOT_M)), []).append(node)
+    return list(stacks.values())
+
+
+def _labels(spots: list[tuple[float, float, float, str]]) -> list[tuple[float, float, str]]:
+    """Above each spot, or else below it. One that would cover another is left to the tooltip."""
     labels: list[tuple[float, float, str]] = []
-    for name, x_m, y_m in nodes.select("id", "x_m", "y_m").iter_rows():
+    for x, top, bottom, name in spots:
         text = name if len(name) <= 14 else "…" + name[-13:]
-        x, middle = frame.pixel(x_m, y_m)
-        for y in (middle - 9, middle + 16):
+        for y in (top - 9, bottom + 16):
             if all(
                 abs(y - other_y) > 10 or abs(x - other_x) > 3 * (len(text) + len(other))
                 for other_x, other_y, other in labels
@@ -120,14 +128,30 @@ def _labels(nodes: pl.DataFrame, frame: _Frame) -> list[tuple[float, float, str]
 
 
 def draw(findings: Findings) -> str:
-    site = findings.site
-    nodes = site.links.select("id", "x_m", "y_m", findings.nodes["loss_rate"])
-    frame = _Frame(np.vstack([nodes.select("x_m", "y_m").to_numpy(), site.places[:, :2]]))
+    site, nodes = findings.site, findings.nodes
+    points_m = site.points_m
+    frame = _Frame(np.vstack([points_m[:, :2], site.places[:, :2]]))
     problems = {problem.id for problem in findings.problems}
-
-    def mark(name: str, x_m: float, y_m: float, loss: float) -> tuple[Any, ...]:
-        colour = next(colour for end, colour, _ in _CLASSES if loss < end)
-        return *frame.pixel(x_m, y_m), colour, name in problems, f"{name}: {percent(loss)} lost"
+    ambient_w = site.links["ambient_w"].to_numpy()
+    lives_on_ambient = (ambient_w > 0) & (
+        nodes["harvest_w"] - nodes["need_w"] < ambient_w
+    ).to_numpy()
+    stacks = _stacks(points_m)
+    radius = 5.5 if len(stacks) <= 100 else 3 if len(stacks) <= 2000 else 1.2
+    ids, losses = nodes["id"].to_list(), nodes["loss_rate"].to_list()
+    marks, spots = [], []
+    for stack in stacks:
+        x, middle = frame.pixel(*points_m[stack[0], :2])
+        step = min(1.5 * radius, _MOST_STACK_PIXELS / len(stack))
+        ys = middle + step * ((len(stack) - 1) / 2 - np.arange(len(stack)))
+        for node, y in zip(stack, ys, strict=True):
+            colour = next(colour for end, colour, _ in _CLASSES if losses[node] < end)
+            tip = (
+                f"{ids[node]}, at a height of {points_m[node, 2]:g} m: {percent(losses[node])} lost"
+            )
+            marks.append((x, y, colour, ids[node] in problems, lives_on_ambient[node], tip))
+        more = f" +{len(stack) - 1}" * (len(stack) > 1)
+        spots.append((x, ys[-1], ys[0], ids[stack[0]] + more))
 
     stations = site.stations.select("station", "x_m", "y_m", "azimuth_deg", "beamwidth_deg")
     bar_m = 10 ** math.floor(math.log10(160 / frame.scale))
@@ -139,13 +163,15 @@ def draw(findings: Findings) -> str:
         width=_WIDTH,
         height=frame.height,
         areas=_areas(site, frame),
-        radius=5.5 if len(nodes) <= 100 else 3 if len(nodes) <= 2000 else 1.2,
-        nodes=[mark(*row) for row in nodes.iter_rows()],
+        radius=radius,
+        nodes=marks,
+        has_stacks=len(stacks) < len(nodes),
+        has_ambient=lives_on_ambient.any(),
         stations=[
             (*frame.pixel(x_m, y_m), azimuth, width and _wedge(width), name)
             for name, x_m, y_m, azimuth, width in stations.iter_rows()
         ],
-        labels=_labels(nodes, frame) if len(nodes) <= _MOST_LABELS else [],
+        labels=_labels(spots) if len(spots) <= _MOST_LABELS else [],
         classes=_CLASSES,
         shading="The chance of power here is at least:"
         if has_scatter

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Literal, TypeAlias
 
@@ -25,17 +25,17 @@ from .._solve.planner import Planner
 from ..deployment._site_model import SiteModel
 from ..policies._central import Polling
 from .outcome import Outcome
-from .period import Period, least_stretch
+from .period import Period, shortest_stretch
 from .problems import Problem, find_problems
 from .question import Question
 from .schedule import Scheduling
 from .trial import MOST_EFFORT, Trial, as_trial, make_trial, real_budget
 
-# Of the planned schedule's first runs. The verdict does not rest on the other protocols'.
+# Of the site's own protocol's first runs. The verdict does not rest on the other protocols'.
 _RIVALS_LENGTH = 0.3
 _STEPS_WITH_LEVELS = 400_000
 
-Doubt: TypeAlias = Literal["too short", "not settled", "depends on the start"]
+Doubt: TypeAlias = Literal["too short", "not settled", "depends on the start", "light"]
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ class WithLevels:
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
-    """The planned schedule's run, and what it shows of the real site's loss rate."""
+    """The run of the site's protocol, and what it shows of the real site's loss rate."""
 
     trial: Trial
     scheduling: Scheduling
@@ -89,10 +89,14 @@ class StationVerdict:
     cautions: list[str]
     #: Why the runs give no firm answer, where it is not that the loss is near the target.
     doubt: Doubt | None = None
+    protocol: str = "ehmdp"
+    #: What the light's course adds to the run's loss. It is in the other figures too.
+    night_loss: float = 0.0
 
     @property
     def loss_rate(self) -> float:
-        return float(self.result.summary["loss_rate"][0])
+        [run] = self.result.summary.filter(policy=self.protocol)["loss_rate"]
+        return float(np.clip(run + self.night_loss, 0, 1))
 
 
 def answer(least: float, most: float, target: float) -> bool | None:
@@ -108,8 +112,9 @@ def assess_station(
     budget = real_budget(site, rows)
     free_loss = functools.cache(lambda: _with_free_energy(site, network, question, runner))
     evidence = _firm_evidence(site, rows, budget, free_loss, question, runner)
-    result, cautions = _compare(evidence, question, runner)
-    if budget.least_loss() <= question.target < evidence.least:
+    protocol = site.scenario.protocol
+    result, cautions = _compare(evidence, protocol, question, runner)
+    if protocol == "ehmdp" and budget.least_loss() <= question.target < evidence.least:
         name, loss_rate, low = _best_rival(evidence, result, question, runner)
         if low <= question.target:
             evidence = replace(evidence, least=max(low, budget.least_loss()))
@@ -121,7 +126,7 @@ def assess_station(
     slot_load = float(budget.sends[is_sound].sum())
     beam_load = float(budget.shares()[is_sound].sum())
     if keeps_up is False:
-        is_slots = free_loss()[0] >= 0.5 * max(result.summary["loss_rate"][0], budget.least_loss())
+        is_slots = free_loss()[0] >= 0.5 * max(evidence.outcome.loss_rate, budget.least_loss())
     else:
         is_slots = _would_run_out_of_slots(site, rows, budget, slot_load, beam_load)
 
@@ -129,19 +134,10 @@ def assess_station(
     period_s = usual_s if usual_s in periods_s else float(periods_s.min())
     shortest = None
     if question.searches and budget.traffic.any():
-        is_hopeless = np.isin(
-            network.ids, [problem.id for problem in problems if not problem.period_s]
-        )
-        leaves_out = bool(
-            budget.traffic[is_hopeless].sum() > question.target * budget.traffic.sum()
-        )
-        kept = rows[~is_hopeless] if leaves_out else rows
-        stretch = least_stretch(site, kept, bool(keeps_up), question, runner)
-        shortest = (
-            Period(None, leaves_out, evidence.trial.is_too_short(question))
-            if stretch is None
-            else Period(stretch * period_s, leaves_out)
-        )
+        is_too_short = evidence.trial.is_too_short(question)
+        meets_now = bool(keeps_up) and not site.follows_light
+        stretch, leaves_out = shortest_stretch(site, rows, meets_now, question, runner)
+        shortest = Period(stretch and stretch * period_s, leaves_out, is_too_short and not stretch)
     return StationVerdict(
         station=site.names[index],
         network=network,
@@ -164,6 +160,7 @@ def assess_station(
         has_own_periods=bool((periods_s != usual_s).any()),
         shortest=shortest,
         cautions=cautions,
+        protocol=protocol,
         doubt=_doubt(evidence, question) if keeps_up is None else None,
     )
 
@@ -193,7 +190,9 @@ def _firm_evidence(
         if effort and trial.is_too_short(question):
             break
         scheduling = Scheduling(trial, budget, question, runner, effort=0.4**effort)
-        [outcome] = trial.run([scheduling.planned], trial.settings(question), runner)
+        [outcome] = trial.run(
+            [scheduling.of(site.scenario.protocol)], trial.settings(question), runner
+        )
         is_settled = outcome.drift is None
         shows_a_miss = is_settled and not trial.is_conservative
         least = max(budget.least_loss(), outcome.low if shows_a_miss else 0.0)
@@ -231,48 +230,42 @@ def _with_free_energy(
 
 
 def _compare(
-    evidence: Evidence, question: Question, runner: Runner
+    evidence: Evidence, protocol: str, question: Question, runner: Runner
 ) -> tuple[results.Result, list[str]]:
     """The tables of the planned schedule and its rivals, and cautions about their runs."""
     trial = evidence.trial
     network = trial.network
-    rivals = {
-        name: evidence.scheduling.polling
-        if policy == Polling()
-        else fit(policy, network, question.threads)
+    scheduling, own = evidence.scheduling, evidence.outcome
+    policies: dict[str, Fitted] = {"ehmdp": scheduling.planned} | {
+        name: scheduling.polling if policy == Polling() else fit(policy, network, question.threads)
         for name, policy in question.rivals.items()
     }
-    planned = evidence.outcome
-    parts = [_as_result({"ehmdp": evidence.scheduling.planned}, [planned])]
-    if rivals:
-        settings = trial.settings(question, _RIVALS_LENGTH / 4**trial.effort)
-        parts.append(_as_result(rivals, trial.run(list(rivals.values()), settings, runner)))
+    policies[protocol] = scheduling.of(protocol)
+    others = [name for name in policies if name != protocol]
+    settings = trial.settings(question, _RIVALS_LENGTH / 4**trial.effort)
+    runs = trial.run([policies[name] for name in others], settings, runner)
+    outcomes = {protocol: own, **dict(zip(others, runs, strict=True))}
+    parts = [_as_result(name, policy, outcomes[name]) for name, policy in policies.items()]
     per_real_slot = pl.col("^throughput.*|collision_rate$") * trial.period_share
     tables = [
         pl.concat(getattr(part, name) for part in parts).with_columns(per_real_slot)
         for name in ("summary", "runs", "nodes")
     ]
     cautions = []
-    if planned.drift:
-        cautions.append(
-            f"the planned schedule's run has not settled: {planned.drift}; a larger --slots runs "
-            "longer"
-        )
-    elif planned.depends_on_start and planned.high > max(question.target, evidence.least):
-        empty, full = (percent(loss_rate) for loss_rate, _, _ in planned.intervals)
-        cautions.append(
-            f"the planned schedule loses {empty} if the stores start empty, and {full} if full"
-        )
+    name = "the planned schedule" if protocol == "ehmdp" else protocol
+    if own.drift:
+        cautions.append(f"{name}'s run has not settled: {own.drift}; a larger --slots runs longer")
+    elif own.depends_on_start and own.high > max(question.target, evidence.least):
+        empty, full = (percent(loss_rate) for loss_rate, _, _ in own.intervals)
+        cautions.append(f"{name} loses {empty} if the stores start empty, and {full} if full")
     return results.Result(tables[0], tables[1], tables[2], parts[0].trace), cautions
 
 
-def _as_result(policies: Mapping[str, Fitted], outcomes: list[Outcome]) -> results.Result:
-    """Each policy from its worse start. It has settled only if the other start agrees."""
-    first = outcomes[0]
-    runs = [outcome.worse for outcome in outcomes]
-    result = results.make_result(first.network, policies, runs, first.settings)
-    settled = [not outcome.drift and not outcome.depends_on_start for outcome in outcomes]
-    return replace(result, summary=result.summary.with_columns(settled=pl.Series(settled)))
+def _as_result(name: str, policy: Fitted, outcome: Outcome) -> results.Result:
+    """From its worse start. It has settled only if the other start agrees."""
+    result = results.make_result(outcome.network, {name: policy}, [outcome.worse], outcome.settings)
+    is_settled = not outcome.drift and not outcome.depends_on_start
+    return replace(result, summary=result.summary.with_columns(settled=is_settled))
 
 
 def _best_rival(

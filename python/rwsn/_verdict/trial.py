@@ -25,7 +25,7 @@ from .._policy.base import Fitted
 from .._sim.runs import Counters, RunSettings, run_policies
 from .._sim.statistics import objective_samples
 from ..deployment import _link_budget, _needs
-from ..deployment._site_model import SiteModel
+from ..deployment._site_model import SiteModel, as_budgeted
 from .outcome import Outcome
 from .question import Question
 
@@ -234,6 +234,7 @@ def real_budget(site: SiteModel, rows: Integers, stretch: float = 1.0) -> Budget
     steady_w = (
         _link_budget.drain_w(scenario, periods_s) + site.links["unserved_power_w"].to_numpy()[rows]
     )
-    slot_j = slot_levels * _link_budget.level_j(scenario) + steady_w * scenario.slot_s
+    round_s = scenario.slot_s * (len(rows) if scenario.takes_turns else 1)
+    slot_j = slot_levels * _link_budget.level_j(scenario) + steady_w * round_s
     capacity_j = np.minimum(np.where(slot_j > 0, 4 * slot_j, np.inf), scenario.battery.usable_j)
-    return Budget(site.network(rows, periods_s, capacity_j))
+    return Budget(as_budgeted(site).network(rows, periods_s, capacity_j), scenario.takes_turns)

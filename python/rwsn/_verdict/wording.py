@@ -3,27 +3,15 @@
 import functools
 import math
 import textwrap
-from collections.abc import Sequence
-from typing import Any, NamedTuple
 
-from .._base.text import aligned, counted, percent, printable, some, three_digits, whole_percent
-from . import chance_wording
+from .._base.text import aligned, percent, printable, some, three_digits
+from . import chance_wording, tables
 from .findings import Findings
-from .problems import Problem, microwatts
+from .night import storage
+from .problems import RUNS_EMPTY, Problem
 from .radiation import radiated
 from .station import Doubt, StationVerdict
 
-_MEANINGS = {
-    "ehmdp": "the planned schedule",
-    "polling": "planned, with one report a slot",
-    "fq": "a full queue first",
-    "rs": "a random node",
-    "lqf": "the longest queue first",
-    "round-robin": "each node in turn",
-    "eqat": "contention, E-QAT (a free beacon)",
-    "dfq": "contention, on a full queue",
-    "rc": "contention, at random",
-}
 _LONGER = "Leave more margin, or run longer with --slots."
 #: Where there is no firm answer: how the headline starts, and the remedy.
 _DOUBTS: dict[Doubt | None, tuple[str, str]] = {
@@ -33,22 +21,25 @@ _DOUBTS: dict[Doubt | None, tuple[str, str]] = {
         "The run is too short to show so low a loss, so there is no firm answer: so far",
         "Set a higher target, or run longer with --slots.",
     ),
+    "light": (
+        "It fails by an estimate that errs on the safe side, so there is no firm answer: up to",
+        "Give the nodes more storage, or add stations, until that estimate passes.",
+    ),
     "depends on the start": (
         "It depends on how full the stores start, so there is no firm answer: up to",
         _LONGER,
     ),
 }
-_VERBS = {"partly powered": "can be only partly powered"}
+_VERBS = {"partly powered": "can be only partly powered", RUNS_EMPTY: "will run empty in the dark"}
+_PROTOCOLS = {
+    "ehmdp": "The planned schedule is run, which must hear every node's state in every slot.",
+    "polling": "Polling is run, which must hear a node's state whenever it serves that node.",
+    "round-robin": "Round-robin is run: nodes are served in turn, and need report nothing.",
+}
 _MOST_REASONS = 4
 _MOST_NAMES = 60
 _WIDTH = 100
 _LEAST_DELIVERY = 0.01
-
-
-class TextTable(NamedTuple):
-    headings: Sequence[str]
-    rows: list[Sequence[str]]
-    sides: str
 
 
 def headline(findings: Findings) -> str:
@@ -58,6 +49,8 @@ def headline(findings: Findings) -> str:
 
 def _as_modelled(findings: Findings) -> str:
     lost = f"{percent(findings.loss_rate)} of packets are lost"
+    if findings.site.follows_light and findings.keeps_up_as_modelled is not None:
+        lost = f"an estimated {lost}"
     if findings.keeps_up_as_modelled:
         claim = f"It keeps up: {lost}"
     elif findings.keeps_up_as_modelled is None:
@@ -122,8 +115,9 @@ def cause(findings: Findings) -> str:
     counts = [_count(findings, *entry) for entry in _problem_kinds(findings).items()]
     if counts:
         parts.append(f"{', and '.join(counts)}.")
-    if len(worst.problems) < len(worst.network):
-        whose = "The other nodes' packets" if worst.problems else "Packets"
+    left_out = [problem for problem in worst.problems if problem.kind != RUNS_EMPTY]
+    if len(left_out) < len(worst.network):
+        whose = "The other nodes' packets" if left_out else "Packets"
         slots = "the slots" if len(findings.stations) == 1 else f"station {worst.station}'s slots"
         load = f"{whose} take {_share(worst.slot_load)} of {slots}"
         is_charging = _share(worst.beam_load) != _share(worst.slot_load)
@@ -132,7 +126,9 @@ def cause(findings: Findings) -> str:
             if is_charging
             else f"{load}."
         )
-    if misses and _would_do_on_average(findings):
+    if misses and findings.would_planned_do and findings.site.scenario.takes_turns:
+        parts.append(f"But in turn, each node gets only 1/{len(worst.network)} of them.")
+    elif misses and _would_do_on_average(findings):
         short = "queue" if worst.limit == "slots" else "battery"
         parts.append(f"That would do on average, but a {short} is too small for the ups and downs.")
     margins = findings.nodes.drop_nulls("margin_db").sort("margin_db")
@@ -178,6 +174,16 @@ def _period(findings: Findings) -> str | None:
     return f"{start} is about {found} s (now {three_digits(longest.period_s)} s){alike}."
 
 
+def _more_storage(findings: Findings, by_kind: dict[str, list[Problem]]) -> str:
+    site = findings.site
+    needed_j = findings.nodes["storage_needed_j"].drop_nulls().to_numpy().max()
+    have = storage(site, site.scenario.battery.usable_j)
+    advice = f"Give the nodes {storage(site, needed_j)} of storage, for {have} now"
+    if len(by_kind) > 1:
+        return f"{advice}, and add stations for those that lack power: rwsn place finds where."
+    return f"{advice}. Or add stations: rwsn place finds how many and where."
+
+
 def remedy(findings: Findings) -> str:
     worst = _worst(findings)
     by_kind = _problem_kinds(findings)
@@ -190,6 +196,14 @@ def remedy(findings: Findings) -> str:
         )
     elif findings.keeps_up:
         advice = "None is needed."
+    elif findings.would_planned_do:
+        advice = (
+            f"The planned schedule would keep up, where {findings.site.scenario.protocol} does "
+            'not: set protocol = "ehmdp" if the stations can hear every node\'s state, or add '
+            "stations with rwsn place."
+        )
+    elif RUNS_EMPTY in by_kind:
+        advice = _more_storage(findings, by_kind)
     elif findings.keeps_up_as_modelled is not False and findings.chance and not _doubt(findings):
         advice = "Add stations: rwsn place --keep finds how many and where."
     elif findings.keeps_up_as_modelled is None:
@@ -240,75 +254,26 @@ def method(findings: Findings) -> str | None:
     if periods < 1:
         rests += " A delay may be up to that many times longer than shown."
     had = " and ".join(taken)
-    return f"The losses are conservative: the runs had {had}, so that they settle.{rests}"
+    return f"To settle sooner, the simulation had {had}, so it may overstate a loss.{rests}"
 
 
-def notes(findings: Findings) -> list[str]:
-    cautions = [
-        *findings.cautions,
-        *(text for verdict in findings.stations for text in verdict.cautions),
-    ]
-    lines = [radiated(findings.site), method(findings)]
-    return [*filter(None, lines), *(f"Caution: {caution}." for caution in cautions)]
+def protocol(findings: Findings) -> str:
+    return _PROTOCOLS[findings.site.scenario.protocol]
 
 
-def _delay(delay_s: float | None) -> str:
-    return "-" if delay_s is None else three_digits(delay_s)
+def cautions(findings: Findings) -> list[str]:
+    """Beside those of reading the site's files."""
+    of_stations = (text for verdict in findings.stations for text in verdict.cautions)
+    return [f"Caution: {caution}." for caution in (*findings.cautions, *of_stations)]
 
 
-def node_table(findings: Findings) -> TextTable:
-    nodes = findings.nodes
-    columns = {
-        "node": nodes["id"].to_list(),
-        "station": nodes["station"].to_list(),
-        "distance m": [f"{distance:.1f}" for distance in nodes["distance_m"]],
-        "harvest µW": list(map(microwatts, nodes["harvest_w"])),
-        "unserved µW": list(map(microwatts, nodes["unserved_w"])),
-        "need µW": list(map(microwatts, nodes["need_w"])),
-        "margin dB": ["-" if margin is None else f"{margin:+.1f}" for margin in nodes["margin_db"]],
-        "loss": list(map(percent, nodes["loss_rate"])),
-        "delay s": list(map(_delay, nodes["delay_s"])),
-    }
-    if findings.chance:
-        columns["powered"] = list(map(whole_percent, findings.chance.powered))
-    if len(findings.site.names) == 1:
-        del columns["station"]
-    if columns["unserved µW"] == columns["harvest µW"] or set(columns["unserved µW"]) == {"0"}:
-        del columns["unserved µW"]
-    sides = "".join("<" if name in ("node", "station") else ">" for name in columns)
-    return TextTable(tuple(columns), list(zip(*columns.values(), strict=True)), sides)
-
-
-def node_key(findings: Findings) -> str:
-    is_beamed = (findings.nodes["harvest_w"] > findings.nodes["unserved_w"]).any()
-    margin = "The margin is how much weaker a node's signal could be"
-    if is_beamed:
-        margin = f"Harvest is while the beam is on the node. {margin}, if it always had the beam"
-    powered = " Powered is the chance that its harvest, once installed, can cover its need."
-    return f"{margin}.{powered if findings.chance else ''}"
-
-
-def title(verdict: StationVerdict) -> str:
-    return f"Protocols at station {verdict.station}, with {counted(len(verdict.network), 'node')}"
-
-
-def policy_table(findings: Findings, verdict: StationVerdict) -> TextTable:
-    def row(
-        policy: str,
-        loss_rate: float,
-        loss_rate_low: float,
-        loss_rate_high: float,
-        mean_delay: float | None,
-        settled: bool,
-        **_: Any,
-    ) -> Sequence[str]:
-        remarks = [_MEANINGS.get(policy), None if settled else "not settled"]
-        interval = f"{percent(loss_rate_low)} to {percent(loss_rate_high)}"
-        delay = _delay(mean_delay and mean_delay * findings.site.scenario.slot_s)
-        return policy, percent(loss_rate), interval, delay, "; ".join(filter(None, remarks))
-
-    rows = [row(**fields) for fields in verdict.result.summary.iter_rows(named=True)]
-    return TextTable(("policy", "loss", "95% interval", "delay s", "what it is"), rows, "<>>><")
+def light(findings: Findings) -> str | None:
+    if findings.site.light is None or findings.site.follows_light:
+        return None
+    return (
+        "Each node is given only the steady power that its light and its store can keep up, which "
+        "errs on the safe side."
+    )
 
 
 def _problem_lines(findings: Findings) -> list[str]:
@@ -332,11 +297,17 @@ def as_text(findings: Findings, with_nodes: bool) -> str:
     parts = [
         wrapped(*(f"Caution: {caution}." for caution in findings.site.cautions)),
         wrapped(headline(findings), f"Cause: {cause(findings)}", f"Remedy: {remedy(findings)}"),
-        wrapped(*notes(findings)),
+        wrapped(*cautions(findings)),
         wrapped(*_problem_lines(findings)),
     ]
     if with_nodes:
-        parts.append(f"{aligned(*node_table(findings))}\n{wrapped(node_key(findings))}")
+        parts.append(
+            f"{aligned(*tables.node_table(findings))}\n{wrapped(tables.node_key(findings))}"
+        )
     for verdict in findings.stations:
-        parts.append(f"{wrapped(title(verdict))}\n{aligned(*policy_table(findings, verdict))}")
+        if findings.names_rivals or tables.protocols_differ(findings, verdict):
+            title = wrapped(tables.title(findings, verdict))
+            parts.append(f"{title}\n{aligned(*tables.policy_table(findings, verdict))}")
+    notes = (radiated(findings.site), protocol(findings), light(findings), method(findings))
+    parts.append(wrapped(*filter(None, notes)))
     return "\n\n".join(filter(None, parts))

@@ -41,14 +41,12 @@ def project(
     )
 
 
-def unproject(
-    east_m: float, north_m: float, origin_deg: tuple[float, float]
-) -> tuple[float, float]:
+def unproject(east_m: Any, north_m: Any, origin_deg: tuple[float, float]) -> tuple[Any, Any]:
     """The latitude and longitude that `project` takes there."""
     latitude, longitude = origin_deg
     for _ in range(20):
         east, north, _ = project(latitude, longitude, origin_deg)
         parallel_m = _RADIUS_M * np.cos(np.radians(latitude))
-        longitude += float(np.degrees((east_m - east) / parallel_m))
-        latitude += float(np.degrees((north_m - north) / _RADIUS_M))
-    return float(latitude), float((longitude + 180) % 360 - 180)
+        longitude = longitude + np.degrees((east_m - east) / parallel_m)
+        latitude = latitude + np.degrees((north_m - north) / _RADIUS_M)
+    return latitude, (longitude + 180) % 360 - 180

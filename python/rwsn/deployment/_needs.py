@@ -5,7 +5,7 @@ from typing import cast
 
 import numpy as np
 
-from .._base.arrays import Floats, Integers
+from .._base.arrays import Floats, Integers, ratio
 from . import _link_budget
 from ._harvester import Curve, watts
 from ._link_budget import Inputs
@@ -33,6 +33,25 @@ def drains_w(site: SiteModel) -> Floats:
 
 def needs_w(site: SiteModel) -> Floats:
     return drains_w(site) + packets_w(site)
+
+
+def sure_ambient_w(site: SiteModel) -> Floats:
+    """What each node can count on, day and night."""
+    return site.light.steady_w if site.light else site.links["ambient_w"].to_numpy()
+
+
+def charge_times_s(site: SiteModel) -> Floats:
+    """To fill each store from nothing, and a capacitor from 0 V, unserved. Infinite for never."""
+    battery = site.scenario.battery
+    full_j = (
+        battery.capacity_j or (battery.capacitance_f or 0) * (battery.max_voltage_v or 0) ** 2 / 2
+    )
+    spare_w = site.links["unserved_power_w"].to_numpy() - battery.idle_power_w
+    if site.light:
+        spare_w += (
+            site.light.course.mean * site.light.ambient_w - site.links["ambient_w"].to_numpy()
+        )
+    return np.where(spare_w > 0, ratio(full_j, spare_w), np.inf)
 
 
 def mean_curve(site: SiteModel, station: Station) -> Callable[[Floats], Floats]:
@@ -83,7 +102,7 @@ def least_input_w(curve: Callable[[Floats], Floats], output_w: Floats) -> Floats
 def margins_db(site: SiteModel) -> Floats:
     """How much weaker each node's signal could be, if it were always served."""
     inputs = cast(Inputs, site.inputs)
-    wanted_w = needs_w(site) - site.links["ambient_w"].to_numpy()
+    wanted_w = needs_w(site) - sure_ambient_w(site)
     return margin_db(
         inputs.beam + inputs.other_spill, _least_inputs_w(site, site.station_of, wanted_w)
     )
@@ -99,7 +118,10 @@ def usual_margins(site: SiteModel) -> Callable[[Iterable[Floats]], Floats]:
     """The margin of a node with the usual need, at points with given gains from each station."""
     scenario = site.scenario
     stations = np.arange(len(site.names))
-    wanted_w = np.median(needs_w(site)) - scenario.harvester.ambient_w
+    ambient_w = np.array([scenario.harvester.ambient_w])
+    if site.light:
+        ambient_w = site.light.course.steady_w(ambient_w, scenario.battery.usable_j)
+    wanted_w = np.median(needs_w(site)) - ambient_w[0]
     least_w = _least_inputs_w(site, stations, np.full(len(stations), wanted_w))
 
     def margins_db(gains: Iterable[Floats]) -> Floats:

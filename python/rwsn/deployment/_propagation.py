@@ -36,6 +36,10 @@ def distances_m(offsets_m: Floats) -> Floats:
     return np.asarray(np.maximum(np.linalg.norm(offsets_m, axis=-1), LEAST_DISTANCE_M))
 
 
+def gain_at_one_metre(scenario: Scenario) -> float:
+    return (LIGHT_M_PER_S / (4 * math.pi * scenario.channel.frequency_hz)) ** 2
+
+
 def gains(
     scenario: Scenario,
     walls: Walls,
@@ -50,10 +54,9 @@ def gains(
     """
     channel = scenario.channel
     offsets_m = points_m - places_m[:, None]
-    at_one_metre = (LIGHT_M_PER_S / (4 * math.pi * channel.frequency_hz)) ** 2
     losses_db = channel.extra_loss_db + walls.losses_db(places_m, points_m)
     antennas = station.gain * 10 ** (scenario.radio.antenna_gain_dbi / 10)
-    spread = at_one_metre * distances_m(offsets_m) ** -channel.path_loss_exponent
+    spread = gain_at_one_metre(scenario) * distances_m(offsets_m) ** -channel.path_loss_exponent
     on_axis = antennas * spread * 10 ** (-losses_db / 10)
     directions = [station.azimuth_deg or 0.0] if azimuths_deg is None else azimuths_deg
     return np.concatenate(

@@ -19,7 +19,7 @@ FORMAT_VERSION = 3
 MOST_EXPONENT = 10
 MOST_SHADOWING_DB = 30
 #: Those that may name a file.
-FILE_SECTIONS = ("nodes", "harvester", "survey")
+FILE_SECTIONS = ("nodes", "harvester", "survey", "light")
 _MOST_BYTES = 10_000_000
 
 
@@ -226,6 +226,26 @@ class Harvester(_FromFile):
         return self
 
 
+_Hour = Annotated[_Number, Field(ge=0, le=24)]
+
+
+class Light(_FromFile):
+    reference: _Positive | None = None
+    day_first: bool | None = None
+    hours: tuple[_Hour, _Hour] | None = None
+    days: Annotated[_Count, Field(le=7)] | None = None
+
+    @model_validator(mode="after")
+    def _has_one_course(self) -> Self:
+        self._exactly_one("file", "hours")
+        self._only_with("file", "reference", "day_first", "columns", "decimal", "encoding", "sheet")
+        self._only_with("reference", "file")
+        self._only_with("hours", "days")
+        if self.hours and self.hours[0] == self.hours[1]:
+            raise ValueError("needs two different hours, like [8, 18], or [0, 24] for all day")
+        return self
+
+
 class Battery(_Section):
     capacity_j: _Positive | None = None
     levels: Annotated[_Count, Field(le=10_000)] = 5
@@ -270,6 +290,7 @@ class Traffic(_Section):
 class Scenario(_Section):
     format_version: Annotated[_Count, Field(le=FORMAT_VERSION)] = FORMAT_VERSION
     slot_s: _Positive
+    protocol: Literal["ehmdp", "polling", "round-robin"] = "ehmdp"
     nodes: Nodes
     station: Annotated[list[Station], Field(min_length=1, max_length=1000)]
     channel: Channel
@@ -279,10 +300,15 @@ class Scenario(_Section):
     traffic: Traffic
     wall: list[Wall] = []
     survey: Survey | None = None
+    light: Light | None = None
 
     @property
     def is_periodic(self) -> bool:
         return self.traffic.timing == "periodic"
+
+    @property
+    def takes_turns(self) -> bool:
+        return self.protocol == "round-robin"
 
     @property
     def is_sample_too_large(self) -> bool:
@@ -293,17 +319,28 @@ _SECTIONS: dict[str, type[_Section]] = {
     "": Scenario,
     **{
         section.__name__.lower(): section
-        for section in (Nodes, Station, Channel, Wall, Survey, Radio, Harvester, Battery, Traffic)
+        for section in (
+            Nodes,
+            Station,
+            Channel,
+            Wall,
+            Survey,
+            Radio,
+            Harvester,
+            Light,
+            Battery,
+            Traffic,
+        )
     },
     "harvester.logistic": Logistic,
 }
 
 
-def read_toml(path: Path) -> tuple[dict[str, Any], str | None]:
-    """The keys, and the code page if it was guessed."""
+def read_toml(path: Path) -> tuple[dict[str, Any], str, str | None]:
+    """The keys, the text, and the code page if it was guessed."""
     text, guessed = decode(files.read_bytes(path, _MOST_BYTES), path)
     try:
-        return tomllib.loads(text), guessed
+        return tomllib.loads(text), text, guessed
     except (ValueError, RecursionError) as error:
         number = re.search(r"at line (\d+)", str(error))
         line = text.split("\n")[int(number[1]) - 1].split("#")[0] if number else ""

@@ -3,7 +3,6 @@
 import contextlib
 import dataclasses
 import os
-import textwrap
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -14,11 +13,11 @@ import polars as pl
 from .. import _released
 from .._base import checks
 from .._base.errors import InputError, warn
-from .._base.text import counted, printable
+from .._base.text import counted
 from .._model.network import Network
 from .._readers.encoding import doubt_of_encoding
 from .._store import files
-from . import _scenario
+from . import _scenario, _toml
 from ._site_model import SiteModel, work_out
 
 
@@ -33,6 +32,8 @@ class Deployment:
     placement: str | None = None
     #: If `rwsn.calibrate` made it: what was fitted, and the readings that lie far off.
     calibration: str | None = None
+    #: The text that it was loaded from, for its comments.
+    _source = ""
 
     def __init__(self, /, **keys: Any) -> None:
         self._model = work_out(_scenario.checked(keys))
@@ -49,7 +50,7 @@ class Deployment:
     def load(cls, path: files.PathLike) -> "Deployment":
         """Reads a scenario file. The files that it names are found relative to it."""
         path = files.as_path(path)
-        keys, guessed_encoding = _scenario.read_toml(path)
+        keys, text, guessed_encoding = _scenario.read_toml(path)
         for section in map(keys.get, _scenario.FILE_SECTIONS):
             if isinstance(section, dict) and isinstance(section.get("file"), str):
                 section["file"] = str(
@@ -62,6 +63,7 @@ class Deployment:
         names = [*(site._model.scenario.nodes.ids or ()), *site._model.names]
         cautions = doubt_of_encoding(path, guessed_encoding, names, "save it as UTF-8")
         site._model = dataclasses.replace(site._model, cautions=(*site._model.cautions, *cautions))
+        site._source = text if len(text) <= _toml.MOST_KEPT_CHARACTERS else ""
         warn(cautions)
         return site
 
@@ -80,27 +82,23 @@ class Deployment:
                 return {key: value for key, value in (old | dict(new)).items() if value is not None}
             return new
 
-        return Deployment(
+        changed = Deployment(
             **(keys | {key: merged(keys.get(key), new) for key, new in changes.items()})
         )
+        changed._source = self._source
+        return changed
 
     def save(self, path: files.PathLike) -> None:
-        """Writes it as a scenario file, which names the same files of data."""
-        import tomli_w
-
+        """Writes it as a scenario file, with the same files of data and the same comments."""
         path = files.as_path(path)
         check_no_source(path, self._model)
-        keys = self._model.scenario.model_dump(exclude_unset=True, exclude_none=True)
+        keys = self._model.scenario.model_dump(mode="json", exclude_unset=True, exclude_none=True)
         for section in map(keys.get, _scenario.FILE_SECTIONS):
             if section and "file" in section:
                 section["file"] = _seen_from(path.parent, section["file"])
-        remark = "".join(
-            f"# {line}\n"
-            for line in textwrap.wrap(printable(self.placement or self.calibration or ""), 98)
-        )
-        files.write_text(
-            path, remark + tomli_w.dumps(keys | {"format_version": _scenario.FORMAT_VERSION})
-        )
+        keys = {"format_version": 0} | keys | {"format_version": _scenario.FORMAT_VERSION}
+        remark = self.placement or self.calibration or ""
+        files.write_text(path, _toml.dumps(keys, self._source, remark))
 
     @property
     def stations(self) -> pl.DataFrame:

@@ -4,7 +4,7 @@ import functools
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import polars as pl
@@ -17,17 +17,26 @@ from .._base.errors import InputError
 from .._model.network import Network
 from .._model.node import ChannelState, Node, arrivals_of_trials
 from . import _link_budget
+from ._course import Course, from_hours
 from ._harvester import Curve, dbm, harvester_curve
+from ._light_file import read_course
 from ._link_budget import Energies, Inputs
 from ._positions import OWN_SETTINGS, read_with_cautions
 from ._propagation import NONE_FIXED, FixedLinks, gains_by_station
 from ._readings import Readings, read_survey
-from ._scenario import Nodes, Scenario, Survey
+from ._scenario import Light, Nodes, Scenario, Survey
 from ._stations import place_stations
 from ._walls import Walls, walls_of
 
 MOST_SAMPLES_PER_SLOT = 1000
 _NO_WALLS = Walls()
+
+
+class Lighting(NamedTuple):
+    course: Course
+    #: By node: from the reference light, and the greatest steady power that its store keeps up.
+    ambient_w: Floats
+    steady_w: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,9 +61,17 @@ class SiteModel:
     #: The links that the survey fixes, and the nodes with a `gain_db`.
     surveyed: FixedLinks = NONE_FIXED
     has_gain_db: NDArray[np.bool_] | None = None
+    #: With it, the links have the mean light if the site follows it, and otherwise the steady.
+    light: Lighting | None = None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(_released.with_total_received(state))
+
+    @property
+    def follows_light(self) -> bool:
+        """Whether stores are run through the light's course: service must add no charge."""
+        shares = map(_link_budget.spill_share, self.scenario.station)
+        return self.light is not None and all(share == 1 for share in shares)
 
     @property
     def points_m(self) -> Floats:
@@ -170,7 +187,48 @@ def work_out(scenario: Scenario) -> SiteModel:
     points = nodes.select("x_m", "y_m", "z_m").to_numpy()
     gains = gains_by_station(scenario, walls, places, points, surveyed)
     site = _connect(scenario, names, places, nodes, gains, cautions + doubts)
-    return replace(site, origin_deg=origin_deg, walls=walls, readings=readings, surveyed=surveyed)
+    site = replace(site, origin_deg=origin_deg, walls=walls, readings=readings, surveyed=surveyed)
+    return site if scenario.light is None else _lit(site, scenario.light)
+
+
+def _lit(site: SiteModel, light: Light) -> SiteModel:
+    course, cautions = (
+        (from_hours(*light.hours, light.days or 7), []) if light.hours else read_course(light)
+    )
+    ambient_w = site.links["ambient_w"].to_numpy()
+    if not ambient_w.any():
+        cautions.append("[light] has no effect, since no node has an ambient_w")
+    steady_w = course.steady_w(ambient_w, site.scenario.battery.usable_j)
+    lighting = Lighting(course, ambient_w, steady_w)
+    cautions = [*site.cautions, *cautions]
+    lit = replace(site, light=lighting, cautions=tuple(cautions))
+    usual_w = course.mean * ambient_w if lit.follows_light else steady_w
+    return replace(in_steady_light(lit, usual_w), light=lighting)
+
+
+def in_steady_light(site: SiteModel, ambient_w: Floats | float) -> SiteModel:
+    """What if its nodes had this ambient power, day and night."""
+    links = site.links.with_columns(ambient_w=np.broadcast_to(ambient_w, len(site.links)).copy())
+    return with_inputs(replace(site, links=links, light=None), cast(Inputs, site.inputs))
+
+
+def in_brightest_light(site: SiteModel) -> SiteModel:
+    """No course can do better."""
+    if site.light is None:
+        return site
+    return in_steady_light(site, site.light.ambient_w * site.light.course.levels.max())
+
+
+def with_keys(site: SiteModel, **keys: Any) -> SiteModel:
+    """What if the scenario had these keys, on which no link depends."""
+    return replace(site, scenario=site.scenario.model_copy(update=keys))
+
+
+def as_budgeted(site: SiteModel) -> SiteModel:
+    """A station that takes turns has no use for knowing the channel."""
+    if not site.scenario.takes_turns:
+        return site
+    return with_keys(site, channel=site.scenario.channel.model_copy(update={"known": False}))
 
 
 def _connect(

@@ -28,7 +28,7 @@ mod _core {
     #[pymodule_export]
     use super::simulate::simulate;
     #[pymodule_export]
-    use super::site::{Walls, budget_losses};
+    use super::site::{Walls, budget_losses, light_balances, light_stores};
     #[pymodule_export]
     use super::values::{Greedy, Layout};
 

@@ -1,6 +1,6 @@
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
-use rwsn_core::site::{self, Draws, Point, Wall};
+use rwsn_core::site::{self, Course, Draws, LitNode, Point, Wall};
 
 use crate::network::Network;
 
@@ -48,6 +48,7 @@ pub fn budget_losses<'py>(
     py: Python<'py>,
     network: &Network,
     stations: usize,
+    in_turn: bool,
     station_of: PyReadonlyArray1<i64>,
     energies: (Floats, Floats, Floats, Floats),
 ) -> Answer<'py> {
@@ -59,5 +60,35 @@ pub fn budget_losses<'py>(
         harvest: harvest.as_slice()?,
         charge: charge.as_slice()?,
     };
-    Ok(py.detach(|| site::budget_losses(&network.0, stations, &draws)).into_pyarray(py))
+    Ok(py.detach(|| site::budget_losses(&network.0, stations, in_turn, &draws)).into_pyarray(py))
+}
+
+type LitFields = (f64, f64, f64, f64);
+
+fn lit_node((ambient, steady, packets, capacity): LitFields) -> LitNode {
+    LitNode { ambient, steady, packets, capacity }
+}
+
+#[pyfunction]
+pub fn light_balances(
+    py: Python,
+    levels: Floats,
+    durations: Floats,
+    nodes: Vec<LitFields>,
+) -> PyResult<Vec<(f64, f64)>> {
+    let course = Course { levels: levels.as_slice()?, durations: durations.as_slice()? };
+    let nodes: Vec<_> = nodes.into_iter().map(lit_node).collect();
+    let balances = py.detach(|| course.balances(&nodes));
+    Ok(balances.iter().map(|balance| (balance.loss_rate, balance.capacity_needed)).collect())
+}
+
+#[pyfunction]
+pub fn light_stores<'py>(
+    py: Python<'py>,
+    levels: Floats,
+    durations: Floats,
+    node: LitFields,
+) -> Answer<'py> {
+    let course = Course { levels: levels.as_slice()?, durations: durations.as_slice()? };
+    Ok(py.detach(|| course.stores(lit_node(node))).into_pyarray(py))
 }

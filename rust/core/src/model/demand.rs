@@ -18,6 +18,21 @@ pub struct Demand {
 impl Demand {
     /// For the packets that its ambient energy pays for, and for the others.
     pub fn of(node: &Node, budget: &Budget) -> [Self; 2] {
+        Self::over_rounds(node, budget, 1.0)
+    }
+
+    /// The traffic that a node leaves undelivered if it is served once in each round of so many
+    /// slots. From turn to turn it is a node whose slot lasts a round, and who has all of them.
+    /// `node` becomes that node.
+    pub fn lost_in_turn(node: &mut Node, slots: f64) -> f64 {
+        for mode in &mut node.modes {
+            mode.drain *= slots;
+            mode.ambient *= slots;
+        }
+        least_lost(&mut Self::over_rounds(node, &Budget::new(node), slots))
+    }
+
+    fn over_rounds(node: &Node, budget: &Budget, slots: f64) -> [Self; 2] {
         let packets = node.mean_arrivals();
         let part = |share: f64, slots_for_all: f64| Demand {
             traffic: share * node.weight * packets,
@@ -27,7 +42,7 @@ impl Demand {
             return [part(0.0, 0.0), part(1.0, f64::INFINITY)];
         }
         let success = node.modes.iter().map(|mode| mode.success).fold(1e-30, f64::max);
-        let sends = packets / success;
+        let sends = slots * packets / success;
         let to_stay_awake = budget
             .awake
             .map_or(0.0, |awake| services(1.0 + awake.per_send * sends, awake.per_service));
@@ -51,21 +66,20 @@ fn services(needed: f64, per_service: f64) -> f64 {
 }
 
 /// The least traffic that one station leaves undelivered. It reorders the demands.
-pub fn least_lost(demands: &mut Vec<Demand>) -> f64 {
-    let mut lost = 0.0;
-    demands.retain(|demand| {
-        lost += if demand.slots.is_finite() { 0.0 } else { demand.traffic };
-        demand.slots.is_finite() && demand.slots > 0.0
-    });
-    if demands.iter().map(|demand| demand.slots).sum::<f64>() <= 1.0 {
-        return lost;
+pub fn least_lost(demands: &mut [Demand]) -> f64 {
+    let possible = demands.iter().map(|demand| demand.slots).filter(|slots| slots.is_finite());
+    if possible.sum::<f64>() > 1.0 {
+        let worth = |demand: &Demand| demand.traffic / demand.slots.max(f64::MIN_POSITIVE);
+        demands.sort_unstable_by(|one, other| worth(other).total_cmp(&worth(one)));
     }
-    let worth = |demand: &Demand| demand.traffic / demand.slots;
-    demands.sort_unstable_by(|one, other| worth(other).total_cmp(&worth(one)));
-    let mut left: f64 = 1.0;
+    let (mut lost, mut left) = (0.0, 1.0);
     for demand in demands {
-        lost += demand.traffic * (1.0 - (left / demand.slots).clamp(0.0, 1.0));
-        left -= demand.slots;
+        if demand.slots <= left {
+            left -= demand.slots;
+        } else {
+            lost += demand.traffic * (1.0 - left / demand.slots);
+            left = if demand.slots.is_finite() { 0.0 } else { left };
+        }
     }
     lost
 }
@@ -77,7 +91,7 @@ mod tests {
     #[test]
     fn the_dearest_packets_are_lost_first() {
         let demands = [(1.0, 0.75), (1.0, 0.5), (0.25, f64::INFINITY)];
-        let mut demands = demands.map(|(traffic, slots)| Demand { traffic, slots }).to_vec();
+        let mut demands = demands.map(|(traffic, slots)| Demand { traffic, slots });
         assert!((least_lost(&mut demands) - (0.25 + 1.0 / 3.0)).abs() < 1e-12);
     }
 }

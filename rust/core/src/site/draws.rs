@@ -12,29 +12,40 @@ pub struct Draws<'a> {
     pub charge: &'a [f64],
 }
 
-/// Each draw's loss rate. `network` has the nodes of all stations, for what does not change.
-pub fn budget_losses(network: &Network, stations: usize, draws: &Draws) -> Vec<f64> {
+/// Each draw's loss rate. `network` has the nodes of all stations, for what does not change. With
+/// `in_turn`, each station serves its nodes in turn, and not as they need.
+pub fn budget_losses(network: &Network, stations: usize, in_turn: bool, draws: &Draws) -> Vec<f64> {
     let mut nodes: Vec<Node> = network.nodes().cloned().collect();
     let mut demands = vec![Vec::new(); stations];
+    let mut counts = vec![0.0; stations];
     let traffic = network.cost_scale().max(f64::MIN_POSITIVE);
-    let loss = |draw: usize| {
+    let loss = |(draw, station_of): (usize, &[i64])| {
         demands.iter_mut().for_each(Vec::clear);
-        for (index, node) in nodes.iter_mut().enumerate() {
-            let at = draw * network.size() + index;
-            draws.apply(at, network.node(index).modes[0].drain, node);
-            demands[draws.station_of[at] as usize].extend(Demand::of(node, &Budget::new(node)));
+        counts.fill(0.0);
+        station_of.iter().for_each(|&station| counts[station as usize] += 1.0);
+        let mut lost = 0.0;
+        for (index, (node, &station)) in nodes.iter_mut().zip(station_of).enumerate() {
+            let round = if in_turn { counts[station as usize] } else { 1.0 };
+            let drain = network.node(index).modes[0].drain;
+            draws.apply(draw * network.size() + index, drain, round, node);
+            if in_turn {
+                lost += Demand::lost_in_turn(node, round);
+            } else {
+                demands[station as usize].extend(Demand::of(node, &Budget::new(node)));
+            }
         }
-        demands.iter_mut().map(least_lost).sum::<f64>() / traffic
+        (lost + demands.iter_mut().map(|demands| least_lost(demands)).sum::<f64>()) / traffic
     };
-    (0..draws.ambient.len() / network.size()).map(loss).collect()
+    draws.station_of.chunks(network.size()).enumerate().map(loss).collect()
 }
 
 impl Draws<'_> {
-    fn apply(&self, at: usize, drain: f64, node: &mut Node) {
+    /// `round` is the slots from one service to the next that the battery must have room for.
+    fn apply(&self, at: usize, drain: f64, round: f64, node: &mut Node) {
         let count = self.tx_cost.len() / self.ambient.len();
         let states = at * count..(at + 1) * count;
         let served = states.clone().map(|state| self.tx_cost[state] + self.charge[state]);
-        let slot = served.fold(0.0, f64::max) + drain + self.ambient[at];
+        let slot = served.fold(0.0, f64::max) + round * (drain + self.ambient[at]);
         // A battery that no slot can fill might as well be smaller, and is then counted more finely.
         let levels = f64::from(node.shape.battery_levels);
         let scale = if slot > 1e-200 { (levels / (4.0 * slot)).max(1.0) } else { 1.0 };

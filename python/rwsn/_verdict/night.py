@@ -1,0 +1,93 @@
+"""What a course of light adds to a site's loss, beyond steady light of the same mean.
+
+Where a node's harvest does not depend on being served, its store is run through the course.
+Elsewhere the site is judged in the steady light that its stores can keep up, and nothing is added.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._base.arrays import Floats, ratio
+from .._base.text import three_digits
+from ..deployment import _needs
+from ..deployment._course import Course, LitNodes
+from ..deployment._site_model import SiteModel
+
+# For draws, each node's loss is tabulated at so many RF harvests, in at most so many steps in all.
+_TABLE_POINTS = 33
+_MOST_TABLE_WORK = 500_000_000
+_LEAST_STEPS = 2000
+
+
+class Night(NamedTuple):
+    """By node."""
+
+    #: It is negative where bright hours let a node work that the mean would not.
+    added_loss: Floats
+    #: Infinite if no store would do.
+    storage_needed_j: Floats
+
+
+def lit_nodes(site: SiteModel) -> LitNodes:
+    """Each as if it were always served."""
+    radio_w = site.links["harvested_power_w"].to_numpy() - site.links["ambient_w"].to_numpy()
+    return LitNodes(
+        site.light.ambient_w if site.light else 0.0,
+        radio_w - _needs.needs_w(site),
+        _needs.packets_w(site),
+        np.full(len(radio_w), site.scenario.battery.usable_j),
+    )
+
+
+def _added_loss(course: Course, nodes: LitNodes) -> tuple[Floats, Floats]:
+    losses, needed_j = course.balances(nodes)
+    lacking_w = np.maximum(-(course.mean * nodes.ambient_w + nodes.steady_w), 0)
+    return losses - ratio(lacking_w, np.maximum(lacking_w, nodes.packets_w)), needed_j
+
+
+def find_night(site: SiteModel) -> Night | None:
+    if site.light is None:
+        return None
+    added, needed_j = _added_loss(site.light.course, lit_nodes(site))
+    return Night(added * site.follows_light, needed_j)
+
+
+class NightByHarvest:
+    """The added loss of each node at any RF harvest, for draws of the links."""
+
+    def __init__(self, site: SiteModel, course: Course) -> None:
+        nodes = lit_nodes(site)
+        self._mean_w = course.mean * nodes.ambient_w
+        self._packets_w = nodes.packets_w
+        self._least_w = -_needs.needs_w(site)
+        # With more, it never runs empty.
+        self._span_w = np.maximum(-_needs.sure_ambient_w(site) - self._least_w, 0)
+        grid_w = self._least_w + np.linspace(0, 1, _TABLE_POINTS)[:, None] * self._span_w
+        kinds = len(np.unique([nodes.ambient_w, self._least_w, nodes.packets_w], axis=1).T)
+        steps = max(_MOST_TABLE_WORK // (_TABLE_POINTS * kinds), _LEAST_STEPS)
+        self._losses, _ = course.coarse(steps).balances(nodes._replace(steady_w=grid_w))
+
+    def __call__(self, steady_w: Floats) -> Floats:
+        """By draw and node, from the RF harvest less the whole need."""
+        place = np.clip(ratio(steady_w - self._least_w, self._span_w), 0, 1) * (_TABLE_POINTS - 1)
+        below, node = np.minimum(place.astype(int), _TABLE_POINTS - 2), np.arange(place.shape[1])
+        lower, upper = self._losses[below, node], self._losses[below + 1, node]
+        lacking_w = np.maximum(-(self._mean_w + steady_w), 0)
+        in_mean_light = ratio(lacking_w, np.maximum(lacking_w, self._packets_w))
+        return np.asarray(lower + (place - below) * (upper - lower) - in_mean_light)
+
+
+def storage(site: SiteModel, usable_j: float) -> str:
+    """In farads too, where the scenario is. It is rounded up, so that it is enough."""
+    battery = site.scenario.battery
+    joules = f"{_rounded_up(usable_j)} J"
+    if battery.capacitance_f is None:
+        return joules
+    return f"{_rounded_up(battery.capacitance_f * usable_j / battery.usable_j)} F ({joules})"
+
+
+def _rounded_up(value: float) -> str:
+    step = 10.0 ** (math.floor(math.log10(value)) - 2) if value > 0 else 1.0
+    return three_digits(step * math.ceil(value / step - 1e-6))
