@@ -67,6 +67,10 @@ REPORT = [
     *((f"plan, {count:,} unequal nodes, seconds", f"plan {count}") for count in (40, 1000, 10_000)),
     ("plan, 10,000 nodes, MB of the whole process", "plan MB"),
     *(
+        (f"verdict on 1,000 nodes: with {what} / without", f"verdict with {what}")
+        for what in ("scatter", "walls", "light")
+    ),
+    *(
         (f"verdict, {station}: {what} / as it is", f"verdict {station} {change}")
         for station in ("broadcast", "steered")
         for change, what in (

@@ -1,11 +1,12 @@
 """What a verdict costs as a site gets slower."""
 
 import numpy as np
+import polars as pl
 import pytest
 import rwsn
 from verdicts import CURVE
 
-SCATTER_DB = 4
+SCATTER_DB = 6.9
 
 
 def room(antennas, spill):
@@ -64,3 +65,26 @@ def test_a_thousand_nodes_in_a_building(versus, change):
 
     verdicts = versus(f"verdict with {change}", lambda: assess(**keys), assess, 3)
     assert verdicts[0].keeps_up if change == "walls" else 0.2 < verdicts[0].chance < 0.8
+
+
+@pytest.mark.slow
+def test_a_year_of_light_by_the_minute(versus, tmp_path):
+    random = np.random.default_rng(0)
+    minutes = np.arange(365 * 1440)
+    lux = random.uniform(1, 600, len(minutes)) * np.where(minutes % 1440 < 600, 1, 0.01)
+    times = np.datetime64("2026-01-01T00:00") + minutes
+    nodes = {"x": random.uniform(-9, 9, 1000), "y": 3.0, "ambient_uw": random.uniform(5, 60, 1000)}
+    pl.DataFrame(nodes).write_csv(tmp_path / "nodes.csv")
+    pl.DataFrame({"time": times.astype(str), "lux": lux.round(1)}).write_csv(tmp_path / "lux.csv")
+    site = room(1, True).replace(
+        slot_s=0.01, nodes={"positions_m": None, "file": tmp_path / "nodes.csv"}
+    )
+
+    def assess(**changes):
+        # A file that has not changed is not read again.
+        (tmp_path / "lux.csv").touch()
+        return rwsn.assess(site.replace(**changes), policies=[], search=False)
+
+    light = {"file": tmp_path / "lux.csv", "reference": 300}
+    lit, steady = versus("verdict with light", lambda: assess(light=light), assess, 2)
+    assert lit.to_dict()["loss_rate"] > steady.to_dict()["loss_rate"]

@@ -10,6 +10,7 @@ from pathlib import Path
 from .._base.errors import InputError
 from .numbers import is_number
 from .sheet import SAMPLE_ROWS, Cells, IsHeader, Row
+from .times import has_clock
 from .wkt import is_geometry
 
 _SEPARATORS = ("\t", ";", "|", ",")
@@ -104,11 +105,13 @@ def _separator(sample: list[str], is_header: IsHeader) -> str | None:
             return mark
 
     def fitness(mark: str | None) -> tuple[int, int]:
-        """Rows with two numbers or a geometry, then the fewest badly split cells."""
+        """Rows with two numbers or times, or a geometry; then the fewest badly split cells."""
         rows = splits[mark]
         crammed = sum(bool(_BADLY_SPLIT.fullmatch(cell)) for cells in rows for cell in cells)
         placed = sum(
-            sum(map(is_number, cells)) >= 2 or any(map(is_geometry, cells)) for cells in rows
+            sum(map(is_number, cells)) + any(map(has_clock, cells)) >= 2
+            or any(map(is_geometry, cells))
+            for cells in rows
         )
         return placed, -crammed
 

@@ -18,7 +18,8 @@ _CLOCK = (
     r"(?P<hour>\d{1,6}):(?P<minute>[0-5]\d)(?::(?P<seconds>[0-6]\d(?:[.,]\d+)?))?"
     r"\s*(?P<half>[ap])?(?:\.?m\.?)?\s*(?:z|utc|gmt)?\s*(?P<zone>[-+]\d\d(?::?\d\d)?)?"
 )
-_MOMENT = rf"^(?:{_DATE})?(?:(?:^|[t, ]+){_CLOCK})?$"
+_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*[,.]? )?"
+_MOMENT = rf"^{_WEEKDAY}(?:{_DATE})?(?:(?:^|[t, ]+){_CLOCK})?$"
 # Years 1995 to 2100, counted from 1970 in seconds, and by spreadsheets from 1900 in days.
 _UNIX_S = (8e8, 4.1e9)
 _WORKBOOK_DAYS = (34_700, 73_100)
@@ -44,7 +45,7 @@ def from_numbers(numbers: Floats) -> Floats | None:
     for (least, most), unit_s, is_likely in (
         (_UNIX_S, 1.0, True),
         (np.multiply(_UNIX_S, 1000), 1e-3, True),
-        (_WORKBOOK_DAYS, DAY_S, step < 0.09),
+        (_WORKBOOK_DAYS, DAY_S, 0 < step <= 0.5),
     ):
         if is_likely and least <= numbers.min() <= numbers.max() <= most:
             return np.round(numbers * unit_s, 0 if unit_s == DAY_S else 3)

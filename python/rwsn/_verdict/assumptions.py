@@ -48,7 +48,7 @@ def inputs(site: SiteModel) -> TextTable:
 def _derived(site: SiteModel, section: str) -> str:
     """What the section's file held, or what follows from its keys."""
     if section == "nodes":
-        return f"{counted(len(site.links), 'node')}, as listed below"
+        return f"{counted(len(site.links), 'node')}; a value listed for one above comes first"
     if section == "battery":
         return f"Usable: {three_digits(site.scenario.battery.usable_j)} J"
     if section == "harvester" and site.scenario.harvester.file and site.harvester:
@@ -61,9 +61,11 @@ def _derived(site: SiteModel, section: str) -> str:
         return f"{counted(len(site.readings.labels), 'reading')}, which fix {fixed}"
     if section == "light" and site.light:
         course = site.light.course
+        dark_s = course.durations_s[course.levels == 0].max(initial=0)
         return (
             f"It repeats after {duration(course.length_s)}, and gives {course.mean:.0%} of "
-            f"ambient_w on average and {course.levels.max():.0%} at most"
+            f"a node's ambient_w on average and {course.levels.max():.0%} at most. "
+            f"Its longest spell without light lasts {duration(dark_s)}"
         )
     return ""
 
@@ -123,13 +125,14 @@ def signals(findings: Findings, most_rows: int) -> TextTable:
         "least dBm": [
             "-" if level is None else f"{level:.1f}" for level in total_dbm - nodes["margin_db"]
         ],
+        "measured": [""] * len(links),
         "time to charge": [
             "never" if time_s is None else duration(time_s) for time_s in nodes["charge_time_s"]
         ],
     }
     ambient_w = site.light.ambient_w[:most_rows] if site.light else links["ambient_w"].to_numpy()
     if ambient_w.any():
-        columns["ambient µW"] = list(map(microwatts, ambient_w))
+        columns["ambient_w, µW"] = list(map(microwatts, ambient_w))
     traffic = site.scenario.traffic
     usual = {"period_s": traffic.period_s, "queue_size": traffic.queue_size, "weight": 1}
     for key, value in usual.items():

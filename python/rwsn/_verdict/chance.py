@@ -72,13 +72,13 @@ class Draws:
         )
         self._ambient_w = site.links["ambient_w"].to_numpy()
         self._sure_ambient_w = _needs.sure_ambient_w(site)
+        self._sends_per_s = _needs.sends_per_s(site)
         self._night = None
         if site.light and site.follows_light:
             self._night = NightByHarvest(site, site.light.course)
-        traffic = site.links["weight"].to_numpy() / site.links["period_s"].to_numpy()
+        traffic = site.links["weight"].to_numpy() * self._sends_per_s
         self._traffic_shares = ratio(traffic, traffic.sum())
         self._drains_w = _needs.drains_w(site)
-        self._sends_per_s = _needs.sends_per_s(site)
         self._scales = _link_budget.fading_scales_by_station(scenario)
         self._from_spill: Callable[[Floats], Floats] = harvester
         if scenario.channel.fading != "none":

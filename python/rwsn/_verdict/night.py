@@ -16,7 +16,7 @@ from ..deployment._course import Course, LitNodes
 from ..deployment._site_model import SiteModel
 
 # For draws, each node's loss is tabulated at so many RF harvests, in at most so many steps in all.
-_TABLE_POINTS = 33
+_TABLE_POINTS = 65
 _MOST_TABLE_WORK = 500_000_000
 _LEAST_STEPS = 2000
 
@@ -31,8 +31,12 @@ class Night(NamedTuple):
 
 
 def lit_nodes(site: SiteModel) -> LitNodes:
-    """Each as if it were always served."""
-    radio_w = site.links["harvested_power_w"].to_numpy() - site.links["ambient_w"].to_numpy()
+    """Each with an equal share of its station's beam."""
+    served_w, unserved_w, ambient_w = (
+        site.links.select("harvested_power_w", "unserved_power_w", "ambient_w").to_numpy().T
+    )
+    share = 1 / np.bincount(site.station_of)[site.station_of]
+    radio_w = unserved_w - ambient_w + share * (served_w - unserved_w)
     return LitNodes(
         site.light.ambient_w if site.light else 0.0,
         radio_w - _needs.needs_w(site),
@@ -51,7 +55,8 @@ def find_night(site: SiteModel) -> Night | None:
     if site.light is None:
         return None
     added, needed_j = _added_loss(site.light.course, lit_nodes(site))
-    return Night(added * site.follows_light, needed_j)
+    counts = site.follows_light and site.scenario.traffic.probability > 0
+    return Night(added * counts, needed_j)
 
 
 class NightByHarvest:
@@ -81,6 +86,8 @@ class NightByHarvest:
 
 def storage(site: SiteModel, usable_j: float) -> str:
     """In farads too, where the scenario is. It is rounded up, so that it is enough."""
+    if usable_j == math.inf:
+        return "more power, since no store would do"
     battery = site.scenario.battery
     joules = f"{_rounded_up(usable_j)} J"
     if battery.capacitance_f is None:

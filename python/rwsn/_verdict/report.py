@@ -85,6 +85,7 @@ def _page(template: str, findings: Findings, drawing: str, **more: str) -> str:
         has_ambient=bool(site.light or site.links["ambient_w"].to_numpy().any()),
         loss_at_1_m_db=float(-10 * np.log10(gain_at_one_metre(site.scenario))),
         listening_microwatts=microwatts(_LISTENING_J / site.scenario.slot_s),
+        need_microwatts=microwatts(float(np.median(findings.nodes["need_w"]))),
         **more,
     )
 

@@ -109,7 +109,9 @@ def _stacks(points_m: Floats) -> list[list[int]]:
     stacks: dict[tuple[float, ...], list[int]] = {}
     for node in np.argsort(points_m[:, 2], kind="stable").tolist():
         stacks.setdefault(tuple(np.round(points_m[node, :2] / _SAME_SPOT_M)), []).append(node)
-    return list(stacks.values())
+    is_shelf = {spot: np.ptp(points_m[nodes, 2]) > _SAME_SPOT_M for spot, nodes in stacks.items()}
+    apart = [[node] for spot, nodes in stacks.items() if not is_shelf[spot] for node in nodes]
+    return sorted(apart + [nodes for spot, nodes in stacks.items() if is_shelf[spot]])
 
 
 def _labels(spots: list[tuple[float, float, float, str]]) -> list[tuple[float, float, str]]:

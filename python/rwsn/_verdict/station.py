@@ -96,7 +96,9 @@ class StationVerdict:
     @property
     def loss_rate(self) -> float:
         [run] = self.result.summary.filter(policy=self.protocol)["loss_rate"]
-        return float(np.clip(run + self.night_loss, 0, 1))
+        return float(
+            np.clip(run + self.night_loss, self.budget_loss, 1) if self.night_loss else run
+        )
 
 
 def answer(least: float, most: float, target: float) -> bool | None:

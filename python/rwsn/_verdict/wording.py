@@ -32,7 +32,7 @@ _DOUBTS: dict[Doubt | None, tuple[str, str]] = {
 }
 _VERBS = {"partly powered": "can be only partly powered", RUNS_EMPTY: "will run empty in the dark"}
 _PROTOCOLS = {
-    "ehmdp": "The planned schedule is run, which must hear every node's state in every slot.",
+    "ehmdp": "The planned schedule (ehmdp) is run. It must hear every node's state in every slot.",
     "polling": "Polling is run, which must hear a node's state whenever it serves that node.",
     "round-robin": "Round-robin is run: nodes are served in turn, and need report nothing.",
 }
@@ -165,6 +165,8 @@ def _period(findings: Findings) -> str | None:
     if stretch(longest) == math.inf:
         return f"No sampling period was found that {goal}."
     start = f"The shortest sampling period that {goal}"
+    if is_without and stretch(longest) <= 1:
+        return None
     if is_without:
         start = (
             f"Without the nodes that no period can help, the shortest sampling period that {goal}"
@@ -174,12 +176,14 @@ def _period(findings: Findings) -> str | None:
     return f"{start} is about {found} s (now {three_digits(longest.period_s)} s){alike}."
 
 
-def _more_storage(findings: Findings, by_kind: dict[str, list[Problem]]) -> str:
+def _more_storage(findings: Findings) -> str:
     site = findings.site
-    needed_j = findings.nodes["storage_needed_j"].drop_nulls().to_numpy().max()
+    needed_j = findings.nodes["storage_needed_j"].drop_nulls().to_numpy().max(initial=0)
+    if needed_j <= site.scenario.battery.usable_j:
+        return "Give the nodes more light, or add stations: rwsn place finds how many and where."
     have = storage(site, site.scenario.battery.usable_j)
-    advice = f"Give the nodes {storage(site, needed_j)} of storage, for {have} now"
-    if len(by_kind) > 1:
+    advice = f"Give the nodes {storage(site, needed_j)} of storage or more, in place of {have}"
+    if findings.nodes["storage_needed_j"].has_nulls():
         return f"{advice}, and add stations for those that lack power: rwsn place finds where."
     return f"{advice}. Or add stations: rwsn place finds how many and where."
 
@@ -203,7 +207,7 @@ def remedy(findings: Findings) -> str:
             "stations with rwsn place."
         )
     elif RUNS_EMPTY in by_kind:
-        advice = _more_storage(findings, by_kind)
+        advice = _more_storage(findings)
     elif findings.keeps_up_as_modelled is not False and findings.chance and not _doubt(findings):
         advice = "Add stations: rwsn place --keep finds how many and where."
     elif findings.keeps_up_as_modelled is None:

@@ -34,6 +34,8 @@ class Curve:
     points: tuple[Floats, Floats] | None = None
 
     def __call__(self, input_w: Floats) -> Floats:
+        if not np.any(input_w):
+            return np.zeros(np.shape(input_w))
         if self.logistic is not None:
             output_w = _logistic(self.logistic, input_w)
         elif self.points is not None:

@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import math
+import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
@@ -13,7 +14,7 @@ from .._base.arrays import Floats
 from .._base.errors import InputError
 from .._base.text import counted, duration
 from .._readers import times
-from .._readers.columns import TIMES, Role, names_in, recognise, scales
+from .._readers.columns import TIMES, Role, names_in, recognise, scales, squeeze
 from .._readers.formats import read_sheet
 from .._readers.given import checked_columns, shown_columns
 from .._readers.layout import usual_width
@@ -34,6 +35,11 @@ _READING = Role(
     "reading", "(?:light|illuminance|irradiance|illumination|lux|lx|ghi|par|reading|value).*"
 )
 _ROLES = (_TIME, _READING)
+# Among several columns of numbers, only such a heading picks the light.
+_LIGHT = re.compile(
+    r"light|ghi|par|(illumin|irradi|light[\W_]*(level|intensity)).*|.*(?<![a-z])(k?lux|k?lx|w/m).*",
+    re.IGNORECASE,
+)
 # A reading holds for at most so many usual steps.
 _MOST_STEPS = 3
 _MOST_DAYS = 3660
@@ -54,6 +60,7 @@ def _read(keys: str, _stamp: object) -> tuple[Course, list[str]]:
     light = Light.model_validate_json(keys)
     sheet = read_sheet(Path(light.file or ""), _is_header, light.encoding, light.sheet)
     table, time_columns = _find_table(sheet, light)
+    _check_one_unit(table)
     readings = table.numbers("reading", lambda value: value <= 1e15, "a reading", optional=True)
     if len(readings) < 2:
         raise InputError(f"{sheet.path} needs two or more readings")
@@ -111,19 +118,42 @@ def _choose(place: str, headings: Cells, sample: list[Row], light: Light) -> tup
         return [n for n in free if 2 * sum(map(test, cells[n])) > len(cells[n])]
 
     dates, clocks, numbers = mostly(times.has_date), mostly(times.has_clock), mostly(is_number)
-    both = [n for n in dates if n in clocks]
-    timed = both[:1] or dates[:1] + clocks[:1] or [n for n in free if "time" in roles[n]][:1]
+    named = [n for n in free if "time" in roles[n]]
+    timed = dates[:1] + [n for n in clocks if n not in dates][:1] or named[:1]
     if not timed and len(numbers) == 2 and not any(headings):
         timed = numbers[:1]
-    named = [n for n in free if "reading" in roles[n] and n not in timed]
-    readings = named or [n for n in numbers if n not in timed and "time" not in roles[n]]
-    if not timed or len(readings) != 1:
+    # A time of day without its date would skip the days that were not logged.
+    lacks_date = bool(clocks and not dates and (set(named) - set(timed)))
+    readings = [n for n in free if n not in timed + named and (n in numbers or roles[n])]
+    if len(readings) > 1:
+        readings = [n for n in readings if _LIGHT.fullmatch(headings[n][:80])]
+    if (
+        not timed
+        or lacks_date
+        or len(readings) != 1
+        or "mm:ss" in _without_hours(headings[timed[0]])
+    ):
         example = shown_columns(["time", "reading", *[""] * (len(headings) - 2)])
         raise InputError(
             f"{place}: cannot tell the time and the one reading in {checks.shown(list(headings))}; "
-            f'set light.{example}, in the file\'s own order; "" skips a column'
+            f"write times like 2026-03-01 14:30, or set light.{example}, in the file's own order; "
+            '"" skips a column'
         )
     return timed, readings[0]
+
+
+def _without_hours(heading: str) -> str:
+    return re.sub("h+:mm:ss", "", heading.lower())
+
+
+def _check_one_unit(table: Table) -> None:
+    """A meter that picks its own range writes the unit beside each reading."""
+    for index, heading in enumerate(table.headings):
+        if squeeze(heading) in ("unit", "units") and len(set(table.cells_at(index)) - {""}) > 1:
+            raise InputError(
+                f"{table.sheet.path}, column {index + 1}: the readings have different units; "
+                "give all in one"
+            )
 
 
 def _times_s(table: Table, columns: list[int], day_first: bool | None) -> Floats:
@@ -133,7 +163,11 @@ def _times_s(table: Table, columns: list[int], day_first: bool | None) -> Floats
         if seconds is None:
             raise table.error(table.line, "time", "elapsed time needs its unit, like time_min")
         return seconds
-    cells = [" ".join(parts) for parts in zip(*map(table.cells_at, columns), strict=True)]
+    cells = table.cells_at(columns[0])
+    if len(columns) > 1:
+        # A workbook gives a date its midnight.
+        days = (re.sub(r"[T ]+\d+:.*", "", cell) for cell in cells)
+        cells = list(map(" ".join, zip(days, table.cells_at(columns[1]), strict=True)))
     try:
         return times.from_text(cells, day_first, "light.day_first")
     except times.BadTimeError as error:
@@ -151,8 +185,11 @@ def _course(table: Table, times_s: Floats, levels: Floats) -> tuple[Course, list
     moments_s, moment_of, counts = np.unique(times_s, return_inverse=True, return_counts=True)
     levels = np.bincount(moment_of, np.where(is_blank, 0, levels)) / counts
     steps_s = np.diff(moments_s)
-    if not len(steps_s):
-        raise InputError(f"{path}: all readings have the same time")
+    if 2 * len(moments_s) <= len(times_s):
+        raise InputError(
+            f"{path}: most readings share their time with another; give each its date and time of "
+            "day, and keep one sensor's"
+        )
     if np.ptp(moments_s) > _MOST_DAYS * DAY_S:
         after = table.rows[int(np.argmax(times_s == moments_s[steps_s.argmax() + 1]))][0]
         raise InputError(
@@ -168,8 +205,11 @@ def _course(table: Table, times_s: Floats, levels: Floats) -> tuple[Course, list
     ]
     if any(unknown):
         cautions.append(f"{path} has {' and '.join(filter(None, unknown))}, which count as dark")
-    days = math.ceil(logged_s / DAY_S - 1e-6)
+    # A logger's jitter must not add a day.
+    days = max(1, math.ceil((logged_s - usual_s / 2) / DAY_S))
     dark_s[-1] = max(days * DAY_S - logged_s, 0)
+    if days >= 7 and dark_s[-1] > DAY_S / 2:
+        cautions.append(f"{path} was filled up to whole days with {duration(dark_s[-1])} of dark")
     if (repeats := int((counts - 1).sum())) > math.ceil(days / 365) * (3600 / usual_s + 1):
         cautions.append(
             f"{path} has {repeats:,} readings at times that it has had; they are averaged"

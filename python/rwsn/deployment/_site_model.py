@@ -69,8 +69,12 @@ class SiteModel:
 
     @property
     def follows_light(self) -> bool:
-        """Whether stores are run through the light's course: service must add no charge."""
-        shares = map(_link_budget.spill_share, self.scenario.station)
+        """Whether stores are run through the light's course: service must add no charge, and a
+        packet's cost must not change with the fades."""
+        scenario = self.scenario
+        if scenario.radio.packet_energy_j is None and scenario.channel.fading != "none":
+            return False
+        shares = map(_link_budget.spill_share, scenario.station)
         return self.light is not None and all(share == 1 for share in shares)
 
     @property

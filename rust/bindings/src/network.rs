@@ -134,8 +134,8 @@ impl Network {
     fn budget_loss(&self) -> f64 {
         let of = |node| Demand::of(node, &Budget::new(node));
         let by_kind: Vec<_> = self.0.kinds.iter().map(of).collect();
-        let mut demands: Vec<_> = self.0.kind_of.iter().flat_map(|&kind| by_kind[kind]).collect();
-        model::least_lost(&mut demands) / self.0.cost_scale().max(f64::MIN_POSITIVE)
+        let demands: Vec<_> = self.0.kind_of.iter().flat_map(|&kind| by_kind[kind]).collect();
+        model::least_lost(&demands) / self.0.cost_scale().max(f64::MIN_POSITIVE)
     }
 
     fn budget_loss_in_turn(&self) -> f64 {

@@ -4,6 +4,8 @@
 //! The others also take slots for charging. A station loses least if it gives its time to the
 //! packets that take least of it, which is a fractional knapsack.
 
+use std::collections::BinaryHeap;
+
 use super::{Budget, Node};
 
 /// A part of a node's packets.
@@ -29,7 +31,7 @@ impl Demand {
             mode.drain *= slots;
             mode.ambient *= slots;
         }
-        least_lost(&mut Self::over_rounds(node, &Budget::new(node), slots))
+        least_lost(&Self::over_rounds(node, &Budget::new(node), slots))
     }
 
     fn over_rounds(node: &Node, budget: &Budget, slots: f64) -> [Self; 2] {
@@ -65,21 +67,25 @@ fn services(needed: f64, per_service: f64) -> f64 {
     }
 }
 
-/// The least traffic that one station leaves undelivered. It reorders the demands.
-pub fn least_lost(demands: &mut [Demand]) -> f64 {
-    let possible = demands.iter().map(|demand| demand.slots).filter(|slots| slots.is_finite());
-    if possible.sum::<f64>() > 1.0 {
-        let worth = |demand: &Demand| demand.traffic / demand.slots.max(f64::MIN_POSITIVE);
-        demands.sort_unstable_by(|one, other| worth(other).total_cmp(&worth(one)));
+/// The least traffic that one station leaves undelivered.
+pub fn least_lost(demands: &[Demand]) -> f64 {
+    // No demand gets more than all slots. Cutting each to that keeps the sums precise.
+    let fitting = |demand: &Demand| if demand.slots > 1.0 { 1.0 / demand.slots } else { 1.0 };
+    let slots =
+        |demand: &Demand| if demand.slots.is_finite() { demand.slots.min(1.0) } else { 0.0 };
+    let mut lost = demands.iter().map(|demand| demand.traffic * (1.0 - fitting(demand))).sum();
+    let mut over = demands.iter().map(slots).sum::<f64>() - 1.0;
+    if over <= 0.0 {
+        return lost;
     }
-    let (mut lost, mut left) = (0.0, 1.0);
-    for demand in demands {
-        if demand.slots <= left {
-            left -= demand.slots;
-        } else {
-            lost += demand.traffic * (1.0 - left / demand.slots);
-            left = if demand.slots.is_finite() { 0.0 } else { left };
-        }
+    // The bits of positive numbers are in their order. Usually only the dearest few are dropped.
+    let price = |demand: &Demand| (demand.slots / demand.traffic).to_bits();
+    let taking = demands.iter().enumerate().filter(|(_, demand)| slots(demand) > 0.0);
+    let mut dearest: BinaryHeap<_> = taking.map(|(at, demand)| (price(demand), at)).collect();
+    while let Some((_, at)) = dearest.pop().filter(|_| over > 0.0) {
+        let cut = over.min(slots(&demands[at]));
+        lost += demands[at].traffic * cut / demands[at].slots;
+        over -= cut;
     }
     lost
 }
@@ -91,7 +97,7 @@ mod tests {
     #[test]
     fn the_dearest_packets_are_lost_first() {
         let demands = [(1.0, 0.75), (1.0, 0.5), (0.25, f64::INFINITY)];
-        let mut demands = demands.map(|(traffic, slots)| Demand { traffic, slots });
-        assert!((least_lost(&mut demands) - (0.25 + 1.0 / 3.0)).abs() < 1e-12);
+        let demands = demands.map(|(traffic, slots)| Demand { traffic, slots });
+        assert!((least_lost(&demands) - (0.25 + 1.0 / 3.0)).abs() < 1e-12);
     }
 }

@@ -34,7 +34,7 @@ pub fn budget_losses(network: &Network, stations: usize, in_turn: bool, draws: &
                 demands[station as usize].extend(Demand::of(node, &Budget::new(node)));
             }
         }
-        (lost + demands.iter_mut().map(|demands| least_lost(demands)).sum::<f64>()) / traffic
+        (lost + demands.iter().map(|demands| least_lost(demands)).sum::<f64>()) / traffic
     };
     draws.station_of.chunks(network.size()).enumerate().map(loss).collect()
 }
