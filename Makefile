@@ -13,7 +13,7 @@ demo: .venv/built
 
 test: .venv/with-test
 	cargo test --locked --quiet --package rwsn-core
-	$(BIN)/pytest -q --numprocesses 2
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q --numprocesses 2
 
 lint: .venv/with-lint
 	cargo fmt --check

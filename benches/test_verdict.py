@@ -1,5 +1,8 @@
 """What a verdict costs as a site gets slower."""
 
+import os
+from pathlib import Path
+
 import numpy as np
 import polars as pl
 import pytest
@@ -88,3 +91,19 @@ def test_a_year_of_light_by_the_minute(versus, tmp_path):
     light = {"file": tmp_path / "lux.csv", "reference": 300}
     lit, steady = versus("verdict with light", lambda: assess(light=light), assess, 2)
     assert lit.to_dict()["loss_rate"] > steady.to_dict()["loss_rate"]
+
+
+@pytest.mark.slow
+@pytest.mark.skipif("RWSN_DATA" not in os.environ, reason="RWSN_DATA is not set")
+def test_six_stations_do_for_the_intel_lab(benchmark):
+    data = Path(os.environ["RWSN_DATA"])
+    site = room(1, True).replace(
+        nodes={"positions_m": None, "file": data / "intel_mote_locs.txt"},
+        harvester={"table": None, "file": data / "P2110B_915_datasheet_t0.csv"},
+        station={"eirp_w": 3},
+        channel={"shadowing_db": 4},
+        radio={"packet_energy_j": 60e-6, "delivery": 0.95},
+        battery={"capacity_j": 0.013, "idle_power_w": 5e-6},
+        traffic={"sample_energy_j": 20e-6, "timing": "periodic"},
+    )
+    assert len(benchmark.pedantic(rwsn.place, (site,)).stations) <= 6

@@ -90,7 +90,9 @@ def test_nodes_that_cannot_send(run, site):
 def test_a_run_that_has_not_settled_says_so(run, site):
     text = run("run", site(), "--policies", "", "--no-search", "--slots", "10")
     assert text.startswith("The run is too short to show so low a loss, so there is no firm answer")
-    assert "run has not settled" in " ".join(text.split())
+    crowded = site(("period_s = 2.0", "period_s = 0.79"), ("queue_size = 6", "queue_size = 500"))
+    text = run("run", crowded, "--policies", "", "--no-search", "--slots", "300", "--target", "50%")
+    assert text.startswith("The run has not settled, so there is no firm answer")
 
 
 def test_a_large_first_charge_does_not_pass_for_power(run, site):
@@ -251,7 +253,7 @@ def test_a_large_site_says_its_cost_first_and_lack_of_memory_is_one_line(site, c
     Path("nodes.csv").write_text(
         "x,y\n" + "".join(f"{n % 99},{n // 99}\n" for n in range(9000)), encoding="utf-8"
     )
-    monkeypatch.setattr("rwsn._verdict.findings.find", exhausted)
+    monkeypatch.setattr("rwsn._verdict.judge.find", exhausted)
     assert main(["run", site(("positions_m = [[2", 'file = "nodes.csv" #'))]) == 2
     note, error = capsys.readouterr().err.splitlines()
     assert "9,000 nodes may take" in note

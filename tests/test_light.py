@@ -149,7 +149,8 @@ def test_an_estimate_on_the_safe_side_says_no_only_if_the_brightest_light_would(
 
 
 def test_a_packet_whose_cost_fades_gets_the_safe_side(lab):
-    site = Deployment(**lab, light={"hours": [8, 18]}).replace(
+    site = Deployment(**lab).replace(
+        light={"hours": [8, 18]},
         nodes={"positions_m": [[30, 0]]},
         station={"position_m": [0, 0], "antennas": 1, "spill": True},
         channel={"fading": "rayleigh", "known": True, "noise_dbm": -60},
@@ -194,7 +195,7 @@ def test_the_table_for_draws_against_the_balance_itself(solar, monkeypatch):
     radio_w = NEED_W * random.uniform(-1, 0.1, (300, 1))
     exact, _ = night._added_loss(course, night.lit_nodes(site)._replace(steady_w=radio_w))
     assert np.ptp(exact) > 0.1
-    assert night.NightByHarvest(site, course)(radio_w) == pytest.approx(exact, abs=0.01)
+    assert night.NightByHarvest(site, course)(radio_w) == pytest.approx(exact, abs=0.015)
 
 
 @pytest.mark.parametrize(

@@ -46,7 +46,7 @@ def test_fading_carries_spill_past_the_harvesters_threshold(shop):
         battery={"idle_power_w": 1e-7},
         traffic={"period_s": 1000},
     )
-    verdict = rwsn.assess(site, policies=[], search=False)
+    verdict = rwsn.assess(site, policies=[], search=False, slots=100_000)
     assert verdict.keeps_up
     assert verdict.nodes["margin_db"].min() > 0
     assert len(rwsn.place(site, step_m=3).stations) == 1

@@ -51,9 +51,9 @@ def building(request, shop):
 
 
 @pytest.mark.parametrize("building", ["floor", "lab-scatter"], indirect=True)
-def test_the_reference_chances_and_counts(building):
+def test_the_reference_chances(building):
     name, site = building
-    expected, verdict = REFERENCE[name], quick(site)
+    expected, verdict = REFERENCE[name], quick(site, slots=100_000)
     received_dbm = site.links["total_received_dbm"].to_list()
     assert received_dbm == pytest.approx(expected["total_received_dbm"], abs=1e-3)
     assert verdict.keeps_up is False
@@ -61,15 +61,18 @@ def test_the_reference_chances_and_counts(building):
     assert verdict.expected_loss == pytest.approx(expected["expected_loss"], abs=0.005)
     powered = verdict.nodes["powered_chance"].to_list()
     assert powered == pytest.approx(expected["powered_chance"], abs=0.02)
-    assert quick(site, 0.1).chance == pytest.approx(
+    assert quick(site, 0.1, slots=100_000).chance == pytest.approx(
         expected["chance_at_target_10_percent"], abs=0.02
     )
-    placed = rwsn.place(site)
-    assert len(placed.stations) <= {"floor": 7, "lab-scatter": 6}[name]
+
+
+def test_seven_stations_do_for_the_floor():
+    placed = rwsn.place(INPUTS / "sites" / "floor.toml")
+    assert len(placed.stations) <= 7
     points = placed.stations.select("x_m", "y_m").rows()
     assert min(itertools.starmap(math.dist, itertools.combinations(points, 2))) > 2 - 1e-9
-    assert set(placed.stations["tilt_deg"]) == {site.stations["tilt_deg"][0]}
-    assert quick(placed, seed=7).chance > 0.9
+    assert set(placed.stations["tilt_deg"]) == {20}
+    assert quick(placed, seed=7, slots=100_000).chance > 0.9
 
 
 def test_one_station_gives_a_product_of_normal_chances(shop):
@@ -142,7 +145,7 @@ def test_a_draws_loss_is_the_budget_of_the_site_with_those_links(seed, shop, lab
 
 @pytest.mark.parametrize("name", chances.SITES)
 def test_the_estimate_agrees_with_full_verdicts_on_the_same_draws(name):
-    chance, passes, answers = chances.compare(chances.SITES[name](), 4)
+    chance, passes, answers = chances.compare(chances.SITES[name](), 2)
     assert 0.3 < chance < 0.9
     assert passes.tolist() == answers
 

@@ -72,7 +72,7 @@ def test_the_shortest_period_with_a_queue_of_one(shop, timing):
     assert cell["shortest_period_s"] == pytest.approx(0.1 * slots, rel=0.1)
 
 
-def test_a_farad_gets_a_firm_yes_that_is_called_conservative(shop):
+def test_a_farad_gets_a_firm_yes_from_a_stand_in(shop):
     site = Deployment(**shop).replace(
         slot_s=0.01,
         station={"spill": False},
@@ -81,7 +81,7 @@ def test_a_farad_gets_a_firm_yes_that_is_called_conservative(shop):
     )
     verdict = quick(site)
     assert verdict.keeps_up
-    assert "conservative" in words(verdict)
+    assert "may overstate a loss" in words(verdict)
     [cell] = verdict.to_dict()["cells"]
     assert cell["conservative"]
     assert not cell["with_levels"]["settled"]

@@ -38,7 +38,8 @@ def words(verdict):
     ],
 )
 def test_a_yes_is_cautioned_only_where_it_rests_on_a_doubt(name, caution, without_it):
-    doubtful, sound = quick(load(name)), quick(load(name).replace(**without_it))
+    sites = load(name), load(name).replace(**without_it)
+    doubtful, sound = (quick(site, slots=50_000) for site in sites)
     assert doubtful.keeps_up and sound.keeps_up
     assert caution in words(doubtful)
     assert caution not in words(sound)
