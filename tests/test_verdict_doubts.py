@@ -140,3 +140,10 @@ def test_a_kill_during_out_leaves_the_old_report_whole(spawn, tmp_path):
     assert main(["run", str(GREENHOUSE), "--target", "90%", *options]) == 0
     assert {path.name for path in (tmp_path / "out").iterdir()} == set(before)
     assert json.loads((tmp_path / "out" / "verdict.json").read_bytes())["target"] == 0.9
+
+
+@pytest.mark.parametrize("spill", [False, True])
+def test_a_station_without_nodes_is_idle_only_if_it_does_not_spill(shop, spill):
+    far = shop["station"] | {"position_m": [30, 0, 2], "spill": spill}
+    verdict = quick(Deployment(**shop | {"station": [shop["station"], far]}), slots=1000)
+    assert ("station 2 serves no node" in words(verdict)) is not spill

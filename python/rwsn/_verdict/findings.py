@@ -95,7 +95,9 @@ class Findings:
     def cautions(self) -> list[str]:
         """Beside those of reading the site's files."""
         busy = {verdict.station for verdict in self.stations}
-        idle = [name for name in self.site.names if name not in busy]
+        # One that spills still powers the others' nodes.
+        named = zip(self.site.names, self.site.scenario.station, strict=True)
+        idle = [name for name, station in named if name not in busy and not station.spill]
         unused = [f"station {name} serves no node: each hears another better" for name in idle]
         doubts = doubts_of_a_yes(self.site, self.target) if self.keeps_up else []
         if self.usual_chance is not None:
