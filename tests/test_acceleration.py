@@ -3,9 +3,8 @@
 import numpy as np
 import pytest
 import rwsn
-from rwsn import Network, Node
-from rwsn._policy.solved import solver_layout
-from rwsn._solve import exact
+from rwsn import Network, Node, _core
+from rwsn._base import machine
 
 
 def unequal(weight=1.0, **fields):
@@ -78,14 +77,21 @@ def test_in_overload_many_queues_lose_what_the_slots_cannot_carry():
     assert solution.iterations < 30
 
 
-@pytest.mark.parametrize(("levels", "depth"), [(1, 16), (4, 11), (5, 4)])
-def test_a_solve_takes_2_gb_or_24_bytes_a_state(levels, depth, monkeypatch):
-    monkeypatch.setattr(exact.machine, "require", lambda *_: None)
-    monkeypatch.setattr(exact.machine, "room_bytes", lambda wanted, _: wanted)
+@pytest.mark.parametrize("levels", [1, 4, 5])
+def test_a_solve_takes_2_gb_or_24_bytes_a_state(levels, monkeypatch):
+    class AskedError(Exception):
+        pass
+
+    def stop(layout, discount, policy, limits, *_):
+        raise AskedError(limits[2])
+
+    monkeypatch.setattr(machine, "free_bytes", lambda: 10**12)
+    monkeypatch.setattr(_core, "Iteration", stop)
     network = Network(
         Node(0.1 + nth / 100, battery_levels=levels, tx_cost=1, drain=0.1) for nth in range(5)
     )
-    layout = solver_layout(network, True)
-    states = exact.count_states(layout)
-    assert exact._depth(network, layout, None, exact.Settings(1, 1e-6, 10), "") == depth
-    assert (16 + 2 * depth) * states <= max(2e9, 24 * states)
+    with pytest.raises(AskedError) as asked:
+        rwsn.solve(network, "exact")
+    [remembered], states = asked.value.args, (7 * (levels + 1)) ** 5
+    assert remembered >= 2
+    assert (16 + 2 * remembered) * states <= max(2e9, 24 * states)

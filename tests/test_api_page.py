@@ -13,8 +13,8 @@ import rwsn
 import rwsn.cli
 import rwsn.gym
 import rwsn.plot
-from rwsn._policy.base import Fitted
-from rwsn._solve.tuning.report import Tuning
+from rwsn._fitted.base import Fitted
+from rwsn.policies._tuning.report import Tuning
 
 PAGE = (Path(__file__).parents[1] / "docs" / "api.md").read_text(encoding="utf-8")
 MODULES = (rwsn, rwsn.policies, rwsn.plot, rwsn.gym, rwsn.cli)

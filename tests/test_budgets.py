@@ -41,7 +41,7 @@ def test_no_budget_exceeds_the_loss_of_a_long_run_from_empty():
         ).runs
         rates = runs["loss_rate"].to_numpy().reshape(len(policies), -1)
         errors = rates.std(axis=1, ddof=1) / 12**0.5
-        least = Budget(network).least_loss()
+        least = Budget(network).least_loss
         assert (least <= rates.mean(axis=1) + 5 * errors + 1e-9).all(), seed
         tight += 0.02 < least < 0.98 and rates.mean(axis=1).min() < least + 0.05
     # A budget of 0 would pass the first check.

@@ -90,7 +90,7 @@ def test_nodes_that_cannot_send(run, site):
 def test_a_run_that_has_not_settled_says_so(run, site):
     text = run("run", site(), "--policies", "", "--no-search", "--slots", "10")
     assert text.startswith("The run is too short to show so low a loss, so there is no firm answer")
-    crowded = site(("period_s = 2.0", "period_s = 0.79"), ("queue_size = 6", "queue_size = 500"))
+    crowded = site(("period_s = 2.0", "period_s = 0.6"), ("queue_size = 6", "queue_size = 500"))
     text = run("run", crowded, "--policies", "", "--no-search", "--slots", "300", "--target", "50%")
     assert text.startswith("The run has not settled, so there is no firm answer")
 

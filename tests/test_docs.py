@@ -1,5 +1,6 @@
 """Runs every example in the docs, and holds the docs to the code."""
 
+import doctest
 import re
 import shlex
 import shutil
@@ -12,7 +13,7 @@ import rwsn
 from rwsn.deployment._scenario import _SECTIONS
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
 NUMBER = r"\d+(?:\.\d+)?(?:e[-+]\d+)?"
 # Any other Python example shows all of its output, to the letter.
 SIMULATES = re.compile(r"rwsn\.(simulate|sweep|tune|assess|place)\(")
@@ -59,7 +60,8 @@ def run_python_examples(codes, folder):
 
 
 def run_commands(code, folder):
-    lines = [line for line in code.splitlines() if line.startswith("rwsn ")]
+    # `rwsn paper` is slow, and has a test of its own.
+    lines = [line for line in code.splitlines() if re.match("rwsn (?!paper)", line)]
     return "".join(python("-m", *shlex.split(line, comments=True), folder=folder) for line in lines)
 
 
@@ -89,6 +91,14 @@ def test_links_lead_somewhere(page):
             assert anchor in [
                 re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings
             ]
+
+
+@pytest.mark.parametrize("name", ["solve", "evaluate", "simulate", "sweep", "tune", "assess"])
+def test_the_main_calls_have_an_example_that_runs(name, monkeypatch):
+    monkeypatch.chdir(ROOT)
+    [examples] = doctest.DocTestFinder().find(getattr(rwsn, name), globs={"rwsn": rwsn})
+    failed, attempted = doctest.DocTestRunner().run(examples)
+    assert (failed, attempted > 0) == (0, True)
 
 
 def test_the_readmes_loss_rates():

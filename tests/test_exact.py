@@ -300,8 +300,9 @@ def test_the_accelerator_gives_way_to_a_memory_limit():
     some, least = (
         rwsn.solve(network, discount=0.95, memory_limit=each * free.states) for each in (26, 17)
     )
-    assert free.iterations < some.iterations < least.iterations == plain.iterations
-    assert some.value() == pytest.approx(plain.value(), abs=2e-6)
+    assert least.history == plain.history
+    assert [free.value(), some.value()] == pytest.approx([plain.value()] * 2, abs=2e-6)
+    assert max(free.iterations, some.iterations) < plain.iterations
     with pytest.raises(rwsn.TooLargeError, match="memory_limit allows 1 MB"):
         rwsn.solve(network, "exact", memory_limit="1MB")
 

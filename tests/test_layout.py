@@ -67,18 +67,45 @@ def test_no_room_reads_anothers_private_members():
     assert [(module, name) for module, name in read if name not in defined[room(module)]] == []
 
 
-def test_rust_modules_import_in_no_circle():
-    for folder in {path.parent for path in (ROOT / "rust").glob("*/src/**/*.rs")}:
-        prefix = "crate" if folder.name == "src" else "super"
+def rust_uses(path):
+    """The modules that a file names, as paths from the crate's root. Its tests may use any."""
+    source = next(folder for folder in path.parents if folder.name == "src")
+    module = tuple(path.relative_to(source).with_suffix("").parts)
+    module = module[:-1] if path.stem in ("mod", "lib") else module
+    code = re.sub(r"//.*", "", path.read_text(encoding="utf-8").partition("mod tests {")[0])
+    named = re.findall(r"\b(crate|super)((?:::[a-z_]+)+)", code)
+    used = {
+        (*(module[:-1] if root == "super" else ()), *rest.split("::")[1:]) for root, rest in named
+    }
+    return module, used
+
+
+def test_rust_imports_follow_the_flow_and_go_in_no_circle():
+    flow = re.findall(r"^  (\w+)", PAGE.split("rust/core/src/\n")[1].split("\n\n")[0], re.MULTILINE)
+    core = dict(map(rust_uses, (ROOT / "rust" / "core" / "src").rglob("*.rs")))
+    assert {module[0] for module in core if module} == set(flow)
+    assert ("sim", "draw", "node_set") in core["sim", "engines", "automaton"]
+    for module, used in core.items():
+        assert [name for name in used if flow.index(name[0]) > flow.index(module[0])] == []
+    for crate in (core, dict(map(rust_uses, (ROOT / "rust" / "bindings").glob("src/*.rs")))):
+        # A folder's own file and its parts may use each other.
         graph = {
-            path.stem: set(
-                re.findall(
-                    rf"^use {prefix}::([a-z_]+)", path.read_text(encoding="utf-8"), re.MULTILINE
-                )
-            )
-            for path in folder.glob("*.rs")
+            module: {
+                name
+                for name in used
+                if name != module[: len(name)] and name[: len(module)] != module
+            }
+            for module, used in crate.items()
         }
         graphlib.TopologicalSorter(graph).prepare()
+
+
+def test_the_architecture_page_names_only_what_exists():
+    folders = (PACKAGE, ROOT / "rust", ROOT / "tests")
+    files = [path.as_posix() for folder in folders for path in folder.rglob("*")]
+    named = re.findall(r"`([\w/]+\.(?:py|rs))`", PAGE)
+    assert len(named) > 40
+    assert [name for name in named if not any(file.endswith(f"/{name}") for file in files)] == []
 
 
 def test_importing_rwsn_loads_no_heavy_library():

@@ -193,7 +193,9 @@ def test_the_table_for_draws_against_the_balance_itself(solar, monkeypatch):
     object.__setattr__(site, "light", site.light._replace(course=course, steady_w=steady_w))
     monkeypatch.setattr(night, "_MOST_TABLE_WORK", 0)
     radio_w = NEED_W * random.uniform(-1, 0.1, (300, 1))
-    exact, _ = night._added_loss(course, night.lit_nodes(site)._replace(steady_w=radio_w))
+    nodes = night.lit_nodes(site)._replace(steady_w=radio_w)
+    lacking_w = -(course.mean * nodes.ambient_w + radio_w)
+    exact = course.balances(nodes)[0] - np.clip(lacking_w / nodes.packets_w, 0, 1)
     assert np.ptp(exact) > 0.1
     assert night.NightByHarvest(site, course)(radio_w) == pytest.approx(exact, abs=0.015)
 

@@ -1,6 +1,7 @@
 """`rwsn paper`: its files, and that their figures are what a fresh simulation gives."""
 
 import json
+import re
 from pathlib import Path
 
 import polars as pl
@@ -62,8 +63,11 @@ def check_assumptions():
 
 # One test, since the command is slow and a fixture would run it in each of pytest's processes.
 def test_the_papers_figures_and_claims(tmp_path, monkeypatch, capsys):
-    assert main(["paper", "--quick", "--out", str(tmp_path / "figures")]) == 0
-    monkeypatch.chdir(tmp_path / "figures")
+    page = (Path(__file__).parents[1] / "docs" / "paper.md").read_text(encoding="utf-8")
+    [command] = re.findall(r"^rwsn (paper .*?) +#", page, re.MULTILINE)
+    monkeypatch.chdir(tmp_path)
+    assert main(command.split()) == 0
+    monkeypatch.chdir("paper")
     claims = pl.read_csv("claims.csv")
     assert claims.columns[:7] == ["claim", "paper", "measured", "low", "high", "unit", "verdict"]
     check_figures(claims)

@@ -4,11 +4,11 @@ import rwsn
 from reference import PLANNING, unequal
 from rwsn import Network, Node
 from rwsn._base.progress import Runner
+from rwsn._fitted.baselines import baseline
 from rwsn._model.energy import Budget
-from rwsn._policy.baselines import baseline
 from rwsn._sim import statistics
 from rwsn._sim.runs import RunSettings, run_policies
-from rwsn._solve.stand_in import stand_in
+from rwsn._solve.miniature import miniature
 from slow_model import random_network
 
 
@@ -118,14 +118,14 @@ BURSTS = {"modes": [{}, {"arrival": [0.996, 0, 0.004]}], "mode_transitions": [[0
         [*large(), Node(0.2, tx_cost=1), Node(1e-5, weight=1e4), Node(0)],
     ],
 )
-def test_a_stand_in_has_the_load_of_its_network(nodes):
+def test_a_miniature_has_the_load_of_its_network(nodes):
     network = Network(nodes)
-    smaller = stand_in(network)
+    smaller = miniature(network)
     own, other = Budget(network), Budget(smaller)
     assert len(smaller) < len(network) / 4
     assert other.traffic.sum() == pytest.approx(own.traffic.sum(), rel=0.03)
-    assert other.shares().sum() == pytest.approx(own.shares().sum(), rel=0.03)
-    assert other.least_loss() == pytest.approx(own.least_loss(), abs=0.02)
+    assert other.shares.sum() == pytest.approx(own.shares.sum(), rel=0.03)
+    assert other.least_loss == pytest.approx(own.least_loss, abs=0.02)
 
 
 @pytest.mark.parametrize(
@@ -137,8 +137,8 @@ def test_a_stand_in_has_the_load_of_its_network(nodes):
         Network([Node(max_age=50)] * 400),
     ],
 )
-def test_some_networks_have_no_stand_in(network):
-    assert stand_in(network) is None
+def test_some_networks_have_no_miniature(network):
+    assert miniature(network) is None
 
 
 @pytest.mark.parametrize(("load", "beams"), [(1.0, 1), (0.4, 1), (2.2, 2)])

@@ -49,7 +49,7 @@ def test_the_budget_of_taking_turns_against_a_plain_run(seed):
     keys["traffic"]["period_s"] = 30 * keys["slot_s"]
     site, model = plain.hardware(keys), model_of(Deployment(**keys))
     lost, generated = plain.run(site, plain.round_robin(site), 0.0, 20_000, 300_000, seed)
-    least = real_budget(model, np.arange(len(model.links))).least_loss()
+    least = real_budget(model, np.arange(len(model.links))).least_loss
     assert least <= lost / generated + 0.015
     is_steady = keys["channel"]["fading"] == "none" and site.capacity_j > 5 * site.packet_j
     if is_steady and (site.queue_size > 2 or site.is_periodic):

@@ -139,7 +139,7 @@ def test_a_draws_loss_is_the_budget_of_the_site_with_those_links(seed, shop, lab
     for loss, one in zip(losses, np.stack(gains, axis=1), strict=True):
         fixed = model_of(chances.surveyed(site, one, tmp_path))
         served = (np.flatnonzero(fixed.station_of == index) for index in set(fixed.station_of))
-        plain = sum(len(rows) / 8 * real_budget(fixed, rows).least_loss() for rows in served)
+        plain = sum(len(rows) / 8 * real_budget(fixed, rows).least_loss for rows in served)
         assert loss == pytest.approx(plain, abs=2e-4)
 
 

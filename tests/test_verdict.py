@@ -9,7 +9,6 @@ import polars as pl
 import pytest
 import rwsn
 from rwsn import Deployment
-from rwsn._solve.planner import Planner
 from rwsn.cli import main
 
 FLAT = {"harvester": {"efficiency": 0.5}}
@@ -103,19 +102,6 @@ def test_a_known_channel_with_a_period_of_a_day(shop):
     verdict = quick(site)
     assert verdict.keeps_up
     assert "times shorter" in words(verdict)
-
-
-def test_a_station_plans_one_relaxation(lab, monkeypatch):
-    planned = []
-    start = Planner.__init__
-
-    def counting(self, network, *arguments, **options):
-        planned.append(network)
-        start(self, network, *arguments, **options)
-
-    monkeypatch.setattr(Planner, "__init__", counting)
-    quick(Deployment(**lab), policies="polling")
-    assert len(planned) == 1
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import rwsn
 from rwsn import Deployment
-from rwsn._policy.tables import Tabulated
+from rwsn._fitted.tables import Tabulated
 from rwsn._verdict.schedule import Scheduling
 from rwsn.cli import main
 

@@ -17,12 +17,12 @@ if TYPE_CHECKING:
     from . import plot as plot
     from ._compare.simulation import simulate
     from ._compare.sweep import sweep
-    from ._compare.tuning import tune
     from ._placing.place import place
     from ._sim.results import Result
     from ._solve.matrices import Matrices, export
     from ._verdict.assess import Verdict, assess
     from .deployment import Deployment, calibrate, read_positions
+    from .policies._tuning.tuned import tune
 
 __all__ = [
     "ChannelState",
@@ -64,7 +64,7 @@ _HOMES = {
     "calibrate": "deployment",
     "read_positions": "deployment",
     "sweep": "_compare.sweep",
-    "tune": "_compare.tuning",
+    "tune": "policies._tuning.tuned",
     "Matrices": "_solve.matrices",
     "export": "_solve.matrices",
     "Result": "_sim.results",

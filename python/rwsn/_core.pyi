@@ -14,7 +14,6 @@ __all__ = [
     "Network",
     "Policy",
     "Relaxation",
-    "Sweeper",
     "Walls",
     "__version__",
     "budget_losses",
@@ -108,26 +107,21 @@ class Policy:
 
 @final
 class Layout:
-    """Which nodes are counted together and which batteries are left out. It takes no memory."""
+    """Which nodes are counted together: equal ones of one class. It takes no memory for states."""
 
-    def __new__(
-        cls, network: Network, classes: Sequence[int], keep_battery: Sequence[bool]
-    ) -> Self: ...
+    def __new__(cls, network: Network, classes: Sequence[int]) -> Self: ...
     def groups(self) -> list[tuple[int, list[int]]]:
         """Each axis' local states and nodes, outermost first."""
-    def dropped_from(self) -> list[int | None]:
-        """For each node whose battery is left out, the lowest level that this is sound for."""
-    def states_log10(self) -> float: ...
 
 @final
 class Iteration:
-    """Value iteration, for `policy` or for the best one. Settings: tolerance, cap, depth."""
+    """Value iteration, for a policy or for the best one. Settings: tolerance, cap, depth."""
 
     def __new__(
         cls,
         layout: Layout,
         discount: float,
-        policy: Policy | None,
+        policy: tuple[Policy, Network] | None,
         settings: tuple[float, int, int],
         portable: bool,
         runner: _Runner,
@@ -150,16 +144,6 @@ class Greedy:
     def write(self, write: Callable[[bytes], object]) -> None: ...
     def lookup(self, states: Sequence[Sequence[int]]) -> tuple[float, list[int], list[int]]:
         """A state's value, infinite if it was not solved, and its sure and its tied nodes."""
-
-@final
-class Sweeper:
-    """Single plain sweeps, for benchmarks."""
-
-    def __new__(cls, layout: Layout, discount: float, threads: int) -> Self: ...
-    def sweep(self) -> tuple[float, float]:
-        """The least and the greatest change."""
-    def sweep_roughly(self) -> tuple[float, float]:
-        """The same in single precision, on arrays of its own."""
 
 @final
 class Relaxation:

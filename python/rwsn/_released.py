@@ -25,27 +25,40 @@ _PUBLIC = {
 _PICKLED = {
     "_errors": {"_MissingExtraError": "rwsn._base.errors:_MissingExtraError"},
     "_policy": {
-        "Tabulated": "rwsn._policy.tables:Tabulated",
-        "_unpickle": "rwsn._policy.solved:unpickle_exact",
+        "Tabulated": "rwsn._fitted.tables:Tabulated",
+        "_unpickle": "rwsn._fitted.solved:unpickle_exact",
     },
     "policies": {"_Baseline": "rwsn.policies._names:_Baseline"},
     "deployment._survey": {"Survey": "rwsn.deployment._site_model:SiteModel"},
     "deployment._link": {"Budget": "rwsn.deployment._link_budget:Energies"},
 }
+#: Private modules in pickles that moved whole, with their new names.
+_MOVED = {
+    **{f"_policy.{name}": f"_fitted.{name}" for name in ("base", "function", "solved", "tables")},
+    "_solve.tuning.report": "policies._tuning.report",
+    "_compare.tuning": "policies._tuning.tuned",
+    "policies._tuned": "policies._tuning.tuned",
+    "deployment._geography": "_readers.positions.geography",
+    "deployment._positions": "_readers.positions.read",
+}
 
 
 def install() -> None:
-    for name in _PUBLIC | _PICKLED:
+    for name in _PUBLIC | _PICKLED | _MOVED:
         homes = {public: f"rwsn:{public}" for public in _PUBLIC.get(name, ())}
         module = sys.modules.setdefault(f"rwsn.{name}", ModuleType(f"rwsn.{name}"))
         vars(module).setdefault("__all__", list(homes))
-        vars(module)["__getattr__"] = _finder(module, homes | _PICKLED.get(name, {}))
+        vars(module)["__getattr__"] = _finder(
+            module, homes | _PICKLED.get(name, {}), _MOVED.get(name)
+        )
         if name in _PUBLIC:
             setattr(importlib.import_module("rwsn"), name, module)
 
 
-def _finder(module: ModuleType, homes: dict[str, str]) -> Any:
+def _finder(module: ModuleType, homes: dict[str, str], moved_to: str | None) -> Any:
     def find(name: str) -> Any:
+        if moved_to and not name.startswith("__"):
+            return pkgutil.resolve_name(f"rwsn.{moved_to}:{name}")
         if name not in homes:
             raise AttributeError(f"module {module.__name__!r} has no attribute {name!r}")
         return pkgutil.resolve_name(homes[name])
@@ -54,7 +67,7 @@ def _finder(module: ModuleType, homes: dict[str, str]) -> Any:
 
 
 def site_model_fields(state: dict[str, Any]) -> dict[str, Any]:
-    """From the attributes of a `Deployment` that 0.1.0 pickled."""
+    """The fields of a site's model, from the attributes of a `Deployment` that 0.1.0 pickled."""
     fields = {name: state[f"_{name}"] for name in ("scenario", "names", "places", "links")}
     fields["links"] = fields["links"].with_columns(unserved_power_w=0.0, ambient=0.0, ambient_w=0.0)
     renamed = {"station_of": state["_cell_of"], "energies": state["_budget"]}

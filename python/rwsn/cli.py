@@ -219,7 +219,7 @@ def _run(options: argparse.Namespace) -> str:
 
 
 def _site_and_out(options: argparse.Namespace, *sources: str) -> tuple["Deployment", Path]:
-    """For a command that writes a new scenario, which must not replace what it reads."""
+    """The site that a command reads, and the path of the new scenario, which must differ."""
     from .deployment._site import Deployment, check_no_source, model_of
 
     site = Deployment.load(options.scenario)
@@ -247,8 +247,8 @@ def _place(options: argparse.Namespace) -> str:
         for station in stations
     ]
     rows = [
-        [name, *(f"{value:.10g}" for value in own.values())]
-        for name, own in zip(model.names[new], places, strict=True)
+        [name, *(f"{value:.10g}" for value in place.values())]
+        for name, place in zip(model.names[new], places, strict=True)
     ]
     table = aligned(["station", *places[0]], rows, "<" + ">" * len(places[0])) if rows else ""
     wrote = f"Wrote {out}. For its verdict: rwsn run {out}"

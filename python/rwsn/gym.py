@@ -47,7 +47,7 @@ def _episode_slots(horizon: int, max_episode_steps: int | None) -> int:
 
 
 def _time_limit_around(env: gymnasium.Env[Any, Any]) -> int | None:
-    """That of the wrappers in which `gymnasium.make` has put it.
+    """The least time limit among the wrappers in which `gymnasium.make` has put `env`.
 
     A wrapper can only shorten an episode, and Gymnasium tells the environment nothing of it. So
     the wrappers are looked for, once.
@@ -106,7 +106,7 @@ class _Episodes:
 
     @cached_property
     def last_index(self) -> int:
-        """Of an action."""
+        """The highest number that an action may hold."""
         return len(self.network) - serves_one(self.network)
 
     def reset(self, episode: int, random: np.random.Generator) -> None:
@@ -163,8 +163,8 @@ class SchedulingEnv(gymnasium.Env[_Observation, Any]):
             episodes.horizon = _episode_slots(_HORIZON, _time_limit_around(self))
             self._may_have_time_limit = False
         is_over = bool(episodes.slots[0] >= episodes.horizon)
-        own = {name: float(values[0]) for name, values in info.items()}
-        return self._observe(), float(rewards[0]), False, is_over, own
+        measures = {name: float(values[0]) for name, values in info.items()}
+        return self._observe(), float(rewards[0]), False, is_over, measures
 
     def _observe(self) -> _Observation:
         return {name: values[0] for name, values in self._episodes.observe().items()}

@@ -14,11 +14,11 @@ import polars as pl
 from ._base import checks
 from ._base.arrays import Floats
 from ._base.errors import InputError, missing_extra
+from ._fitted.base import fit_or_own
+from ._fitted.solved import Exact
+from ._fitted.tables import Tabulated
 from ._model import states
 from ._model.network import Network
-from ._policy.base import fit_or_own
-from ._policy.solved import Exact
-from ._policy.tables import Tabulated
 from ._sim.results import SUMMARY_SCHEMA, Result
 from ._solve.solution import Solution
 from .policies._names import PolicyLike, resolve
@@ -170,15 +170,15 @@ def curves(
             "parameter"
         )
     ax = _axes(ax)
-    for (name,), own in rows.group_by("policy", maintain_order=True):
-        own = own.sort(x)
-        look = style(name, _methods(own))
-        ax.plot(own[x].to_numpy(), own[y].to_numpy(), **look)
-        if f"{y}_low" in own.columns:
+    for (name,), curve in rows.group_by("policy", maintain_order=True):
+        curve = curve.sort(x)
+        look = style(name, _methods(curve))
+        ax.plot(curve[x].to_numpy(), curve[y].to_numpy(), **look)
+        if f"{y}_low" in curve.columns:
             ax.fill_between(
-                own[x].to_numpy(),
-                own[f"{y}_low"],
-                own[f"{y}_high"],
+                curve[x].to_numpy(),
+                curve[f"{y}_low"],
+                curve[f"{y}_high"],
                 color=look["color"],
                 alpha=0.2,
                 linewidth=0,
@@ -218,8 +218,8 @@ def policy_map(
     """
     fitted = fit_or_own(resolve(policy), network, "drawn")
     node = checks.integer("node", node, 0, len(fitted.network) - 1)
-    own = fitted.network[node]
-    mode = checks.integer("mode", mode, 0, states.shape(own)[2] - 1)
+    shown = fitted.network[node]
+    mode = checks.integer("mode", mode, 0, states.shape(shown)[2] - 1)
     if isinstance(fitted, Exact):
         values = _served_share(fitted, node, mode)
         meaning = "Served, share of the others' states"
@@ -233,8 +233,8 @@ def policy_map(
             f"policy {fitted.name!r} is not a function of one node's battery and queue"
         )
     ax = _axes(ax)
-    first = states.least(own)[1]
-    extent = (first - 0.5, own.queue_size + 0.5, -0.5, own.battery_levels + 0.5)
+    first = states.least(shown)[1]
+    extent = (first - 0.5, shown.queue_size + 0.5, -0.5, shown.battery_levels + 0.5)
     image = ax.imshow(
         values[:, first:], origin="lower", aspect="auto", cmap="cividis", extent=extent
     )
@@ -242,9 +242,9 @@ def policy_map(
     title = (
         f"{style(fitted.name, fitted.method)['label']}, node {_literal(fitted.network.ids[node])}"
     )
-    if own.modes:
+    if shown.modes:
         title += f", mode {mode}"
-    ax.set(xlabel=_LABELS[states.axes(own)[1]], ylabel=_LABELS["battery"], title=title)
+    ax.set(xlabel=_LABELS[states.axes(shown)[1]], ylabel=_LABELS["battery"], title=title)
     for axis in (ax.xaxis, ax.yaxis):
         axis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     return ax
@@ -255,10 +255,12 @@ def _served_share(policy: Exact, node: int, mode: int) -> Floats:
     sizes = np.array([states.shape(other) for other in policy.network])
     sample = np.random.default_rng(0).integers(least, sizes, (_SAMPLED_STATES, *sizes.shape))
     shares = np.zeros(sizes[node, :2])
-    for own in np.ndindex(shares.shape):
-        sample[:, node] = (*own, mode)
+    for state in np.ndindex(shares.shape):
+        sample[:, node] = (*state, mode)
         choices = (policy.greedy.lookup(joint.tolist())[1:] for joint in sample)
-        shares[own] = np.mean([(node in sure + tied) / max(1, len(tied)) for sure, tied in choices])
+        shares[state] = np.mean(
+            [(node in sure + tied) / max(1, len(tied)) for sure, tied in choices]
+        )
     return shares
 
 
@@ -312,20 +314,20 @@ def trace(
         count = len(chosen)
     ax = _axes(ax)
     for place, (name, method) in enumerate(result.summary.select("policy", "method").rows()):
-        own = (
+        series = (
             rows.filter(pl.col("policy") == name)
             .group_by("slot")
             .agg(pl.col(what).mean())
             .sort("slot")
         )
-        every = max(1, len(own) // 8)
+        every = max(1, len(series) // 8)
         look: dict[str, Any] = style(name, method) | {
             "linewidth": 1.0,
             "markevery": (place * every // 4 % every, every),
         }
         ax.plot(
-            own["slot"].to_numpy(),
-            own[what].to_numpy(),
+            series["slot"].to_numpy(),
+            series[what].to_numpy(),
             drawstyle="steps-post" if count == 1 else "default",
             **look,
         )

@@ -58,8 +58,8 @@ def _container_room() -> Iterator[int]:
             )
         else:
             continue
-        own = Path(path.lstrip("/"))
-        for group in (root / part for part in (own, *own.parents)):
+        innermost = Path(path.lstrip("/"))
+        for group in (root / part for part in (innermost, *innermost.parents)):
             try:
                 limit, used = (
                     int((group / name).read_text("utf-8", "replace")) for name in names[:2]
@@ -90,7 +90,7 @@ def parse_limit(memory_limit: float | str | None) -> int | None:
 
 
 def room_bytes(wanted: float, limit: int | None = None) -> float:
-    """As much of `wanted` as the machine and `limit` allow."""
+    """As many of the `wanted` bytes as the machine and `limit` allow."""
     allowed = wanted if limit is None else min(wanted, limit)
     return allowed if allowed <= _TRIFLE_BYTES else min(allowed, free_bytes())
 

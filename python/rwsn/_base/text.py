@@ -40,7 +40,7 @@ def counted(count: int, noun: str) -> str:
 
 
 def three_digits(value: float) -> str:
-    """Or more, in place of an exponent."""
+    """A number with three digits, or with more in place of an exponent."""
     return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
 
 

@@ -13,8 +13,8 @@ from typing import Any, TypeAlias
 from .._base import checks
 from .._base.errors import Error, InputError
 from .._base.progress import Runner
+from .._fitted.base import Policy
 from .._model.network import Network
-from .._policy.base import Policy
 from .._sim.runs import RunSettings
 from ..policies._central import Scheduler
 from .cache import Cache, cache_key
@@ -52,15 +52,15 @@ def run_grid(
     entries: list[Entry] = []
     to_run: list[tuple[Entry, Case, str | None]] = []
     for point in points:
-        entries += (own := [Entry(point, name) for name in policies])
+        entries += (at_point := [Entry(point, name) for name in policies])
         try:
             network = checks.instance("what build returns", build(**point), Network)
         except Exception as error:
-            for entry in own:
+            for entry in at_point:
                 entry.fail(error)
             continue
         built = hash(network)
-        for entry in own:
+        for entry in at_point:
             entry.built = built
             case = Case(network, policies[entry.policy], settings)
             key = cache_key(case) if cache else None

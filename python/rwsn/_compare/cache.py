@@ -10,8 +10,8 @@ from typing import Any
 import polars as pl
 
 from .. import _core
+from .._fitted.base import fingerprint
 from .._model.network import network_to_json
-from .._policy.base import fingerprint
 from .._sim import results
 from .._store import files
 from .cases import Case
@@ -58,7 +58,7 @@ class Cache:
         return self._folder / f"{key}.parquet"
 
     def get(self, key: str) -> dict[str, Any] | None:
-        """None if the case is missing, or was damaged after it was written."""
+        """A case's outcome. None if it is missing, or was damaged after it was written."""
         try:
             content = self._path(key).read_bytes()
             stored = pl.read_parquet(content).row(0, named=True)

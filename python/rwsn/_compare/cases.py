@@ -7,11 +7,11 @@ from typing import Any
 
 from .._base.arrays import ratio
 from .._base.progress import in_background
+from .._fitted.base import Policy
 from .._model import energy
 from .._model.network import Network, objective_of
-from .._policy.base import Policy
 from .._sim import results, statistics
-from .._sim.runs import RunSettings
+from .._sim.runs import RunSettings, check_traffic
 from ..policies._central import Scheduler
 from . import simulation
 
@@ -25,7 +25,7 @@ class Case:
 
 def run_case(case: Case, threads: int, stop: threading.Event | None) -> dict[str, Any]:
     """What a worker does. It returns plain values, which any executor can send back."""
-    simulation.check_traffic(case.network, case.settings)
+    check_traffic(case.network, case.settings)
     # A scheduler with memory must not carry it from case to case.
     policy = (
         copy.deepcopy(case.policy)

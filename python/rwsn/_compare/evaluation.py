@@ -1,20 +1,19 @@
 """The exact long-run loss rate, or mean age, of a given policy."""
 
-from .. import _core
 from .._base import checks, machine
 from .._base.errors import ConvergenceError, TooLargeError, warn
 from .._base.progress import Runner
+from .._fitted.base import fit, has_memory
+from .._fitted.function import FunctionPolicy
+from .._fitted.layout import Layout
 from .._model import energy
-from .._model.network import Network, native
-from .._policy.base import fit, has_memory
-from .._policy.function import FunctionPolicy
-from .._policy.solved import solver_layout
+from .._model.network import Network
 from .._sim.age_limit import probe_capped_ages
 from .._solve import exact
 from .._solve.solver import checked_cap
 from ..policies._central import Polling
 from ..policies._names import PolicyLike, resolve
-from ..policies._tuned import Tuned
+from ..policies._tuning.tuned import Tuned
 
 # A Python function is called once for each state.
 _MOST_CALLS = 10_000_000
@@ -37,6 +36,10 @@ def evaluate(
     that sweeps do not settle, by a direct solve. The other arguments are as in `solve`; states are
     reduced only as far as the policy allows.
 
+    Example:
+        >>> round(rwsn.evaluate(rwsn.Network([rwsn.Node(1.0, success=0.75)]), "lqf"), 6)
+        0.25
+
     Raises:
         InputError: If the policy has memory: round-robin, polling or any contention.
         TooLargeError: At once, if the states do not fit in memory.
@@ -56,12 +59,10 @@ def evaluate(
         raise has_memory(given)
     fitted = fit(given, network, machine.threads(threads))
     distinctions = fitted.distinctions()
-    layout = (
-        _core.Layout(native(network), *distinctions) if reduce else solver_layout(network, False)
-    )
-    if isinstance(fitted, FunctionPolicy) and (states := exact.count_states(layout)) > _MOST_CALLS:
+    layout = Layout(network, *distinctions) if reduce else Layout.of(network, reduce=False)
+    if isinstance(fitted, FunctionPolicy) and layout.states > _MOST_CALLS:
         raise TooLargeError(
-            f"a Python function would be called for {states:.3g} states; the limit is "
+            f"a Python function would be called for {layout.states:.3g} states; the limit is "
             f"{_MOST_CALLS:,}. {_WAY_OUT}"
         )
     with Runner("evaluating", threads) as runner:

@@ -8,21 +8,25 @@ from typing import Literal
 import polars as pl
 
 from .._base import checks, machine
-from .._base.errors import InputError, TooLargeError, warn
+from .._base.errors import TooLargeError, warn
 from .._base.progress import Runner
+from .._fitted.base import Fitted, Policy, fit
 from .._model import energy
-from .._model.network import Network, has_ages, kinds
-from .._policy.base import Fitted, Policy, fit
+from .._model.network import Network
 from .._sim import results
 from .._sim.age_limit import capped_ages
 from .._sim.results import Result
-from .._sim.runs import Counters, RunSettings, run_policies
+from .._sim.runs import (
+    MOST_TRACE_ROWS,
+    Counters,
+    RunSettings,
+    check_traffic,
+    checked_settings,
+    run_policies,
+)
 from .._sim.settling import unsettled
 from ..policies._names import PolicyLike, resolve_all
-from ..policies._tuned import Tuned, tuned_for
-
-MOST_SLOTS = 10**12
-MOST_TRACE_ROWS = 10_000_000
+from ..policies._tuning.tuned import Tuned, tuned_for
 
 
 def simulate(
@@ -54,6 +58,11 @@ def simulate(
             first replication, warm-up included.
         traffic: "periodic" spaces each node's packets evenly, from a random phase.
 
+    Example:
+        >>> result = rwsn.simulate(rwsn.Network.paper(5), ["lqf", "eqat"], slots=20_000)
+        >>> result.summary["policy"].to_list()
+        ['lqf', 'eqat']
+
     Warns:
         ResultWarning: If a run has not settled, a node can never send, or ages are cut off.
     """
@@ -69,8 +78,8 @@ def simulate(
     fitted = {}
     constants = []
     for name, given in named.items():
-        fitted[name], own = fit_for_run(given, network, settings, threads)
-        constants.append(own)
+        fitted[name], found = fit_for_run(given, network, settings, threads)
+        constants.append(found)
     runs = run(network, list(fitted.values()), settings, threads)
     warn(energy.cautions(network))
     for (name, policy), counters in zip(fitted.items(), runs, strict=True):
@@ -85,45 +94,13 @@ def simulate(
 def fit_for_run(
     policy: Policy, network: Network, settings: RunSettings, threads: int
 ) -> tuple[Fitted, str | None]:
-    """With its constants as JSON, if it is tuned for this run."""
+    """The fitted policy, and its constants as JSON if it is tuned for this run."""
     if not isinstance(policy, Tuned):
         return fit(policy, network, threads), None
-    tuned, tuning = tuned_for(policy, network, threads, settings.continuous, settings.periodic)
+    tuned, tuning = tuned_for(policy, network, threads, settings)
     fitted = fit(tuned, network, threads)
     fitted = dataclasses.replace(fitted, cautions=(*fitted.cautions, *tuning.cautions))
     return fitted, json.dumps(tuning.constants)
-
-
-def checked_settings(
-    slots: int,
-    warmup: int,
-    replications: int,
-    seed: int,
-    battery: str,
-    traffic: str,
-    trace: int = 0,
-) -> RunSettings:
-    slots = checks.integer("slots", slots, 1, MOST_SLOTS)
-    warmup = checks.integer("warmup", warmup, 0, MOST_SLOTS)
-    points = checks.integer("trace", trace, 0, MOST_TRACE_ROWS)
-    return RunSettings(
-        slots=slots,
-        warmup=warmup,
-        replications=checks.integer("replications", replications, 1, 1_000_000),
-        seed=checks.seed(seed),
-        continuous=checks.choice("battery", battery, ("levels", "continuous")) == "continuous",
-        periodic=checks.choice("traffic", traffic, ("random", "periodic")) == "periodic",
-        trace=range(0, warmup + slots, -(-(warmup + slots) // points)) if points else (),
-    )
-
-
-def check_traffic(network: Network, settings: RunSettings) -> None:
-    if not settings.periodic:
-        return
-    if has_ages(network):
-        raise InputError("traffic='periodic' needs arrivals, and nodes with max_age have none")
-    if any("arrival" in mode for node in kinds(network) for mode in node.modes or ()):
-        raise InputError("traffic='periodic' needs one steady rate, but a node's modes set arrival")
 
 
 def run(

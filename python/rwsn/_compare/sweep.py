@@ -9,16 +9,16 @@ import polars as pl
 
 from .._base import checks
 from .._base.errors import InputError, warn
+from .._fitted.base import Policy
 from .._model.network import Network
-from .._policy.base import Policy
+from .._sim.runs import checked_settings
 from .._store import files
 from ..policies._central import Scheduler
 from ..policies._names import PolicyLike, resolve_all
-from ..policies._tuned import Tuned
+from ..policies._tuning.tuned import Tuned
 from .batch import run_grid
 from .cache import Cache
 from .grid import Grid, grid_points
-from .simulation import checked_settings
 from .table import COLUMNS, complaints, ignored_parameters, to_table
 
 
@@ -53,6 +53,10 @@ def sweep(
         executor: Any `concurrent.futures.Executor`, or a Dask client; threads on the local cores
             unless set. Each case on it takes one thread unless `threads` is set.
         cache: A folder that keeps each case as it ends, so that a sweep can resume.
+
+    Example:
+        >>> rwsn.sweep(rwsn.Network.paper, {"n": [5, 10]}, "lqf", slots=20_000)["n"].to_list()
+        [5, 10]
 
     Returns:
         A row for each point and policy: the parameters, the columns of `Result.summary`, and

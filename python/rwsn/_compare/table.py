@@ -54,13 +54,15 @@ def to_table(entries: list[Entry], baseline: str | None, settings: RunSettings) 
 
 
 def _differences(
-    own: dict[str, Any], base: dict[str, Any], settings: RunSettings, is_base: bool
+    compared: dict[str, Any], base: dict[str, Any], settings: RunSettings, is_base: bool
 ) -> dict[str, float]:
     differences: dict[str, float] = {}
     slots = settings.slots * settings.replications
-    objective = {"mean_age": slots} if "mean_age" in own else {"loss_rate": own["generated"]}
+    objective = (
+        {"mean_age": slots} if "mean_age" in compared else {"loss_rate": compared["generated"]}
+    )
     for name, trials in (objective | {"throughput": slots}).items():
-        samples = (np.array(outcome[f"{name}_samples"]) for outcome in (own, base))
+        samples = (np.array(outcome[f"{name}_samples"]) for outcome in (compared, base))
         # Equal runs rule out a difference only down to a few packets.
         interval = statistics.paired_difference(
             next(samples), next(samples), 0 if is_base else 3 / max(trials, 3)
@@ -114,7 +116,7 @@ def complaints(entries: list[Entry]) -> list[str]:
 
 
 def ignored_parameters(entries: list[Entry]) -> Iterator[str]:
-    """Those that take several values, and never change the network."""
+    """Warnings of parameters that take several values, and never change the network."""
     built = {id(entry.point): entry for entry in entries if entry.built is not None}.values()
     points = [
         ({name: repr(value) for name, value in entry.point.items()}, entry.built) for entry in built

@@ -69,7 +69,7 @@ def _check_connected(rows: Transitions) -> None:
 
 @functools.lru_cache(maxsize=65_536)
 def mode_shares(rows: Transitions) -> tuple[float, ...]:
-    """In the long run. The elimination never subtracts, so rare modes keep their digits."""
+    """Each mode's share of the long run. Nothing is subtracted, so rare modes keep their digits."""
     chain = np.array([normalised(row) for row in rows])
     for last in range(len(rows) - 1, 0, -1):
         chain[:last, last] /= max(chain[last, :last].sum(), _NEVER)

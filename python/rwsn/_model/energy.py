@@ -17,7 +17,11 @@ _SILENCES = {
     "NoHarvest": "can never send once its battery is spent: it harvests nothing",
     "Cancelled": "can never send once its battery is spent: drain takes all its ambient energy",
 }
-_FREE = {"channel": None, "tx_cost": 0, "charge": None, "drain": 0, "sense_when_empty": True}
+_FREE: dict[str, Any] = {
+    **dict.fromkeys(("battery_levels", "tx_cost", "harvest", "drain", "ambient"), 0),
+    **dict.fromkeys(("channel", "charge", "initial_battery")),
+    "sense_when_empty": True,
+}
 
 
 def _each(network: Network, name: str) -> list[Any]:
@@ -25,8 +29,13 @@ def _each(network: Network, name: str) -> list[Any]:
 
 
 def batteries_matter(network: Network) -> bool:
-    """Whether any can ever block a packet or a sample."""
-    return any(budget["battery_matters"] for budget in network._budgets)
+    """Whether any battery can ever block a packet or a sample."""
+    return any(budget["safe_level"] is None for budget in network._budgets)
+
+
+def safe_levels(network: Network) -> list[int | None]:
+    """For each node, the level from which its battery blocks nothing; None if it starts lower."""
+    return _each(network, "safe_level")
 
 
 def use_per_slot(network: Network) -> Floats:
@@ -58,45 +67,40 @@ def cautions(network: Network) -> list[str]:
 
 
 def _why_silent(node: Node, reason: str) -> str:
-    has_ambient = any(own.ambient for own in in_modes(node))
+    has_ambient = any(mode.ambient for mode in in_modes(node))
     return _SILENCES["Cancelled" if reason == "NoHarvest" and has_ambient else reason]
 
 
-def with_free_energy(network: Network) -> Network:
-    def free(node: Node) -> Node:
-        kept = ("arrival", "success")
-        modes = node.modes and [
-            {name: mode[name] for name in kept if name in mode} for mode in node.modes
-        ]
-        return node.replace(**_FREE, modes=modes)
-
-    return Network(map(free, network), beams=network.beams)
+def with_free_energy(node: Node) -> Node:
+    """The same node with no battery to run down."""
+    kept = ("arrival", "success")
+    modes = node.modes and [
+        {name: mode[name] for name in kept if name in mode} for mode in node.modes
+    ]
+    return node.replace(**_FREE, modes=modes)
 
 
 class Budget:
-    """Each node's least need for slots with a continuous battery, whatever the schedule.
+    """What each node needs of its station's slots, with a continuous battery, under any schedule.
 
     With `in_turn`, the least loss is that of serving the nodes in turn.
     """
 
     def __init__(self, network: Network, in_turn: bool = False) -> None:
+        #: The share of all slots in which each node must send, repeats included.
         self.sends = base_rates(network) / [max(node.success, 1e-30) for node in network]
+        #: Each node's share for packets and for charging together. Infinite if none is enough.
+        self.shares: Floats = np.array(_each(network, "slots"))
+        #: Each node's weighted packets a slot.
         self.traffic = weighted_rates(network)
+        #: The levels that its cheapest packet takes.
         self.cost = np.array(_each(network, "least_cost"))
-        #: The most that a battery holds when a slot begins.
+        #: The most that its battery holds when a slot begins.
         self.top = np.array(_each(network, "top"))
-        #: Whether service raises an empty battery at all.
+        #: Whether service raises its empty battery at all.
         self.rises = np.array(_each(network, "rises"))
         #: Whether service adds anything.
         self.is_charged = np.array(_each(network, "is_charged"))
-        self._shares = np.array(_each(network, "slots"))
-        core = native(network)
-        self._loss = core.budget_loss_in_turn() if in_turn else core.budget_loss()
-
-    def shares(self) -> Floats:
-        """Of all slots, for packets and for charging. Infinite if no share is enough."""
-        return self._shares
-
-    def least_loss(self) -> float:
-        """If the station gave its time to the packets that take least of it."""
-        return min(self._loss, 1.0) if self._loss > 1e-12 else 0.0
+        loss = native(network).budget_loss_in_turn() if in_turn else native(network).budget_loss()
+        #: The loss rate if the station gave its time to the packets that take least of it.
+        self.least_loss = min(loss, 1.0) if loss > 1e-12 else 0.0

@@ -85,8 +85,8 @@ class Network:
         Ours, since it gives none: `arrival` 0.025, `tx_cost` 1, `harvest` 3 and `drain` 0.05.
         """
         count = checks.integer("n, the number of nodes,", n, 1, MOST_NODES)
-        own = {name: fields.pop(name) for name in _STATION if name in fields}
-        return Network([Node(**_PAPER).replace(**fields)] * count, **own)
+        station = {name: fields.pop(name) for name in _STATION if name in fields}
+        return Network([Node(**_PAPER).replace(**fields)] * count, **station)
 
     def __len__(self) -> int:
         return len(self.nodes)

@@ -167,8 +167,8 @@ class Node:
         if has_default_beam:
             self._doubt_default_beam(plain)
         outcomes = max(
-            *(len(arrival_chances(own)) * len(plain) for own in plain),
-            *(len(_channel(own)) for own in plain),
+            *(len(arrival_chances(in_mode)) * len(plain) for in_mode in plain),
+            *(len(_channel(in_mode)) for in_mode in plain),
         )
         count = states.count(self)
         if count > MOST_NODE_STATES or count * outcomes > _MOST_OUTCOMES:
@@ -181,8 +181,8 @@ class Node:
         """A node with ambient energy is often meant to have no other."""
         if any({"harvest", "charge", "channel"} & mode.keys() for mode in self.modes or ()):
             return
-        needs_energy = not self.sense_when_empty or any(own.tx_cost for own in plain)
-        if needs_energy and any(own.ambient for own in plain):
+        needs_energy = not self.sense_when_empty or any(in_mode.tx_cost for in_mode in plain)
+        if needs_energy and any(in_mode.ambient for in_mode in plain):
             warn([_DEFAULT_BEAM])
         else:
             checks.settle(self, _has_default_beam=True)
@@ -221,11 +221,13 @@ class Node:
                         f"{checks.suggestion(name, _MODE_FIELDS)}"
                     )
             try:
-                own = _in_mode(self, mode)
+                in_mode = _in_mode(self, mode)
             except InputError as error:
                 raise type(error)(f"modes[{index}]: {error}") from None
             modes.append(
-                Mode({name: None if mode[name] is None else getattr(own, name) for name in mode})
+                Mode(
+                    {name: None if mode[name] is None else getattr(in_mode, name) for name in mode}
+                )
             )
         transitions = checked_transitions(self.mode_transitions, len(modes))
         return {"modes": tuple(modes), "mode_transitions": transitions}
@@ -289,20 +291,22 @@ def mean_over_modes(node: Node, value: Callable[[Node], float]) -> float:
     if node.modes is None:
         return value(node)
     shares = mode_shares(transitions(node))
-    return sum(share * value(own) for share, own in zip(shares, in_modes(node), strict=True))
+    return sum(
+        share * value(in_mode) for share, in_mode in zip(shares, in_modes(node), strict=True)
+    )
 
 
 def base_rate(node: Node) -> float:
     """What its cost is measured against, in a slot: its packets, or 1 if it has an age."""
 
-    def packets(own: Node) -> float:
-        return sum(count * chance for count, chance in enumerate(arrival_chances(own)))
+    def packets(in_mode: Node) -> float:
+        return sum(count * chance for count, chance in enumerate(arrival_chances(in_mode)))
 
     return mean_over_modes(node, packets)
 
 
 def arrival_chances(node: Node) -> list[float]:
-    """Of 0, 1, 2... packets, for a node without modes. An age rises by one in every slot."""
+    """The chances of 0, 1, 2... packets, for a node without modes. An age rises by one a slot."""
     given = 1.0 if node.arrival is None else node.arrival
     return normalised(given if isinstance(given, Sequence) else [1 - given, given])
 
@@ -322,10 +326,10 @@ def for_core(node: Node) -> dict[str, Any]:
     fixed = [name for name in names if name not in (*_MODE_FIELDS, "mode_transitions")]
     rows = transitions(node)
     modes = [
-        {name: getattr(own, name) for name in _MODE_FIELDS if name not in _ENERGIES}
-        | {"arrival": arrival_chances(own), "channel": _channel(own)}
+        {name: getattr(in_mode, name) for name in _MODE_FIELDS if name not in _ENERGIES}
+        | {"arrival": arrival_chances(in_mode), "channel": _channel(in_mode)}
         | {"share": share, "next": normalised(row)}
-        for own, share, row in zip(in_modes(node), mode_shares(rows), rows, strict=True)
+        for in_mode, share, row in zip(in_modes(node), mode_shares(rows), rows, strict=True)
     ]
     return {name: getattr(node, name) for name in fixed} | {"modes": modes}
 

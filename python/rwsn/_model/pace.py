@@ -53,9 +53,9 @@ def time_scale(network: Network, least_use: Floats | float = 0.0) -> float:
 def events_per_slot(network: Network) -> float:
     """Services, arrivals, drifts and changes of mode: what a slot's cost follows."""
 
-    def in_mode(own: Node) -> float:
-        arrivals = 0.0 if own.max_age else 1 - arrival_chances(own)[0]
-        return arrivals + min(abs(own.drain - own.ambient), 1.0)
+    def in_mode(node: Node) -> float:
+        arrivals = 0.0 if node.max_age else 1 - arrival_chances(node)[0]
+        return arrivals + min(abs(node.drain - node.ambient), 1.0)
 
     def events(node: Node) -> float:
         rows = transitions(node)

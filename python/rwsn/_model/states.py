@@ -56,7 +56,7 @@ def count(node: Shaped) -> int:
 
 
 def least(node: Shaped) -> tuple[int, int, int]:
-    """Of each part, when a slot begins."""
+    """The least value of each part of the state, when a slot begins."""
     return 0, int(node.max_age is not None), 0
 
 

@@ -9,8 +9,8 @@ import polars as pl
 from .._compare.batch import Entry
 from .._model.network import Network
 from ..policies._contention import DFQ, EQAT, RC
-from ..policies._tunable import Protocol, left_open
-from ..policies._tuned import Tuned
+from ..policies._tuning.families import Protocol, left_open
+from ..policies._tuning.tuned import Tuned
 from . import experiments
 from .experiments import DESIGNS, Effort
 from .tuned import MEASURES

@@ -72,7 +72,7 @@ class _Runs:
         return mean, low, high
 
     def more_loss(self, point: int, policy: str, other: str) -> Interval:
-        """In points of loss rate."""
+        """How many points of loss rate the policy lies above the other."""
         return _difference(
             self.samples(point, policy, "loss_rate"), self.samples(point, other, "loss_rate")
         )
@@ -83,16 +83,24 @@ class _Runs:
         )
 
 
-def _difference(own: Floats, other: Floats) -> Interval:
-    return paired_difference(100 * own, 100 * other, 1e-3)
+def _difference(first: Floats, other: Floats) -> Interval:
+    return paired_difference(100 * first, 100 * other, 1e-3)
 
 
-def _percent_more(own: Floats, other: Floats) -> Interval:
-    return _difference(own / np.maximum(other, 1e-12), np.ones(len(own)))
+def _percent_more(first: Floats, other: Floats) -> Interval:
+    return _difference(first / np.maximum(other, 1e-12), np.ones(len(first)))
 
 
-def is_about_contention(claim: Claim) -> bool:
-    return any(name in claim.claim for name in ("E-QAT", "D-FQ", "RC", *DESIGNS))
+def about_contention(
+    sizes: list[Entry], slot_lengths: list[Entry], by_state: pl.DataFrame
+) -> list[Claim]:
+    """The claims of `of_sizes` and `of_the_rest` that a protocol's constants can change."""
+    runs = _Runs(sizes)
+    return [
+        *_of_sizes_with_contention(runs),
+        *_of_designs(runs, by_state),
+        *_of_slot_lengths(slot_lengths, ["eqat"]),
+    ]
 
 
 def of_sizes(rows: list[Entry]) -> Iterator[Claim]:
@@ -107,20 +115,21 @@ def of_sizes(rows: list[Entry]) -> Iterator[Claim]:
             "%",
             abs(found[0]) < SIMILAR_PERCENT,
         )
-    for own, other, claimed in (
-        ("ehmdp", "fq", 17),
-        ("ehmdp", "rs", 52),
-        ("eqat", "dfq", 21),
-        ("eqat", "rc", 68),
-        ("ehmdp", "eqat", 20),
-    ):
-        yield _number(
-            f"40 nodes: throughput of {_NAMES[own]} over {_NAMES[other]}",
-            claimed,
-            runs.more_throughput(40, own, other),
-            "%",
-        )
-    for own, other, claimed in (
+    yield _lead_at_40(runs, "ehmdp", "fq", 17)
+    yield _lead_at_40(runs, "ehmdp", "rs", 52)
+    yield from _of_sizes_with_contention(runs)
+
+
+def _lead_at_40(runs: _Runs, better: str, other: str, claimed: float) -> Claim:
+    text = f"40 nodes: throughput of {_NAMES[better]} over {_NAMES[other]}"
+    return _number(text, claimed, runs.more_throughput(40, better, other), "%")
+
+
+def _of_sizes_with_contention(runs: _Runs) -> Iterator[Claim]:
+    yield _lead_at_40(runs, "eqat", "dfq", 21)
+    yield _lead_at_40(runs, "eqat", "rc", 68)
+    yield _lead_at_40(runs, "ehmdp", "eqat", 20)
+    for better, other, claimed in (
         ("ehmdp", "eqat", 42),
         ("ehmdp", "dfq", 57),
         ("ehmdp", "rc", 72),
@@ -128,9 +137,9 @@ def of_sizes(rows: list[Entry]) -> Iterator[Claim]:
         ("eqat", "rc", 33),
     ):
         yield _number(
-            f"10 nodes: loss of {_NAMES[own]} below {_NAMES[other]}",
+            f"10 nodes: loss of {_NAMES[better]} below {_NAMES[other]}",
             claimed,
-            runs.more_loss(10, other, own),
+            runs.more_loss(10, other, better),
             "points",
         )
     for policy in ("eqat", "dfq", "rc"):
@@ -185,6 +194,13 @@ def of_the_rest(
         key=lambda found: found[1],
     )
     yield _above_zero("15 to 40 nodes: least throughput of EHMDP over FQ and RS", lead, "%")
+    count = states.count(Network.paper(1)[0])
+    yield _statement("States of a node", "30", (count,) * 3, "", count == 30)
+    yield from _of_designs(runs, by_state)
+    yield from _of_slot_lengths(slot_lengths, ["ehmdp", "eqat"])
+
+
+def _of_designs(runs: _Runs, by_state: pl.DataFrame) -> Iterator[Claim]:
     for label, claimed in (("exponential 0.5", 3000), ("gamma", 2000)):
         found = runs.level(40, DESIGNS[label].name, "throughput", scale=1)
         yield Claim(
@@ -194,9 +210,6 @@ def of_the_rest(
             "a slot",
             "not comparable",
         )
-
-    count = states.count(Network.paper(1)[0])
-    yield _statement("States of a node", "30", (count,) * 3, "", count == 30)
     by_design = {name: rows for (name,), rows in by_state.group_by("policy")}
     sigmoid = by_design.pop(DESIGNS["sigmoid"].name)
     others = np.min([rows["send_probability"][:16] for rows in by_design.values()], axis=0)
@@ -214,8 +227,10 @@ def of_the_rest(
         "points",
     )
 
-    runs = _Runs(slot_lengths)
-    for policy in ("ehmdp", "eqat"):
+
+def _of_slot_lengths(rows: list[Entry], policies: list[str]) -> Iterator[Claim]:
+    runs = _Runs(rows)
+    for policy in policies:
         short, long = (runs.samples(length, policy, "throughput") / length for length in (10, 40))
         yield _above_zero(
             f"Slots of 10 against 40 mini-slots: more throughput of {_NAMES[policy]}",

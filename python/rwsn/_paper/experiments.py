@@ -10,10 +10,10 @@ import polars as pl
 from .._base.errors import Error, warn
 from .._compare.batch import Entry, run_grid
 from .._compare.table import complaints
+from .._fitted.base import Policy
 from .._model import states
 from .._model.network import Network
 from .._model.node import arrivals_of_trials
-from .._policy.base import Policy
 from .._sim.runs import RunSettings
 from ..policies._contention import EQAT
 from ..policies._names import resolve_all
@@ -33,7 +33,7 @@ VARIATIONS = {
     "tx_cost": (0.5, 2.0),
 }
 _BASE_MINI_SLOTS = 10
-#: For the collision probability: the paper does not say how many nodes, or in which states.
+#: The nodes behind the collision probability: the paper does not say how many.
 CONTENDERS = 10
 
 

@@ -9,13 +9,13 @@ from .._compare.batch import Entry
 from .._compare.table import to_table
 from .._model.network import Network
 from ..policies._contention import DFQ, RC
-from ..policies._tunable import Protocol
-from ..policies._tuned import Tuned
+from ..policies._tuning.families import Protocol
+from ..policies._tuning.tuned import Tuned
 from . import claims, experiments
 from .claims import Claim
 from .experiments import DESIGNS, Effort
 
-#: Those that the claims speak of.
+#: The numbers of nodes that the claims speak of.
 _SIZES = (10, 40)
 MEASURES = (
     *("throughput", "throughput_low", "throughput_high"),
@@ -24,7 +24,7 @@ MEASURES = (
 
 
 def by_size(effort: Effort, threads: int | None) -> list[Entry]:
-    """Each goes by the name that it has untuned."""
+    """The tuned protocols' runs, under their untuned names, so that the claims find them."""
     protocols: list[Protocol] = [*DESIGNS.values(), DFQ(), RC()]
     policies = {protocol.name: Tuned(protocol, effort=effort.tuning) for protocol in protocols}
     return experiments.run(Network.paper, [{"n": n} for n in _SIZES], policies, effort, threads)
@@ -47,10 +47,9 @@ def contention_claims(
         for entry in tuned_sizes
         if entry.outcome and entry.point["n"] == experiments.CONTENDERS
     }
-    designs = [dataclasses.replace(own, **constants[own.name]) for own in DESIGNS.values()]
+    designs = [dataclasses.replace(design, **constants[design.name]) for design in DESIGNS.values()]
     states = experiments.by_state(designs)
-    found = [*claims.of_sizes(sizes), *claims.of_the_rest(sizes, slots, states)]
-    return list(filter(claims.is_about_contention, found))
+    return claims.about_contention(sizes, slots, states)
 
 
 def claims_table(fixed: list[Claim], tuned: list[Claim]) -> pl.DataFrame:

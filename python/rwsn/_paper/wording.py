@@ -39,8 +39,8 @@ def of_assumptions(table: pl.DataFrame) -> str:
         f"tx_cost {cost:g}, {'beacon' if beacon else 'no beacon'}" for cost, beacon in settings
     ]
     rows = [
-        (protocol, *(f"{throughput:.3f}" for throughput in own["throughput"]))
-        for (protocol,), own in table.group_by("protocol", maintain_order=True)
+        (protocol, *(f"{throughput:.3f}" for throughput in rows_of["throughput"]))
+        for (protocol,), rows_of in table.group_by("protocol", maintain_order=True)
     ]
     return (
         f"Packets a slot at {NODES} nodes, tuned with and without a cost for sending and the free "

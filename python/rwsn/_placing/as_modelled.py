@@ -46,7 +46,7 @@ class AsModelled:
             return np.where(is_own, values[:, :1], values[:, 1:] @ owners.T)
 
         def delivered_in(share: Floats) -> Floats:
-            """With this share of its station's slots."""
+            """What a node delivers with this share of its station's slots."""
             return delivered_with(unserved_w + share * (served_w - unserved_w))
 
         is_powered = served_w - demand.drain_w >= demand.packets_w

@@ -26,7 +26,7 @@ class Demand:
         best_gain = np.maximum(ratio(options.beam_w.max(axis=0), station.fed_w), 1e-30)
         if len(options.kept.beam_w):
             best_gain = np.maximum(best_gain, all_gains(site).max(axis=0))
-        #: For all of a node's packets, over the best link that it could have.
+        #: The power for all of a node's packets, over the best link that it could have.
         self.packets_w = (
             _link_budget.least_packet_j(scenario, best_fade * best_gain)
             * self.sends

@@ -12,8 +12,9 @@ from numpy.typing import NDArray
 from .._base import checks, machine
 from .._base.arrays import Floats, Integers
 from .._base.errors import InputError, TooLargeError
-from ..deployment import _geography, _link_budget, _propagation
-from ..deployment._positions import read_positions
+from .._readers.positions import geography
+from .._readers.positions.read import read_positions
+from ..deployment import _link_budget, _propagation
 from ..deployment._site_model import SiteModel, all_gains, scatter_db
 
 _MOST_PAIRS = 60_000_000
@@ -42,7 +43,7 @@ class Options:
     beam_w: Floats
     #: The same, but 0 straight under an antenna without tilt, where a direction means nothing.
     sure_w: Floats
-    #: In words, such as "the 1 m grid".
+    #: What the places are, in words such as "the 1 m grid".
     name: str
     kept: Kept
     spacing_m: float
@@ -73,14 +74,14 @@ def grid_points(site: SiteModel, step_m: float) -> Floats:
 
 
 def given_points(site: SiteModel, candidates: Any) -> Floats:
-    """From a position file, a table like its own, or pairs of x and y in the site's frame."""
+    """Points from a position file, a table like one, or pairs of x and y in the site's frame."""
     if isinstance(candidates, str | os.PathLike):
         candidates = read_positions(candidates)
     if isinstance(candidates, pl.DataFrame):
         is_in_degrees = {"latitude_deg", "longitude_deg"} <= set(candidates.columns)
         if site.origin_deg and is_in_degrees:
             degrees = candidates.select("latitude_deg", "longitude_deg").to_numpy().T
-            return np.column_stack(_geography.project(degrees[0], degrees[1], site.origin_deg)[:2])
+            return np.column_stack(geography.project(degrees[0], degrees[1], site.origin_deg)[:2])
         if site.origin_deg or is_in_degrees or not {"x_m", "y_m"} <= set(candidates.columns):
             needed = "latitudes and longitudes" if site.origin_deg else "x_m and y_m"
             raise InputError(f"the candidates need {needed}, as the nodes have")

@@ -165,7 +165,7 @@ class _Placer:
         return proof.rule_out(count, self._options, self._demand, target, self._runner)
 
     def _first_that_keeps_up(self) -> tuple[Deployment, Findings, int, Proposal | None]:
-        """Also its count, and the best that was found with one fewer."""
+        """The first site that keeps up, its findings, its count, and the best with one fewer."""
         if self._kept:
             placed, findings = self._checked([])
             if findings.keeps_up:

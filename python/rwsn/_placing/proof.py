@@ -111,7 +111,7 @@ def _undominated(shares: Floats) -> Integers:
 
 
 def _in_background(work: Callable[[], Any], runner: Runner) -> Any:
-    """So that this thread can hear Ctrl-C, and show the time that has passed."""
+    """Works on another thread, so that this one can hear Ctrl-C and show the time that passed."""
     outcome: futures.Future[Any] = futures.Future()
 
     def run() -> None:

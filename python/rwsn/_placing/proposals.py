@@ -50,8 +50,8 @@ class Proposer:
         return proposal.chance > 0 and proposal.chance >= least
 
     def propose(self, count: int, known: Sequence[int], is_final: bool = False) -> Proposal | None:
-        """None if there is no room for so many. `known` is a good start, and `is_final` asks for
-        the best even where this count is far too few."""
+        """The best places found for so many stations. None if there is no room for so many. `known`
+        is a good start, and `is_final` asks for the best even where this count is far too few."""
         search = self._for_chance
         if search is None:
             for _, loss, options in self._as_modelled.ranked(count, known)[:1]:

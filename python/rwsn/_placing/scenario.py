@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from .._base.errors import ResultWarning
-from ..deployment import _geography
+from .._readers.positions import geography
 from ..deployment._site import Deployment, model_of
 from ..deployment._site_model import SiteModel
 from .options import Options
@@ -56,7 +56,7 @@ def _position(model: SiteModel, options: Options, option: int) -> dict[str, Any]
     height_m = float(model.places[0, 2])
     if model.origin_deg is None:
         return {"position_m": [x_m, y_m, height_m]}
-    latitude, longitude = _geography.unproject(x_m, y_m, model.origin_deg)
+    latitude, longitude = geography.unproject(x_m, y_m, model.origin_deg)
     return {
         "latitude_deg": round(float(latitude), 9),
         "longitude_deg": round(float(longitude), 9),

@@ -30,8 +30,8 @@ _MOST_RISK = 0.999
 
 
 class WithScatter:
-    """Its score is about −log of the chance of meeting `target`. With a target of 1, it follows
-    the expected loss instead."""
+    """Judges places by their risk under scatter. Its score is about −log of the chance of meeting
+    `target`. With a target of 1, it follows the expected loss instead."""
 
     def __init__(
         self, options: Options, demand: Demand, shadowing_db: float, target: float, seed: list[int]

@@ -1,1 +1,1 @@
-"""Any table from any file: text, workbooks, JSON and maps. It knows nothing of radio."""
+"""Any table from any file, and node positions from a table. It knows nothing of radio."""

@@ -53,7 +53,7 @@ class Role:
 
 class Column(NamedTuple):
     role: Role
-    #: As written; empty if the heading gives none. It may be one that the role does not know.
+    #: The unit as written; empty if the heading gives none. The role may not know it.
     unit: str
 
     @property

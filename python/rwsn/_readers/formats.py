@@ -72,7 +72,7 @@ def _archive(
 
 
 def _kmz(documents: dict[str, bytes], path: Path, encoding: str | None) -> Sheet:
-    """Its own document is the first. Others in it are read where they are linked, once each."""
+    """A KMZ's points. Its first document is read, and the others once each where linked."""
 
     def linked_from(name: str, text: str) -> Iterator[xml_walk.Element]:
         def open_layer(address: str) -> Iterator[xml_walk.Element] | None:

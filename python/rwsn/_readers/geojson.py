@@ -24,7 +24,7 @@ def is_geojson(document: Any) -> bool:
 
 
 def read(document: Any, blank: Sheet) -> Sheet:
-    """From a collection, a feature or a geometry, or from a list of those."""
+    """The points of a collection, a feature or a geometry, or of a list of those."""
     parts = list(map(_object, document if isinstance(document, list) else [document]))
     members = (
         member

@@ -13,7 +13,7 @@ from .table import Table
 
 
 def shown_columns(entries: Iterable[str]) -> str:
-    """As it is typed in TOML and in Python."""
+    """The `columns` option, as it is typed in TOML and in Python."""
     return f"columns = {json.dumps(list(entries), ensure_ascii=False)}"
 
 
@@ -41,10 +41,10 @@ def table_as_given(
     cautions: list[str] = []
     if at is None:
         _, body, header, cautions = find_layout(sheet, least_numbers)
-        line, own = header or (body[0][0] - 1, ())
+        line, in_file = header or (body[0][0] - 1, ())
     else:
         body = sheet.rows[at + 1 :]
-        line, own = sheet.rows[at]
+        line, in_file = sheet.rows[at]
     width = usual_width(body) if body else 0
     if len(entries) < width and (
         full := next((line for line, cells in body if any(cells[len(entries) :])), None)
@@ -53,8 +53,8 @@ def table_as_given(
             f"{sheet.place(full)}: there are {width} columns, but columns names {len(entries)}; "
             f'"" skips one, as in {shown_columns(entries + [""] * (width - len(entries)))}'
         )
-    own += ("",) * len(entries)
-    headings = tuple(_with_unit(*pair, roles) for pair in zip(entries, own, strict=False))
+    in_file += ("",) * len(entries)
+    headings = tuple(_with_unit(*pair, roles) for pair in zip(entries, in_file, strict=False))
     table = Table.under(sheet, (line, headings), body, roles, decimal)
     table.cautions += cautions
     return table

@@ -133,7 +133,7 @@ def parse(cell: str, mark: str | None, scale: float, units: Mapping[str, float])
 
 
 def parse_loosely(cells: Iterable[str]) -> list[float]:
-    """Those cells that are plain numbers, with either mark. For a first look at a column."""
+    """The cells that are plain numbers, with either mark: a first look at a column."""
     plain = (cell.translate(_SIGNS).replace(",", ".") for cell in cells)
     return [float(cell) for cell in plain if _PLAIN.fullmatch(cell)]
 

@@ -23,12 +23,12 @@ _IN_METRES = re.compile(
 )
 # Most systems of latitude and longitude have a code from 4000 to 4999.
 _IN_DEGREES = re.compile(r"(\D(4\d{3}|6318|6668|7844)|CRS:?8[34]h?|WGS ?84)$", re.IGNORECASE)
-# No site in metres is this small.
-_SURELY_DEGREES_WITHIN = 0.1
+#: No site in metres is this small.
+SURELY_DEGREES_WITHIN = 0.1
 
 
 class Feature(NamedTuple):
-    #: Its line, or its place among the features.
+    #: The feature's line, or its place among the features.
     number: int
     #: What to call it if it has no points, like LineString.
     kind: str
@@ -103,7 +103,7 @@ def _point(coordinates: Sequence[str], feature: Feature, sheet: Sheet) -> _Point
 
 
 def _from_web_mercator(point: _Point) -> _Point:
-    """Its metres are true only at the equator."""
+    """A point of Web Mercator in degrees, since its metres are true only at the equator."""
     latitude = 2 * math.atan(math.tanh(point.y / (2 * _MERCATOR_RADIUS_M)))
     return point._replace(x=math.degrees(point.x / _MERCATOR_RADIUS_M), y=math.degrees(latitude))
 
@@ -121,5 +121,5 @@ def _axes(points: list[_Point], crs: str | None) -> tuple[str, str]:
     else:
         spread = max(max(xs) - min(xs), max(ys) - min(ys))
         is_whole = all(value.is_integer() for value in xs + ys)
-        is_degrees = is_degrees and spread < _SURELY_DEGREES_WITHIN and not is_whole
+        is_degrees = is_degrees and spread < SURELY_DEGREES_WITHIN and not is_whole
     return ("longitude", "latitude") if is_degrees else ("x", "y")

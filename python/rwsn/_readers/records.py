@@ -33,7 +33,7 @@ def parse(text: str, path: Path) -> Any:
 
 
 def rows(records: Any, path: Path) -> Iterator[Row]:
-    """From a list of objects or of lists, or an object that holds one such list."""
+    """The rows of a list of objects or of lists, or of an object that holds one such list."""
     if isinstance(records, dict):
         lists = {
             key: value

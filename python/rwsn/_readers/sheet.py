@@ -26,13 +26,13 @@ SAMPLE_ROWS = 200
 @dataclass(frozen=True)
 class Sheet:
     path: Path
-    #: None is empty.
+    #: The rows that have any content.
     rows: list[Row]
     #: What a row's number counts.
     counts: str = "line"
     separator: str | None = None
     guessed_encoding: str | None = None
-    #: Those near the top of a text file.
+    #: The comments near the top of a text file.
     comments: tuple[str, ...] = ()
     #: The names of a workbook's formulas that have no result, by row and column from 1.
     unsaved: Mapping[tuple[int, int], str] = field(default_factory=dict)
@@ -50,7 +50,7 @@ class Sheet:
         return f"{self.path}, {self.counts} {line}"
 
     def find_header(self, is_header: IsHeader) -> int | None:
-        """Its index among the rows."""
+        """The header's index among the rows."""
         sample = self.rows[:SAMPLE_ROWS]
         return next((index for index, (_, cells) in enumerate(sample) if is_header(cells)), None)
 

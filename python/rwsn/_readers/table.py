@@ -18,7 +18,7 @@ _BLANKS = {"", "-", "na", "n/a", "nan", "null", "none"}
 @dataclass
 class Table:
     sheet: Sheet
-    #: That of the header.
+    #: The header's line.
     line: int
     headings: Cells
     rows: list[Row]
@@ -176,10 +176,10 @@ class Table:
             )
 
     def units(self, name: str) -> set[str]:
-        """Those of the column's cells: their own, or else the heading's, which may be empty."""
+        """The units of a column's cells: each cell's, or else the heading's, which may be empty."""
         column = self.columns[name][1]
-        own = map(_unit_name, units_in(self.cells(name)))
-        return {unit if unit in column.role.units else column.unit for unit in own}
+        in_cells = map(_unit_name, units_in(self.cells(name)))
+        return {unit if unit in column.role.units else column.unit for unit in in_cells}
 
     def has_unit(self, name: str) -> bool:
         return bool(self.columns[name][1].unit) or any(self.units(name))

@@ -26,7 +26,7 @@ _WORKBOOK_DAYS = (34_700, 73_100)
 
 
 class BadTimeError(ValueError):
-    """Its arguments are the row's index, and what is wrong there."""
+    """A time that cannot be read. The arguments are the row's index, and what is wrong there."""
 
 
 def has_date(cell: str) -> bool:
@@ -40,7 +40,7 @@ def has_clock(cell: str) -> bool:
 
 
 def from_numbers(numbers: Floats) -> Floats | None:
-    """For numbers without a unit, if their size shows what they count."""
+    """Seconds from numbers without a unit, if their size shows what they count."""
     step = np.median(np.abs(np.diff(numbers)))
     for (least, most), unit_s, is_likely in (
         (_UNIX_S, 1.0, True),

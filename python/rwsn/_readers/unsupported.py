@@ -39,6 +39,6 @@ def refuse_by_content(data: bytes, path: Path) -> None:
 
 
 def refuse_by_suffix(path: Path) -> None:
-    """For text formats that have no mark of their own."""
+    """Refuses the text formats that only their suffix gives away."""
     if name := _SUFFIXES.get(path.suffix.lower()):
         raise InputError(f"{path} is {name}, which cannot be read; {_AS_ROWS}")

@@ -96,7 +96,7 @@ def _cell(value: object, number_format: str | None) -> str:
 
 @functools.lru_cache(maxsize=1000)
 def _format_parts(number_format: str) -> tuple[str, str]:
-    """Of the format for positive numbers: what lays out the digits, and the text beside them."""
+    """What lays out a positive number's digits in this format, and the text beside them."""
     digits = label = ""
     for quoted, escaped, symbol, code in _FORMAT_PART.findall(number_format):
         if code == ";":
@@ -141,9 +141,11 @@ def _merges_and_unsaved_formulas(
                 results[attributes["r"]] = children.get("v", "")
             children.clear()
     # Programs that cannot calculate store nothing, or 0 for every formula.
-    stand_ins = {""} if is_calculated or set(results.values()) - {"", "0"} else {"", "0"}
+    placeholders = {""} if is_calculated or set(results.values()) - {"", "0"} else {"", "0"}
     return merged, {
-        coordinate_to_tuple(name): name for name, result in results.items() if result in stand_ins
+        coordinate_to_tuple(name): name
+        for name, result in results.items()
+        if result in placeholders
     }
 
 

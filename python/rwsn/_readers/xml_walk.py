@@ -13,7 +13,7 @@ _MOST_DEPTH = 100
 
 
 class Element(NamedTuple):
-    #: From the root down to the element itself, without namespace prefixes.
+    #: The names from the root down to the element itself, without namespace prefixes.
     names: tuple[str, ...]
     attributes: dict[str, str]
     text: str

@@ -2,9 +2,9 @@
 
 from .._base.arrays import ratio
 from .._base.progress import Runner
+from .._fitted.base import Fitted
 from .._model import pace
 from .._model.network import Network, has_ages
-from .._policy.base import Fitted
 from .runs import Counters, RunSettings, run_policies
 
 _OFTEN = 0.02
@@ -26,7 +26,7 @@ def capped_ages(network: Network, counters: Counters) -> list[str]:
 
 
 def probe_capped_ages(network: Network, policy: Fitted) -> list[str]:
-    """The same from a short run, for results that come without one."""
+    """`capped_ages` from a short run, for results that come without one."""
     if not has_ages(network):
         return []
     slots = int(min(max(5000, 10 * pace.time_scale(network)), 200_000))

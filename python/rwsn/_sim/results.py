@@ -8,9 +8,9 @@ import numpy as np
 import polars as pl
 
 from .._base.arrays import Floats, ratio
+from .._fitted.base import Fitted
 from .._model import states
 from .._model.network import Network, has_ages, objective_of
-from .._policy.base import Fitted
 from . import display, statistics
 from .runs import Counters, RunSettings
 from .settling import unsettled
@@ -36,7 +36,7 @@ SUMMARY_SCHEMA = pl.Schema(
     }
 )
 
-#: These come last, and only with ages.
+#: The columns for ages, which come last.
 AGE_SCHEMA = pl.Schema(dict.fromkeys(("mean_age", "mean_age_low", "mean_age_high"), pl.Float64))
 # Without arrivals, these mean nothing.
 _NEED_ARRIVALS = (
@@ -202,7 +202,7 @@ def _nodes(network: Network, counters: Counters, settings: RunSettings) -> dict[
 
 def _trace(network: Network, counters: Counters, settings: RunSettings) -> dict[str, Any]:
     battery, *others = states.parts(network.nodes)
-    counted = (counters[name][0].astype(np.int64) for name in ("trace_queue", "trace_mode"))
+    counted = (counters[name][0].astype(np.int64) for name in ("trace_backlog", "trace_mode"))
     return {
         "slot": np.repeat(np.array(settings.trace, np.int64), len(network)),
         "node": np.tile(np.arange(len(network), dtype=np.int64), len(settings.trace)),

@@ -8,15 +8,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _core
-from .._base import machine
+from .._base import checks, machine
+from .._base.errors import InputError
 from .._base.progress import Runner
-from .._model.network import Network, native
-from .._policy.base import Fitted
-from .._policy.function import FunctionPolicy
+from .._fitted.base import Fitted
+from .._fitted.function import FunctionPolicy
+from .._model.network import Network, has_ages, kinds, native
 
 #: Counters by name, with a row for each replication.
 Counters: TypeAlias = dict[str, NDArray[Any]]
 
+MOST_SLOTS = 10**12
+MOST_TRACE_ROWS = 10_000_000
 _BYTES_PER_NODE_AND_RUN = 250
 _BYTES_PER_RUN = 2500
 
@@ -30,12 +33,44 @@ class RunSettings:
     first_replication: int = 0
     continuous: bool = False
     periodic: bool = False
-    #: For a continuous battery: whether it starts at 0.
+    #: Whether every battery is empty at first.
     starts_empty: bool = False
     #: Whether every queue is full at first.
     starts_backlogged: bool = False
     #: The slots at which the first replication is sampled.
     trace: Sequence[int] = ()
+
+
+def checked_settings(
+    slots: int,
+    warmup: int,
+    replications: int,
+    seed: int,
+    battery: str,
+    traffic: str,
+    trace: int = 0,
+) -> RunSettings:
+    slots = checks.integer("slots", slots, 1, MOST_SLOTS)
+    warmup = checks.integer("warmup", warmup, 0, MOST_SLOTS)
+    points = checks.integer("trace", trace, 0, MOST_TRACE_ROWS)
+    return RunSettings(
+        slots=slots,
+        warmup=warmup,
+        replications=checks.integer("replications", replications, 1, 1_000_000),
+        seed=checks.seed(seed),
+        continuous=checks.choice("battery", battery, ("levels", "continuous")) == "continuous",
+        periodic=checks.choice("traffic", traffic, ("random", "periodic")) == "periodic",
+        trace=range(0, warmup + slots, -(-(warmup + slots) // points)) if points else (),
+    )
+
+
+def check_traffic(network: Network, settings: RunSettings) -> None:
+    if not settings.periodic:
+        return
+    if has_ages(network):
+        raise InputError("traffic='periodic' needs arrivals, and nodes with max_age have none")
+    if any("arrival" in mode for node in kinds(network) for mode in node.modes or ()):
+        raise InputError("traffic='periodic' needs one steady rate, but a node's modes set arrival")
 
 
 def run_policies(
@@ -61,7 +96,7 @@ def run_policies(
             one = replace(settings, first_replication=first, replications=1, trace=trace)
             replications += run([policy], one)
         return {
-            name: np.concatenate([own[name] for own in replications if own[name].size] or [counted])
+            name: np.concatenate([one[name] for one in replications if one[name].size] or [counted])
             for name, counted in replications[0].items()
         }
 

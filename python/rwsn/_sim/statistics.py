@@ -1,6 +1,5 @@
 """Intervals at 95%. See docs/simulation.md."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,10 +10,6 @@ from .runs import Counters
 
 _TAIL = 0.025
 _BATCHES_PER_PART = 2
-_WEIGHT_OF_A_QUEUED_PACKET = 1e-7
-# Losses within this many standard errors are equal, and then queues this much shorter decide.
-_EQUAL_ERRORS = 2.0
-_CLEARLY_SHORTER = 0.8
 
 
 def _student(samples: int) -> float:
@@ -32,25 +27,6 @@ def samples(counters: Counters, name: str) -> Floats:
 def objective_samples(counters: Counters) -> Floats:
     """The loss rate or the mean age in each of `samples`."""
     return ratio(samples(counters, "weighted_cost"), samples(counters, "weighted_base"))
-
-
-def tie_breaker(counters: Counters, slots: int) -> float:
-    """Added to a loss rate, it lets shorter queues win among equal losses."""
-    return float(_WEIGHT_OF_A_QUEUED_PACKET * (counters["queue_slots"].mean() / slots))
-
-
-def quickest_of_equals(runs: Sequence[Counters], best: int) -> int:
-    """`best`, unless a run on the same traffic loses as little and waits clearly less."""
-    # A dead node keeps whatever it happened to hold, which says nothing of the policy.
-    is_alive = runs[best]["delivered"].any(axis=0)
-    queued = [run["queue_slots"][:, is_alive].sum() for run in runs]
-
-    def is_quicker_equal(index: int) -> bool:
-        extra = objective_samples(runs[index]) - objective_samples(runs[best])
-        is_equal = extra.mean() <= _EQUAL_ERRORS * standard_error(extra)
-        return bool(is_equal and queued[index] < _CLEARLY_SHORTER * queued[best])
-
-    return min(filter(is_quicker_equal, range(len(runs))), key=queued.__getitem__, default=best)
 
 
 def standard_error(values: Floats) -> float:
@@ -105,8 +81,9 @@ def loss_rate(network: Network, counters: Counters) -> tuple[float, float, float
 def controlled_loss_rate(
     network: Network, counters: Counters, slots: int
 ) -> tuple[float, float, float]:
-    """From a few long runs, each cut into parts. What the losses owe to more or fewer packets
-    than expected is taken out (a control variate): in overload, that is most of their noise."""
+    """The loss rate from a few long runs, each cut into parts. What the losses owe to more or fewer
+    packets than expected is taken out (a control variate): in overload, that is most of their
+    noise."""
     lost, whole = (
         np.diff(counters[f"batch_weighted_{name}"][:, ::_BATCHES_PER_PART]).ravel()
         for name in ("cost", "base")
@@ -141,9 +118,11 @@ def objective(network: Network, counters: Counters) -> tuple[float, float, float
     return float(mean), float(low), float(high)
 
 
-def paired_difference(own: Floats, other: Floats, resolution: float) -> tuple[float, float, float]:
+def paired_difference(
+    first: Floats, second: Floats, resolution: float
+) -> tuple[float, float, float]:
     """The mean difference and its Student interval, which is never narrower than ±`resolution`."""
-    differences = own - other
+    differences = first - second
     mean = float(differences.mean())
     half = max(_student(len(differences)) * standard_error(differences), resolution)
     return mean, mean - half, mean + half

@@ -6,15 +6,16 @@ from pathlib import Path
 
 from .. import _core
 from .._base.errors import InputError, warn
+from .._fitted.layout import Layout
 from .._model.network import Network, network_to_json, saved_format
 from .._store import container, files
 
 
 class Checkpoint:
     def __init__(
-        self, path: Path, network: Network, layout: _core.Layout, discount: float, depth: int
+        self, path: Path, network: Network, layout: Layout, discount: float, depth: int
     ) -> None:
-        problem = json.dumps([network_to_json(network), layout.groups(), discount], sort_keys=True)
+        problem = json.dumps([network_to_json(network), layout.groups, discount], sort_keys=True)
         self._path = path
         self._format = saved_format(network)
         self._problem = hashlib.sha256(problem.encode()).hexdigest()

@@ -8,7 +8,8 @@ from pathlib import Path
 from .. import _core
 from .._base import machine
 from .._base.progress import Runner
-from .._model.network import Network
+from .._fitted.layout import Layout
+from .._model.network import Network, native
 from .checkpoint import Checkpoint
 
 # The values and the next sweep's.
@@ -55,41 +56,32 @@ class Outcome:
     values: _core.Greedy
 
 
-def count_states(layout: _core.Layout) -> float:
-    """Exact where it can matter; beyond 1e300 it says 1e300."""
-    if layout.states_log10() > 30:
-        return 10 ** min(layout.states_log10(), 300)
-    return math.prod(
-        math.comb(local + len(nodes) - 1, len(nodes)) for local, nodes in layout.groups()
-    )
-
-
-def least_bytes(layout: _core.Layout, extra_per_state: int = 0) -> float:
-    """Without an accelerator. Large groups and large nodes have tables of their own."""
-    groups = [(local, len(nodes)) for local, nodes in layout.groups()]
+def least_bytes(layout: Layout, extra_per_state: int = 0) -> float:
+    """The memory of a solve without an accelerator, with the tables of large groups and nodes."""
+    groups = [(local, len(nodes)) for local, nodes in layout.groups]
     tables = sum(
         local * (300 + 8 * count * min(count, 20 * math.isqrt(count))) for local, count in groups
     )
-    return count_states(layout) * (_PLAIN_BYTES + extra_per_state) + tables
+    return layout.states * (_PLAIN_BYTES + extra_per_state) + tables
 
 
-def sweep_cost(network: Network, layout: _core.Layout) -> float:
-    """Roughly nanoseconds on two cores. A formula, so that what `auto` picks never varies."""
-    groups = layout.groups()
+def sweep_cost(network: Network, layout: Layout) -> float:
+    """A sweep's nanoseconds on two cores, by a formula: what `auto` picks must never vary."""
+    groups = layout.groups
     local, nodes = groups[-1]
     innermost = 0 if len(nodes) == 1 else 30 + len(nodes) // 2 + 3 * max(0, local - 8)
     # With several beams, every set of up to that many nodes is tried.
     sets = sum(
         math.comb(min(len(network), 64), size) for size in range(2, min(network.beams, 64) + 1)
     )
-    return 20_000 + count_states(layout) * (
+    return 20_000 + layout.states * (
         innermost + 2.0 * sets + sum(3 * min(len(nodes), 8) for _, nodes in groups)
     )
 
 
 def iterate(
     network: Network,
-    layout: _core.Layout,
+    layout: Layout,
     policy: _core.Policy | None,
     settings: Settings,
     way_out: str,
@@ -101,7 +93,7 @@ def iterate(
         return _attempt(network, layout, policy, settings, depth, directly, runner)
 
     depth = _depth(network, layout, policy, settings, way_out)
-    if policy and count_states(layout) <= _MOST_DIRECT_STATES and not settings.is_capped:
+    if policy and layout.states <= _MOST_DIRECT_STATES and not settings.is_capped:
         brief = replace(settings, max_iterations=_SWEEPS_BEFORE_DIRECT)
         if (outcome := attempt(brief, depth, directly=True)).converged:
             return outcome
@@ -126,14 +118,14 @@ def _is_narrowing(history: tuple[float, ...]) -> bool:
 
 def _depth(
     network: Network,
-    layout: _core.Layout,
+    layout: Layout,
     policy: _core.Policy | None,
     settings: Settings,
     way_out: str,
 ) -> int:
     """The sweeps that the accelerator may remember. Refuses what does not fit even without."""
-    states = count_states(layout)
-    log10 = layout.states_log10()
+    states = layout.states
+    log10 = layout.states_log10
     # A policy's choices take 4 bytes a state, or 8 with several beams.
     extra = 0 if policy is None else 4 * min(network.beams, 2)
     least = least_bytes(layout, extra)
@@ -150,7 +142,7 @@ def _depth(
 
 def _attempt(
     network: Network,
-    layout: _core.Layout,
+    layout: Layout,
     policy: _core.Policy | None,
     settings: Settings,
     depth: int,
@@ -159,7 +151,14 @@ def _attempt(
 ) -> Outcome:
     portable = os.environ.get("RWSN_VECTORS") == "portable"
     limits = (settings.tolerance, settings.max_iterations, depth)
-    iteration = _core.Iteration(layout, settings.discount, policy, limits, portable, runner)
+    iteration = _core.Iteration(
+        layout.core,
+        settings.discount,
+        policy and (policy, native(network)),
+        limits,
+        portable,
+        runner,
+    )
     checkpoint = settings.checkpoint and Checkpoint(
         settings.checkpoint, network, layout, settings.discount, depth
     )
@@ -177,7 +176,7 @@ def _attempt(
         rate = iteration.solve_directly(int(room // _BYTES_PER_DIRECT_ENTRY), runner)
         if rate is not None:
             converged, error_bound, objective = True, _DIRECT_ERROR, rate
-    states = int(count_states(layout))
+    states = int(layout.states)
     return Outcome(
         states, history, converged, is_at_floor, error_bound, objective, iteration.finish()
     )

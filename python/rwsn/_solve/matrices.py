@@ -14,10 +14,10 @@ from scipy import sparse
 from .._base import checks, machine
 from .._base.arrays import Floats, Integers
 from .._base.errors import TooLargeError, warn
+from .._fitted.base import Action
 from .._model import states
 from .._model.network import Network, native, serves_one
 from .._model.node import Node
-from .._policy.base import Action
 
 MOST_ENTRIES = 500_000_000
 # A value and an index, and the copies made on the way.
@@ -95,9 +95,9 @@ def export(network: Network, *, memory_limit: float | str | None = None) -> Matr
     limit = machine.parse_limit(memory_limit)
     way_out = "solve and evaluate need no matrices."
     starts = [_slot_starts(node) for node in network]
-    log10 = sum(math.log10(own.sum()) for own in starts)
+    log10 = sum(math.log10(marks.sum()) for marks in starts)
     count = (
-        f"{math.prod(int(own.sum()) for own in starts):,}"
+        f"{math.prod(int(marks.sum()) for marks in starts):,}"
         if log10 < 30
         else f"about 10^{log10:.0f}"
     )
@@ -106,12 +106,12 @@ def export(network: Network, *, memory_limit: float | str | None = None) -> Matr
             f"the network has {count} states; export takes at most {MOST_ENTRIES:,} entries. "
             f"{way_out}"
         )
-    steps = [_slots(network, index, own) for index, own in enumerate(starts)]
+    steps = [_slots(network, index, marks) for index, marks in enumerate(starts)]
     sizes = range(0 if network.may_idle else network.beams, network.beams + 1)
     # The entries of all sets of each size, without listing the sets.
     by_size = np.ones(1)
-    for own in steps:
-        by_size = np.convolve(by_size, [matrix.nnz for matrix, _ in own])
+    for slots in steps:
+        by_size = np.convolve(by_size, [matrix.nnz for matrix, _ in slots])
     entries = round(sum(by_size[size] for size in sizes))
     what = f"exporting {count} states, with {entries:,} entries,"
     if entries > MOST_ENTRIES:
@@ -128,30 +128,30 @@ def export(network: Network, *, memory_limit: float | str | None = None) -> Matr
         return sparse.csr_matrix(matrix)
 
     sets = [nodes for size in sizes for nodes in itertools.combinations(range(len(network)), size)]
-    actions = [[own[index in nodes] for index, own in enumerate(steps)] for nodes in sets]
+    actions = [[slots[index in nodes] for index, slots in enumerate(steps)] for nodes in sets]
     costs = [
         functools.reduce(np.add.outer, [cost for _, cost in action]).ravel() for action in actions
     ]
-    local = np.indices([own.sum() for own in starts], np.int64).reshape(len(network), -1)
+    local = np.indices([marks.sum() for marks in starts], np.int64).reshape(len(network), -1)
     parts = {
         part: np.column_stack(
             [
-                states.grid(node)[part][own][at]
-                for node, own, at in zip(network, starts, local, strict=True)
+                states.grid(node)[part][marks][at]
+                for node, marks, at in zip(network, starts, local, strict=True)
             ]
         )
         for part in states.parts(network.nodes)
     }
     first = [
-        own.ravel()[: np.ravel_multi_index(states.start(node), own.shape)].sum()
-        for node, own in zip(network, starts, strict=True)
+        marks.ravel()[: np.ravel_multi_index(states.start(node), marks.shape)].sum()
+        for node, marks in zip(network, starts, strict=True)
     ]
     return Matrices(
         transitions=[joint([matrix for matrix, _ in action]) for action in actions],
         costs=np.column_stack(costs),
         battery=parts["battery"],
         queue=parts.get("queue"),
-        start=int(np.ravel_multi_index(first, [own.sum() for own in starts])),
+        start=int(np.ravel_multi_index(first, [marks.sum() for marks in starts])),
         actions=tuple(nodes[0] if serves_one(network) else nodes for nodes in sets),
         age=parts.get("age"),
         mode=parts.get("mode"),
@@ -159,7 +159,7 @@ def export(network: Network, *, memory_limit: float | str | None = None) -> Matr
 
 
 def _slot_starts(node: Node) -> NDArray[np.bool_]:
-    """As a table: the states in which a slot can begin."""
+    """A table that marks the states in which a slot can begin."""
     parts = zip(states.grid(node).values(), states.least(node), strict=True)
     return np.asarray(np.all([values >= least for values, least in parts], axis=0))
 

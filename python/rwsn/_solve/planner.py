@@ -2,12 +2,12 @@
 
 No single price and discount gives a good index everywhere, and the good prices lie in a narrow
 range. So many are tried on the same traffic, in rounds of fewer candidates and longer runs.
-For a large network they run on a stand-in, and only the winner on the network itself.
+For a large network they run on a miniature, and only the winner on the network itself.
 """
 
 import itertools
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -16,8 +16,10 @@ import numpy as np
 
 from .. import _core
 from .._base import machine
-from .._base.arrays import Floats, ratio
+from .._base.arrays import ratio
 from .._base.progress import Runner
+from .._fitted import baselines
+from .._fitted.tables import Tabulated, check_table_room
 from .._model import pace, states
 from .._model.network import (
     Network,
@@ -30,12 +32,11 @@ from .._model.network import (
     objective_of,
     objective_range,
 )
-from .._policy import baselines
-from .._policy.tables import Tabulated, check_table_room
 from .._sim import statistics
-from .._sim.runs import Counters, RunSettings, run_policies
+from .._sim.runs import RunSettings
 from .._sim.settling import unsettled
-from .stand_in import stand_in
+from .._sim.tournament import Standings, Streams, Tournament
+from .miniature import miniature
 
 # By the discount's horizon, in the network's time scales: shares of the dual price, near which
 # the best index usually lies, and shares of a packet's weight, for light load with no dual price.
@@ -50,8 +51,9 @@ _MOST_STALE_WORK = 3e8
 # Whittle's index is found between these shares of the dual price.
 _WHITTLE_LADDER = 2 ** np.arange(-6, 5, 0.5)
 _RIVALS = ("lqf", "fq", "round-robin")
-# Far from the replications that `simulate` uses, so that no later run repeats the planner's.
-_FIRST_REPLICATION = 1 << 62
+_SEMIFINALISTS = 5
+# A baseline goes on to the final if it loses less than this many times the best index's.
+_NEARLY_AS_GOOD = 1.1
 _BYTES_PER_STATE = 1200
 # Each candidate's run has counters for every node.
 _BYTES_PER_NODE = 7000
@@ -66,9 +68,9 @@ class _Candidate(NamedTuple):
 class _Round(NamedTuple):
     replications: int
     least_slots: int
-    #: Its part of the progress bar.
+    #: The round's part of the progress bar.
     span: tuple[float, float]
-    #: In the network's time scales.
+    #: The warm-up, in the network's time scales.
     warmup: int = 15
 
 
@@ -78,9 +80,9 @@ _FINAL = _Round(4, 200_000, (0.65, 0.85))
 _MEASURE = _Round(8, 250_000, (0.85, 1.0))
 # For a large network, whose warm-up costs too much to be repeated often.
 _LARGE_MEASURE = _Round(2, 1_000_000, (0.85, 1.0), warmup=30)
-_STAND_IN_EFFORT = 0.4
+_MINIATURE_EFFORT = 0.4
 # With ever more nodes, the far-sighted index just below the dual price becomes the best, which a
-# stand-in is too small to show. So it meets the stand-in's winner on the network itself.
+# miniature is too small to show. So it meets the miniature's winner on the network itself.
 _LIMIT_PRICE = 0.995
 _LIGHT_PRICE = 0.03
 _PLAY_OFF = _Round(1, 300_000, (0.85, 0.85))
@@ -102,7 +104,7 @@ class Planner:
         runner: Runner,
         memory_limit: int | None = None,
         effort: float = 1.0,
-        is_stand_in: bool = False,
+        is_miniature: bool = False,
     ) -> None:
         check_table_room(network)
         sizes = [states.count(node) for node in kinds(network)]
@@ -130,8 +132,8 @@ class Planner:
         affordable = effort * 200 * max(len(network), 1000) / self._events
         self._time_scale = min(self._pace, max(affordable, 100))
         self._effort = effort
-        self._is_stand_in = is_stand_in
-        self._replications_used = 0
+        self._is_miniature = is_miniature
+        self._tournament = Tournament(Streams.PLANNER, runner)
 
     def choose(self, needs_table: bool = False) -> Tabulated:
         """The best index, or a baseline if that is better. Round-robin is not a table."""
@@ -141,11 +143,11 @@ class Planner:
     def plan(self, needs_table: bool = False) -> Plan:
         """The index policy, and its loss on random numbers that had no part in choosing it."""
         winner = self.choose(needs_table)
-        measure = _LARGE_MEASURE if self._stand_in else _MEASURE
+        measure = _LARGE_MEASURE if self._miniature else _MEASURE
         cautions = []
         for stretch in (1, 4):
-            settings = self._settings_for(measure, stretch)
-            [counters] = self._run([winner], measure, settings)
+            standings = self._play([winner], measure, stretch)
+            counters, settings = standings.runs[winner], standings.settings
             if not (drift := unsettled(self._network, counters, settings)):
                 break
         else:
@@ -167,7 +169,7 @@ class Planner:
         )
         objective = (
             statistics.controlled_loss_rate(self._network, counters, settings.slots)
-            if self._stand_in
+            if self._miniature
             else statistics.objective(self._network, counters)
         )
         return Plan(policy, objective, self._prices_tried)
@@ -185,16 +187,18 @@ class Planner:
         return list(self._indices(rule, candidates[::every], 0.5, self._pace))
 
     @cached_property
-    def _stand_in(self) -> "Planner | None":
-        if self._is_stand_in or (smaller := stand_in(self._network)) is None:
+    def _miniature(self) -> "Planner | None":
+        if self._is_miniature or (smaller := miniature(self._network)) is None:
             return None
-        effort = _STAND_IN_EFFORT * self._effort
-        return Planner(smaller, self._seed, self._runner, effort=effort, is_stand_in=True)
+        effort = _MINIATURE_EFFORT * self._effort
+        planner = Planner(smaller, self._seed, self._runner, effort=effort, is_miniature=True)
+        planner._tournament = self._tournament
+        return planner
 
     @property
     def _judge(self) -> "Planner":
         """The planner on whose network the candidates run."""
-        return self._stand_in or self
+        return self._miniature or self
 
     def _winner(self, rule: str, candidates: list[_Candidate], rivals: list[str]) -> Tabulated:
         judge = self._judge
@@ -213,14 +217,14 @@ class Planner:
         price = _LIMIT_PRICE * self._price or _LIGHT_PRICE * self._weight
         limit = _Candidate(False, max(_PRICES), price)
         finalists = [winner, *self._indices(rule, [limit], _FINAL.span[1])]
-        return next(iter(self._rank(finalists, _PLAY_OFF)))
+        return self._play(finalists, _PLAY_OFF).ranked()[0]
 
     def _can_plan_stale(self) -> bool:
         return sum(states.count(node) ** 3 for node in kinds(self._network)) <= _MOST_STALE_WORK
 
     @cached_property
     def _weight(self) -> float:
-        """Of a packet, on average."""
+        """A packet's weight, on average."""
         return float(ratio(cost_scale(self._network), base_rates(self._network).sum()))
 
     def _candidates(self, is_stale: bool) -> list[_Candidate]:
@@ -286,49 +290,40 @@ class Planner:
         """The best index, unless one of the named baselines beats it beyond noise."""
         rivals = [baselines.baseline(name, self._network) for name in names]
         indices = self._indices(rule, candidates, _HEATS.span[0])
-        runs = self._rank(list(indices), _HEATS)
-        leaders = list(runs)[:5]
-        leaders = list(dict.fromkeys([*leaders, _quickest(runs, leaders[0], runs)]))
+        heats = self._play(indices, _HEATS)
+        leaders = heats.ranked()[:_SEMIFINALISTS]
+        leaders.append(heats.quickest_equal(leaders[0], indices))
         closer = {near for leader in leaders[:2] for near in _halfway(indices[leader], candidates)}
         refined = self._indices(rule, closer, _SEMIFINAL.span[0])
-        leaders += refined
+        leaders = list(dict.fromkeys([*leaders, *refined]))
         if has_ages(self._network) and self._price > 0:
             leaders.append(self._whittle(rule))
-        runs = self._rank(leaders + rivals, _SEMIFINAL)
-        first, second = [policy for policy in runs if policy not in rivals][:2]
-        most = 1.1 * _losses(runs[first]).sum()
-        rivals = [rival for rival in rivals if _losses(runs[rival]).sum() < most]
-        leaders = list(dict.fromkeys([first, second, _quickest(runs, first, leaders)]))
-        runs = self._rank(leaders + rivals, _FINAL)
-        best = next(iter(runs))
-        index = next(policy for policy in runs if policy in leaders)
-        gain = _losses(runs[index]) - _losses(runs[best])
-        winner = best if gain.mean() > statistics.standard_error(gain) else index
-        winner = _quickest(runs, winner, leaders)
+        semifinal = self._play(leaders + rivals, _SEMIFINAL)
+        first, second = semifinal.ranked(leaders)[:2]
+        most = _NEARLY_AS_GOOD * semifinal.losses(first).mean()
+        rivals = [rival for rival in rivals if semifinal.losses(rival).mean() < most]
+        leaders = [first, second, semifinal.quickest_equal(first, leaders)]
+        final = self._play(leaders + rivals, _FINAL)
+        winner = final.winner(final.ranked(leaders)[0], challenger=final.ranked()[0])
+        winner = final.quickest_equal(winner, leaders)
         return winner, (indices | refined).get(winner)
 
-    def _rank(self, policies: list[Tabulated], heat: _Round) -> dict[Tabulated, Counters]:
-        """Each one's run, best first. If none is lost, shorter queues win."""
-        runs = zip(policies, self._run(policies, heat, self._settings_for(heat)), strict=True)
-        return dict(
-            sorted(runs, key=lambda entry: (_losses(entry[1]).sum(), entry[1]["queue_slots"].sum()))
+    def _play(
+        self, policies: Iterable[Tabulated], heat: _Round, stretch: int = 1
+    ) -> Standings[Tabulated]:
+        entrants = {policy: policy for policy in policies}
+        return self._tournament.play(
+            self._network, entrants, self._settings_for(heat, stretch), heat.span
         )
 
-    def _run(
-        self, policies: Sequence[Tabulated], heat: _Round, settings: RunSettings
-    ) -> list[Counters]:
-        return run_policies(self._network, policies, settings, self._runner.stage(*heat.span))
-
-    def _settings_for(self, heat: _Round, stretch: int = 1) -> RunSettings:
-        """Each call takes replications of its own."""
+    def _settings_for(self, heat: _Round, stretch: int) -> RunSettings:
         least_slots = self._effort * heat.least_slots * min(1.0, 8 / self._events)
         slots = max(least_slots, self._effort * 20 * self._time_scale)
         # Runs that the network's pace makes long need fewer replications to be as precise.
         replications = min(
             heat.replications, math.ceil(2 * heat.replications * least_slots / slots)
         )
-        self._replications_used += replications
-        is_large = self._is_stand_in or self._stand_in is not None
+        is_large = self._is_miniature or self._miniature is not None
         return RunSettings(
             slots=int(stretch * slots),
             warmup=int(stretch * max(least_slots / 10, heat.warmup * self._time_scale)),
@@ -336,20 +331,7 @@ class Planner:
             seed=self._seed,
             # Many overloaded queues creep up for a hundred time scales, but come down in a few.
             starts_backlogged=self._price > 0 and stretch == 1 and is_large,
-            first_replication=_FIRST_REPLICATION - self._replications_used,
         )
-
-
-def _losses(run: Counters) -> Floats:
-    return statistics.samples(run, "weighted_cost")
-
-
-def _quickest(
-    runs: dict[Tabulated, Counters], best: Tabulated, others: Iterable[Tabulated]
-) -> Tabulated:
-    """`best`, unless one of the others loses as little and waits clearly less."""
-    policies = [best, *others]
-    return policies[statistics.quickest_of_equals([runs[policy] for policy in policies], 0)]
 
 
 def _halfway(candidate: _Candidate, candidates: list[_Candidate]) -> list[_Candidate]:

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 from .._base.errors import InputError
 from .._base.text import counted
+from .._fitted.base import Action, Fitted
+from .._fitted.solved import Exact
+from .._fitted.tables import Tabulated
 from .._model import states
 from .._model.network import Network, has_ages, objective_of
-from .._policy.base import Action, Fitted
-from .._policy.solved import Exact
-from .._policy.tables import Tabulated
 from .._store import container
 from .._store.files import PathLike
 
@@ -37,7 +37,7 @@ class Solution:
     states: int
     error_bound: float
     history: tuple[float, ...]
-    #: With its interval; or the mean age. None under a discount. Pickles fix the name.
+    #: The objective and its interval, or None under a discount. Old pickles fix the name.
     _loss_rate: tuple[float, float, float] | None
 
     @property
@@ -71,17 +71,17 @@ class Solution:
 
     @property
     def mean_age(self) -> float:
-        """In slots. With ages, it takes the place of `loss_rate`."""
+        """The policy's long-run mean age in slots, which takes the place of `loss_rate`."""
         return self._long_run("mean_age")[0]
 
     @property
     def mean_age_low(self) -> float:
-        """As `loss_rate_low`."""
+        """The lower end of the mean age's interval: proven for "exact", at 95% for "index"."""
         return self._long_run("mean_age_low")[1]
 
     @property
     def mean_age_high(self) -> float:
-        """As `loss_rate_high`."""
+        """The upper end of the mean age's interval: proven for "exact", at 95% for "index"."""
         return self._long_run("mean_age_high")[2]
 
     @property
@@ -141,7 +141,7 @@ class Solution:
     def _solved_state(self, **parts: Sequence[int] | None) -> list[list[int]]:
         joint = states.checked(self.network.nodes, **parts)
         if isinstance(self.policy, Exact):
-            for node, least in enumerate(self.policy.layout.dropped_from()):
+            for node, least in enumerate(self.policy.layout.dropped_from):
                 level = joint[node][0]
                 if least is not None and level < least:
                     raise InputError(

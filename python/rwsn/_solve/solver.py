@@ -3,13 +3,13 @@
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from .. import _core
 from .._base import checks, machine
 from .._base.errors import InputError, warn
 from .._base.progress import Runner
+from .._fitted.layout import Layout
+from .._fitted.solved import Exact
 from .._model import energy, states
 from .._model.network import Network, kinds, objective_range
-from .._policy.solved import Exact, solver_layout
 from .._sim.age_limit import probe_capped_ages
 from .._store import files
 from . import exact
@@ -54,6 +54,10 @@ def solve(
         accelerate: False gives the paper's plain value iteration.
         checkpoint: A file in which an exact solve keeps its progress, and from which it resumes.
         checkpoint_every_s: Seconds between checkpoints.
+
+    Example:
+        >>> rwsn.solve(rwsn.Network.paper(2, arrival=0.4)).method
+        'exact'
 
     Raises:
         TooLargeError: At once, if the problem does not fit in memory.
@@ -130,9 +134,9 @@ class SolveOptions:
         )
 
     def solve(self, network: Network, threads: int | None) -> Solution:
-        """As `solve`, but cautions stay in the policy."""
+        """What `solve` returns. Cautions stay in the policy, and are not warned of."""
         if self.method != "index":
-            layout = solver_layout(network, self.reduce)
+            layout = Layout.of(network, self.reduce)
             if self.method == "exact" or self.settings.discount < 1:
                 return self._solve_exactly(network, layout, self.settings, threads)
             cost = exact.sweep_cost(network, layout)
@@ -159,7 +163,7 @@ class SolveOptions:
         return Solution(plan.policy, 1.0, plan.prices_tried, stored, gap, (), plan.objective)
 
     def _solve_exactly(
-        self, network: Network, layout: _core.Layout, settings: exact.Settings, threads: int | None
+        self, network: Network, layout: Layout, settings: exact.Settings, threads: int | None
     ) -> Solution:
         is_long_run = settings.discount == 1
         way_out = (

@@ -10,7 +10,7 @@ import polars as pl
 from .._base import checks, machine
 from .._base.errors import warn
 from .._base.text import counted
-from .._compare.simulation import MOST_SLOTS
+from .._sim.runs import MOST_SLOTS
 from .._store import files
 from ..deployment._site import Deployment, as_deployment, model_of
 from ..deployment._site_model import SiteModel
@@ -38,7 +38,7 @@ class Verdict:
 
     @property
     def keeps_up(self) -> bool | None:
-        """None if there is no firm answer, as for a site that is too close to its limit to call."""
+        """Whether the site meets its target. None without a firm answer, as close to its limit."""
         return self._findings.keeps_up
 
     @property
@@ -99,6 +99,10 @@ def assess(
         slots: The length of each run; by the site's own pace unless set.
         seed: For the simulations.
         threads: All cores unless set. The result does not depend on it.
+
+    Example:
+        >>> rwsn.assess("examples/greenhouse/site.toml", policies="lqf", search=False).keeps_up
+        False
     """
     question = checked_question(target, policies, search, slots, seed, threads, confidence)
     model = model_of(as_deployment(site))
@@ -130,7 +134,7 @@ def checked_question(
 
 
 def expected_cost(site: SiteModel, question: Question) -> str | None:
-    """Roughly, on two cores. None where it is soon done."""
+    """A warning of about how long the verdict will take on two cores. None if it is soon done."""
     nodes = len(site.links)
     is_full = question.searches or bool(question.rivals)
     if nodes <= _MOST_QUIET_NODES:
@@ -141,7 +145,7 @@ def expected_cost(site: SiteModel, question: Question) -> str | None:
 
 
 def cost_of_target(site: SiteModel, question: Question) -> str | None:
-    """None unless the target is so low that showing it takes long."""
+    """A warning, if the target is so low that showing it takes long."""
     if question.target >= _LEAST_QUIET_TARGET or question.slots:
         return None
     steps = 0.0

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._base.text import counted, duration, three_digits
-from ..deployment import _geography
+from .._readers.positions import geography
 from ..deployment._site_model import SiteModel
 from .findings import Findings
 from .problems import microwatts
@@ -40,8 +40,8 @@ def inputs(site: SiteModel) -> TextTable:
     for name, section in sections.items():
         if "file" in section:
             section["file"] = PurePath(section["file"]).name
-        own = _shown({key: value for key, value in section.items() if key not in hidden})
-        rows.append((name, ". ".join(filter(None, [own, _derived(site, name)]))))
+        entry = _shown({key: value for key, value in section.items() if key not in hidden})
+        rows.append((name, ". ".join(filter(None, [entry, _derived(site, name)]))))
     return TextTable(("part", "values; a key ends with its unit"), rows, "<<")
 
 
@@ -76,7 +76,7 @@ def _positions(site: SiteModel, points_m: Any) -> dict[str, list[str]]:
         for axis, values in zip("xyz", points_m.T, strict=True)
     }
     if site.origin_deg:
-        degrees = _geography.unproject(points_m[:, 0], points_m[:, 1], site.origin_deg)
+        degrees = geography.unproject(points_m[:, 0], points_m[:, 1], site.origin_deg)
         for name, values in zip(("latitude", "longitude"), degrees, strict=True):
             columns[name] = [f"{value:.6f}" for value in values]
     return columns
@@ -96,7 +96,7 @@ def stations(site: SiteModel) -> TextTable:
         "tilt down": angles("tilt_deg", "-"),
         "beamwidth": angles("beamwidth_deg", "-"),
         "EIRP W": [f"{station.fed_w * station.gain:.3g}" for station in listed],
-        "antennas": [f"{own.antennas} × {own.antenna_gain_dbi:g} dBi" for own in listed],
+        "antennas": [f"{entry.antennas} × {entry.antenna_gain_dbi:g} dBi" for entry in listed],
         "powers": ["all nodes" if station.spill else "the served node" for station in listed],
     }
     return by_columns(columns, ("station", "powers"))
@@ -137,7 +137,7 @@ def signals(findings: Findings, most_rows: int) -> TextTable:
     usual = {"period_s": traffic.period_s, "queue_size": traffic.queue_size, "weight": 1}
     for key, value in usual.items():
         if (links[key] != value).any():
-            columns[key.replace("_", " ")] = [f"{own:g}" for own in links[key]]
+            columns[key.replace("_", " ")] = [f"{entry:g}" for entry in links[key]]
     if columns["dBm from all"] == columns["dBm from it"]:
         del columns["dBm from all"]
     return by_columns(columns, ("node", "station"))

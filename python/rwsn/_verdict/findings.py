@@ -26,12 +26,12 @@ USUAL_SCATTER_DB = 4
 class Findings:
     site: SiteModel
     target: float
-    #: Of the stations that serve a node.
+    #: The verdicts on the stations that serve a node.
     stations: tuple[StationVerdict, ...]
     confidence: float = 0.9
-    #: None without scatter.
+    #: The chance of meeting the target once installed; None without scatter.
     chance: Chance | None = None
-    #: For a "yes" that leaves the scatter unsaid: its chance at the usual one.
+    #: The chance at the usual scatter, for a "yes" whose scenario leaves the scatter unsaid.
     usual_chance: float | None = None
     night: Night | None = None
     #: Whether the planned schedule would keep up, where the site's own protocol does not.
@@ -119,7 +119,7 @@ class Findings:
             "id", "loss_rate", delay_s=pl.col("mean_delay") * site.scenario.slot_s
         )
         nothing = np.full(len(site.links), np.nan)
-        own = site.links.select(
+        budgets = site.links.select(
             "id",
             "station",
             "distance_m",
@@ -128,7 +128,7 @@ class Findings:
             need_w=_needs.needs_w(site),
             margin_db=_finite(_needs.margins_db(site)),
         )
-        return own.join(outcomes, on="id", maintain_order="left").with_columns(
+        return budgets.join(outcomes, on="id", maintain_order="left").with_columns(
             (pl.col("loss_rate") + (self.night.added_loss if self.night else 0.0)).clip(0, 1),
             powered_chance=_finite(self.chance.powered if self.chance else nothing),
             storage_needed_j=_finite(self.night.storage_needed_j if self.night else nothing),

@@ -18,7 +18,8 @@ from .problems import RUNS_EMPTY, Problem
 from .question import Question
 from .station import StationVerdict, answer, assess_station
 
-_ROUGH_ERROR = 0.01
+# The standard error of a chance that only a caution quotes.
+_CAUTION_ERROR = 0.01
 
 
 def find(site: SiteModel, question: Question) -> Findings:
@@ -26,7 +27,7 @@ def find(site: SiteModel, question: Question) -> Findings:
         found = _judged(site, question, runner)
         if site.scenario.channel.shadowing_db is None and found.keeps_up:
             draws, seed = Draws(site, USUAL_SCATTER_DB), [question.seed, 0]
-            usual = find_chance(draws, question.target, found.excess, seed, runner, _ROUGH_ERROR)
+            usual = find_chance(draws, question.target, found.excess, seed, runner, _CAUTION_ERROR)
             found = replace(found, usual_chance=usual.share)
         if _may_be_the_protocol(found):
             planned = _judged(with_keys(site, protocol="ehmdp"), _bare(question), runner)

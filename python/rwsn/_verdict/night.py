@@ -22,16 +22,16 @@ _LEAST_STEPS = 2000
 
 
 class Night(NamedTuple):
-    """By node."""
+    """What the light's course means for each node."""
 
-    #: It is negative where bright hours let a node work that the mean would not.
+    #: The loss beyond steady light's. It is negative if a node works only in bright hours.
     added_loss: Floats
     #: Infinite if no store would do.
     storage_needed_j: Floats
 
 
 def lit_nodes(site: SiteModel) -> LitNodes:
-    """Each with an equal share of its station's beam."""
+    """The nodes' powers and stores, each with an equal share of its station's beam."""
     served_w, unserved_w, ambient_w = (
         site.links.select("harvested_power_w", "unserved_power_w", "ambient_w").to_numpy().T
     )
@@ -45,16 +45,19 @@ def lit_nodes(site: SiteModel) -> LitNodes:
     )
 
 
-def _added_loss(course: Course, nodes: LitNodes) -> tuple[Floats, Floats]:
-    losses, needed_j = course.balances(nodes)
-    lacking_w = np.maximum(-(course.mean * nodes.ambient_w + nodes.steady_w), 0)
-    return losses - ratio(lacking_w, np.maximum(lacking_w, nodes.packets_w)), needed_j
+def _loss_in_steady_light(surplus_w: Floats, packets_w: Floats) -> Floats:
+    """The share of its packets that a node cannot pay for, with this much beyond its whole need."""
+    lacking_w = np.maximum(-surplus_w, 0)
+    return ratio(lacking_w, np.maximum(lacking_w, packets_w))
 
 
 def find_night(site: SiteModel) -> Night | None:
     if site.light is None:
         return None
-    added, needed_j = _added_loss(site.light.course, lit_nodes(site))
+    course, nodes = site.light.course, lit_nodes(site)
+    losses, needed_j = course.balances(nodes)
+    surplus_w = course.mean * nodes.ambient_w + nodes.steady_w
+    added = losses - _loss_in_steady_light(surplus_w, nodes.packets_w)
     counts = site.follows_light and site.scenario.traffic.probability > 0
     return Night(added * counts, needed_j)
 
@@ -75,17 +78,16 @@ class NightByHarvest:
         self._losses, _ = course.coarse(steps).balances(nodes._replace(steady_w=grid_w))
 
     def __call__(self, steady_w: Floats) -> Floats:
-        """By draw and node, from the RF harvest less the whole need."""
+        """The added loss by draw and node, from the RF harvest less the whole need."""
         place = np.clip(ratio(steady_w - self._least_w, self._span_w), 0, 1) * (_TABLE_POINTS - 1)
         below, node = np.minimum(place.astype(int), _TABLE_POINTS - 2), np.arange(place.shape[1])
         lower, upper = self._losses[below, node], self._losses[below + 1, node]
-        lacking_w = np.maximum(-(self._mean_w + steady_w), 0)
-        in_mean_light = ratio(lacking_w, np.maximum(lacking_w, self._packets_w))
+        in_mean_light = _loss_in_steady_light(self._mean_w + steady_w, self._packets_w)
         return np.asarray(lower + (place - below) * (upper - lower) - in_mean_light)
 
 
 def storage(site: SiteModel, usable_j: float) -> str:
-    """In farads too, where the scenario is. It is rounded up, so that it is enough."""
+    """A size of store as text: in farads too, where the scenario is. It is rounded up."""
     if usable_j == math.inf:
         return "more power, since no store would do"
     battery = site.scenario.battery

@@ -38,7 +38,7 @@ class Outcome:
 
     @property
     def loss_rate(self) -> float:
-        """From the worse start."""
+        """The loss rate from the worse start."""
         return self.intervals[self.worse is self.from_full][0]
 
     @property

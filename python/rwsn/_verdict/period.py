@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 
 from .._base.arrays import Integers
 from .._base.progress import Runner
+from .._fitted.tables import Tabulated
 from .._model.energy import Budget
-from .._policy.tables import Tabulated
 from ..deployment._site_model import MOST_SAMPLES_PER_SLOT, SiteModel, in_steady_light
 from .problems import find_problems
 from .question import Question
 from .schedule import Scheduling
-from .trial import MOST_EFFORT, Trial, make_trial, real_budget
+from .trial import LONGER, MOST_EFFORT, Trial, make_trial, real_budget
 
 # The search stops within this ratio.
 _STEP = 1.02
@@ -30,7 +30,7 @@ _GLANCE = 10
 class Period:
     """The shortest sampling period that meets the target. Other periods keep their ratio to it."""
 
-    #: None if no period does.
+    #: The period, or None if none does.
     seconds: float | None
     #: Whether it leaves out the nodes that no schedule can help, since they alone miss the target.
     is_without_problems: bool
@@ -47,7 +47,7 @@ def _least(meets: Callable[[float], bool], failing: float, passing: float, step:
 
 def _least_by_budget(site: SiteModel, rows: Integers, target: float) -> float | None:
     def meets(stretch: float) -> bool:
-        return real_budget(site, rows, stretch).least_loss() <= target
+        return real_budget(site, rows, stretch).least_loss <= target
 
     if not meets(_LONGEST_STRETCH):
         return None
@@ -85,14 +85,14 @@ def _least_stretch(
     planned: dict[float, Tabulated] = {}
 
     def meets(stretch: float) -> bool:
-        """With shortened periods a miss says little, so it tries closer trials while that helps."""
+        """Whether the site keeps up. A stand-in's miss says little, so closer ones are tried."""
         before = math.inf
         for effort in range(MOST_EFFORT + 1):
             trial = make_trial(site, rows, question.target, stretch, effort)
             if trial.is_too_short(question):
                 break
             budget = Budget(trial.network, site.scenario.takes_turns)
-            if trial.period_share < 1 and budget.least_loss() > question.target:
+            if trial.period_share < 1 and budget.least_loss > question.target:
                 continue
             most = most_loss(trial, stretch)
             if most <= question.target:
@@ -106,7 +106,7 @@ def _least_stretch(
         """The upper end of a schedule's interval."""
         stretch = real_stretch * trial.period_share
         budget = real_budget(site, rows, real_stretch)
-        settings = trial.settings(question, 4.0**-trial.effort)
+        settings = trial.settings(question, LONGER**-trial.effort)
         scheduling = Scheduling(trial, budget, question, runner, effort=0.3)
 
         def under(schedule: Tabulated) -> float:

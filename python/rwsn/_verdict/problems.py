@@ -31,7 +31,7 @@ def find_problems(site: SiteModel, rows: Integers, budget: Budget) -> list[Probl
     idle_w = scenario.battery.idle_power_w
     drains_w = _needs.drains_w(site)[rows]
     needs_w = _needs.needs_w(site)[rows]
-    shares = budget.shares()
+    shares = budget.shares
     problems = []
     for index, link in enumerate(site.links[rows].iter_rows(named=True)):
         if shares[index] <= 1 and scenario.radio.success >= 1e-6:

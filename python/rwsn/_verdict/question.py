@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from .._base import checks
 from .._base.errors import InputError
-from .._policy.base import Policy
+from .._fitted.base import Policy
 
 
 @dataclass(frozen=True)
@@ -14,7 +14,7 @@ class Question:
     #: By name: the protocols to show beside the planned schedule.
     rivals: Mapping[str, Policy]
     searches: bool
-    #: Of each run, if the user set it.
+    #: The length of each run, if the user set it.
     slots: int | None
     seed: int
     threads: int | None

@@ -88,8 +88,10 @@ def _on_a_wall(site: SiteModel) -> Iterator[str]:
 def _without_tilt(site: SiteModel) -> Iterator[str]:
     half_widths_deg = np.array(
         [
-            own.beamwidth_deg / 2 if own.beamwidth_deg and own.tilt_deg is None else np.inf
-            for own in site.scenario.station
+            station.beamwidth_deg / 2
+            if station.beamwidth_deg and station.tilt_deg is None
+            else np.inf
+            for station in site.scenario.station
         ]
     )
     east_m, north_m, up_m = (site.points_m - site.places[site.station_of]).T

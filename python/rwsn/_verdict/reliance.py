@@ -48,9 +48,9 @@ def _who_would_miss(site: SiteModel, target: float) -> str | None:
         rows = np.flatnonzero(site.station_of == station)
         budget = real_budget(site, rows)
         names += [problem.id for problem in find_problems(site, rows, budget)]
-        lost += budget.least_loss() * budget.traffic.sum()
+        lost += budget.least_loss * budget.traffic.sum()
         traffic += budget.traffic.sum()
-        worst = max(worst, budget.least_loss())
+        worst = max(worst, budget.least_loss)
     misses = lost > target * traffic if site.is_judged_together else worst > target
     return (f"node {some(names, 4)}" if names else "the site") if misses else None
 

@@ -6,12 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from .._base.progress import Runner
+from .._fitted import baselines
+from .._fitted.tables import Tabulated
 from .._model import pace, states
 from .._model.energy import Budget
 from .._model.network import Network
-from .._policy import baselines
-from .._policy.tables import Tabulated
 from .._sim import statistics
+from .._sim.tournament import Streams, Tournament
 from .._solve.planner import Planner
 from .question import Question
 from .trial import Trial
@@ -25,7 +26,7 @@ _MOST_NODES_FOR_STALE = 200
 
 def packets_first(network: Network, budget: Budget) -> Tabulated:
     """The fullest queue that can be sent from, or else the emptiest battery that can be charged."""
-    is_sound = np.isfinite(budget.shares()) | budget.rises
+    is_sound = np.isfinite(budget.shares) | budget.rises
     tables = []
     for node, sound, charged in zip(network, is_sound, budget.is_charged, strict=True):
         battery, queue, _ = states.grid(node).values()
@@ -52,6 +53,7 @@ class Scheduling:
         self._question = question
         self._runner = runner
         self._effort = effort
+        self._tournament = Tournament(Streams.VERDICT, runner, trial.run_from_worse_start)
         network = trial.network
         self._is_quick = (
             pace.time_scale(network) * pace.events_per_slot(network) <= _MOST_QUICK_STEPS
@@ -69,7 +71,7 @@ class Scheduling:
     def planned(self) -> Tabulated:
         """The simple table, or a better one if that loses more than the budgets must."""
         network = self._trial.network
-        enough = self._budget.least_loss() + _NEAR * self._question.target
+        enough = self._budget.least_loss + _NEAR * self._question.target
         best, loss = self._best([self.simple], 0.3) if len(network) > 1 else (self.simple, 0.0)
         if loss > enough and self._is_quick:
             best, loss = self._best([self.planner.choose(needs_table=True), best], 0.5)
@@ -97,16 +99,14 @@ class Scheduling:
     def _best(self, tables: list[Tabulated], length: float) -> tuple[Tabulated, float]:
         """The first, unless another is clearly better; and its loss rate, less its noise."""
         tables = [self._for_real_storage(table) for table in tables]
-        runs = self._trial.run_to_choose(
-            tables, self._question, length * self._effort, self._runner
-        )
-        losses = np.array([statistics.objective_samples(run) for run in runs])
-        best = int(losses.mean(axis=1).argmin())
-        gains = losses[0] - losses[best]
-        if gains.mean() <= statistics.standard_error(gains):
-            best = 0
-        best = statistics.quickest_of_equals(runs, best)
-        return tables[best], float(losses[best].mean() - statistics.standard_error(losses[best]))
+        settings = self._trial.settings(self._question, length * self._effort)
+        settings = replace(settings, replications=settings.replications // 2)
+        entrants = {table: table for table in tables}
+        standings = self._tournament.play(self._trial.network, entrants, settings)
+        best = standings.winner(tables[0], challenger=standings.ranked()[0])
+        best = standings.quickest_equal(best, tables)
+        losses = standings.losses(best)
+        return best, float(losses.mean() - statistics.standard_error(losses))
 
     def _for_real_storage(self, table: Tabulated) -> Tabulated:
         """A real store can stay above a cut one's top level, which the trial hardly ever sees. So

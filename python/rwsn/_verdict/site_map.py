@@ -41,7 +41,7 @@ _WEDGE_RADIUS = 38
 
 
 class _Frame:
-    """From metres to pixels, with room for all the points."""
+    """Turns metres into pixels, with room for all the points."""
 
     def __init__(self, points_m: Floats) -> None:
         extent_m = np.maximum(np.ptp(points_m, axis=0), 1.0)
@@ -59,7 +59,7 @@ class _Frame:
 
 
 def _chances(site: SiteModel, gains: list[Floats], shadowing_db: float) -> Floats:
-    """That a node at each point can be powered. Shared draws keep the contours smooth."""
+    """The chance that a node at each point can be powered. Shared draws keep contours smooth."""
     count = int(np.clip(_MOST_LINKS_DRAWN // (len(gains) * len(gains[0])), *_DRAWS))
     quantiles = np.tile(ndtri((np.arange(count) + 0.5) / count), (len(gains), 1))
     lucks = 10 ** (shadowing_db / 10 * np.random.default_rng(0).permuted(quantiles, axis=1))

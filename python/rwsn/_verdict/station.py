@@ -12,12 +12,12 @@ import polars as pl
 from .._base.arrays import Integers
 from .._base.progress import Runner
 from .._base.text import percent
+from .._fitted import baselines
+from .._fitted.base import Fitted, fit
+from .._fitted.tables import Tabulated
 from .._model import energy, pace
 from .._model.energy import Budget
 from .._model.network import Network, kinds
-from .._policy import baselines
-from .._policy.base import Fitted, fit
-from .._policy.tables import Tabulated
 from .._sim import results, statistics
 from .._sim.runs import RunSettings, run_policies
 from .._sim.settling import unsettled
@@ -29,9 +29,9 @@ from .period import Period, shortest_stretch
 from .problems import Problem, find_problems
 from .question import Question
 from .schedule import Scheduling
-from .trial import MOST_EFFORT, Trial, as_trial, make_trial, real_budget
+from .trial import LONGER, MOST_EFFORT, Trial, as_trial, make_trial, real_budget
 
-# Of the site's own protocol's first runs. The verdict does not rest on the other protocols'.
+# The other protocols' runs are this much shorter than the site's, since no verdict rests on them.
 _RIVALS_LENGTH = 0.3
 _STEPS_WITH_LEVELS = 400_000
 
@@ -76,7 +76,7 @@ class StationVerdict:
     keeps_up: bool | None
     #: The least long-run loss that the energy budgets allow.
     budget_loss: float
-    #: None under periodic traffic.
+    #: The bound and the run with levels; None under periodic traffic.
     with_levels: WithLevels | None
     problems: list[Problem]
     #: Shares of the station's slots: for packets alone, and with charging. Problems are left out.
@@ -116,19 +116,19 @@ def assess_station(
     evidence = _firm_evidence(site, rows, budget, free_loss, question, runner)
     protocol = site.scenario.protocol
     result, cautions = _compare(evidence, protocol, question, runner)
-    if protocol == "ehmdp" and budget.least_loss() <= question.target < evidence.least:
+    if protocol == "ehmdp" and budget.least_loss <= question.target < evidence.least:
         name, loss_rate, low = _best_rival(evidence, result, question, runner)
         if low <= question.target:
-            evidence = replace(evidence, least=max(low, budget.least_loss()))
+            evidence = replace(evidence, least=max(low, budget.least_loss))
             cautions.append(f"{name} loses {percent(loss_rate)} here, and may meet the target")
     keeps_up = answer(evidence.least, evidence.most, question.target)
 
     problems = find_problems(site, rows, budget)
     is_sound = ~np.isin(network.ids, [problem.id for problem in problems])
     slot_load = float(budget.sends[is_sound].sum())
-    beam_load = float(budget.shares()[is_sound].sum())
+    beam_load = float(budget.shares[is_sound].sum())
     if keeps_up is False:
-        is_slots = free_loss()[0] >= 0.5 * max(evidence.outcome.loss_rate, budget.least_loss())
+        is_slots = free_loss()[0] >= 0.5 * max(evidence.outcome.loss_rate, budget.least_loss)
     else:
         is_slots = _would_run_out_of_slots(site, rows, budget, slot_load, beam_load)
 
@@ -150,7 +150,7 @@ def assess_station(
         least=evidence.least,
         most=evidence.most,
         keeps_up=keeps_up,
-        budget_loss=budget.least_loss(),
+        budget_loss=budget.least_loss,
         with_levels=None
         if site.scenario.is_periodic
         else _with_levels(network, evidence, question, runner),
@@ -175,7 +175,7 @@ def _would_run_out_of_slots(
         return slot_load >= beam_load - slot_load
     # Harvest that needs no slot does not show in the loads.
     near_full_load = real_budget(site, rows, stretch=1.1 * slot_load)
-    return near_full_load.least_loss() <= budget.least_loss()
+    return near_full_load.least_loss <= budget.least_loss
 
 
 def _firm_evidence(
@@ -197,7 +197,7 @@ def _firm_evidence(
         )
         is_settled = outcome.drift is None
         shows_a_miss = is_settled and not trial.is_conservative
-        least = max(budget.least_loss(), outcome.low if shows_a_miss else 0.0)
+        least = max(budget.least_loss, outcome.low if shows_a_miss else 0.0)
         most = max(outcome.high, least) if is_settled else 1.0
         if not budget.traffic.any():
             most = 0.0
@@ -221,7 +221,7 @@ def _with_free_energy(
     site: SiteModel, network: Network, question: Question, runner: Runner
 ) -> tuple[float, float]:
     """The loss rate that no storage or power could prevent, and its interval's lower end."""
-    trial = as_trial(energy.with_free_energy(network), site.scenario.is_periodic)
+    trial = as_trial(Network(map(energy.with_free_energy, network)), site.scenario.is_periodic)
     settings = trial.settings(question, 0.5)
     schedules = [baselines.baseline("lqf", trial.network)]
     if len(kinds(trial.network)) > 1:
@@ -237,16 +237,16 @@ def _compare(
     """The tables of the planned schedule and its rivals, and cautions about their runs."""
     trial = evidence.trial
     network = trial.network
-    scheduling, own = evidence.scheduling, evidence.outcome
+    scheduling, judged = evidence.scheduling, evidence.outcome
     policies: dict[str, Fitted] = {"ehmdp": scheduling.planned} | {
         name: scheduling.polling if policy == Polling() else fit(policy, network, question.threads)
         for name, policy in question.rivals.items()
     }
     policies[protocol] = scheduling.of(protocol)
     others = [name for name in policies if name != protocol]
-    settings = trial.settings(question, _RIVALS_LENGTH / 4**trial.effort)
+    settings = trial.settings(question, _RIVALS_LENGTH / LONGER**trial.effort)
     runs = trial.run([policies[name] for name in others], settings, runner)
-    outcomes = {protocol: own, **dict(zip(others, runs, strict=True))}
+    outcomes = {protocol: judged, **dict(zip(others, runs, strict=True))}
     parts = [_as_result(name, policy, outcomes[name]) for name, policy in policies.items()]
     per_real_slot = pl.col("^throughput.*|collision_rate$") * trial.period_share
     tables = [
@@ -255,16 +255,18 @@ def _compare(
     ]
     cautions = []
     name = "the planned schedule" if protocol == "ehmdp" else protocol
-    if own.drift:
-        cautions.append(f"{name}'s run has not settled: {own.drift}; a larger --slots runs longer")
-    elif own.depends_on_start and own.high > max(question.target, evidence.least):
-        empty, full = (percent(loss_rate) for loss_rate, _, _ in own.intervals)
+    if judged.drift:
+        cautions.append(
+            f"{name}'s run has not settled: {judged.drift}; a larger --slots runs longer"
+        )
+    elif judged.depends_on_start and judged.high > max(question.target, evidence.least):
+        empty, full = (percent(loss_rate) for loss_rate, _, _ in judged.intervals)
         cautions.append(f"{name} loses {empty} if the stores start empty, and {full} if full")
     return results.Result(tables[0], tables[1], tables[2], parts[0].trace), cautions
 
 
 def _as_result(name: str, policy: Fitted, outcome: Outcome) -> results.Result:
-    """From its worse start. It has settled only if the other start agrees."""
+    """A policy's tables, from its worse start. It has settled only if the other start agrees."""
     result = results.make_result(outcome.network, {name: policy}, [outcome.worse], outcome.settings)
     is_settled = not outcome.drift and not outcome.depends_on_start
     return replace(result, summary=result.summary.with_columns(settled=is_settled))
@@ -273,7 +275,7 @@ def _as_result(name: str, policy: Fitted, outcome: Outcome) -> results.Result:
 def _best_rival(
     evidence: Evidence, shown: results.Result, question: Question, runner: Runner
 ) -> tuple[str, float, float]:
-    """Its name, loss rate and lower end. A table of levels can lose to taking turns."""
+    """The best protocol's name, loss rate and lower end. Taking turns can beat a table."""
     trial = evidence.trial
     rows = shown.summary.filter("settled").select("policy", "loss_rate", "loss_rate_low").rows()
     if not trial.is_conservative and "polling" not in shown.summary["policy"]:

@@ -34,8 +34,8 @@ def draw(findings: Findings) -> str | None:
         heights = zip(*(extreme.reduceat(shares, starts) for extreme in extremes), strict=True)
         return " ".join(
             f"{x},{_HEIGHT * (1 - share):.1f}"
-            for x, own in zip(columns[starts], heights, strict=True)
-            for share in own
+            for x, extremes in zip(columns[starts], heights, strict=True)
+            for share in extremes
         )
 
     days = ends_s[-1] / DAY_S

@@ -17,12 +17,11 @@ from numpy.typing import NDArray
 
 from .._base.arrays import Floats, Integers
 from .._base.progress import Runner
-from .._compare.simulation import MOST_SLOTS
+from .._fitted.base import Fitted
 from .._model import pace
 from .._model.energy import Budget
 from .._model.network import Network
-from .._policy.base import Fitted
-from .._sim.runs import Counters, RunSettings, run_policies
+from .._sim.runs import MOST_SLOTS, Counters, RunSettings, run_policies
 from .._sim.statistics import objective_samples
 from ..deployment import _link_budget, _needs
 from ..deployment._site_model import SiteModel, as_budgeted
@@ -36,14 +35,15 @@ _PACKETS_STORED = 10
 _MOST_UNCUT_STEPS = 12_000_000
 _LEAST_SLOTS_PER_PACKET = 60
 MOST_EFFORT = 2
-#: Each degree of effort takes away this many times less, and runs this many times longer.
+#: Each degree of effort takes away this many times less, and runs and warms up so much longer.
 _LESS_CUT = 6
-_LONGER = 4
+LONGER = 4
+_LONGER_WARMUP = 2
 _PACES_OF_WARMUP = 3.5
 _REPLICATIONS = 8
 _FEWER_REPLICATIONS = 4
-# Of one policy's replications from one start. They aim at the first and stop at the second, unless
-# a tiny target cannot be shown with less than the third.
+# The steps of one policy's replications from one start. They aim at the first and stop at the
+# second, unless a tiny target cannot be shown with less than the third.
 _USUAL_STEPS = 1_500_000
 _MOST_STEPS = 40_000_000
 _MOST_STEPS_FOR_A_TINY_TARGET = 1_000_000_000
@@ -51,14 +51,24 @@ _MOST_STEPS_FOR_A_TINY_TARGET = 1_000_000_000
 # even a run without loss has an interval that reaches the target.
 _LOSSES_AT_TARGET = 100
 _LEAST_LOSSES_AT_TARGET = 5
-# Far from those that give the verdict, so that choosing a schedule has no part in judging it.
-_REPLICATIONS_FOR_CHOOSING = 1 << 61
+# A large network may take this many steps for each node instead.
+_MOST_STEPS_A_NODE = 20_000
+_LEAST_WARMUP_SLOTS = 2000
+# A cut that would leave more than this share of the storage, or of the periods, is not made.
+_MOST_SHARE_WORTH_CUTTING = 0.5
+# Packets stay a slot further apart for each so many nodes.
+_NODES_PER_EXTRA_SLOT = 10
+# For a budget, a battery is cut to this many times what one round can move.
+_ROUNDS_STORED = 4
 
 
 @dataclass(frozen=True, eq=False)
 class Trial:
+    """The nodes that are simulated for one station, and how long their runs must be."""
+
     network: Network
     is_periodic: bool
+    #: The effort, from 0 to `MOST_EFFORT`: a higher one is closer to the real site, and slower.
     effort: int
     #: Each battery's size as a share of the real one, and the periods as a share of the real ones.
     storage_share: Floats
@@ -85,7 +95,7 @@ class Trial:
         return pace.time_scale(self.network, np.array([node.drain for node in self.network]))
 
     def slots_to_show(self, target: float) -> float:
-        """The fewest, over all replications, in which a loss can be shown to be under `target`."""
+        """The fewest slots, over all replications, that can show a loss to be under `target`."""
         return _LEAST_LOSSES_AT_TARGET / target / self.packets_per_slot
 
     def is_too_short(self, question: Question) -> bool:
@@ -96,11 +106,14 @@ class Trial:
         return steps > _MOST_STEPS_FOR_A_TINY_TARGET
 
     def settings(self, question: Question, length: float = 1.0) -> RunSettings:
-        """`length` scales the runs, but not their warm-up."""
-        longer: int = _LONGER**self.effort
+        """The runs that can answer the question. `length` scales them, but not their warm-up."""
+        longer: int = LONGER**self.effort
         length *= longer
-        affordable = max(_MOST_STEPS, 20_000 * len(self.network)) / self.steps_per_slot
-        warmup: float = max(_PACES_OF_WARMUP * self._time_scale, 2000) * 2**self.effort
+        affordable = max(_MOST_STEPS, _MOST_STEPS_A_NODE * len(self.network)) / self.steps_per_slot
+        warmup: float = (
+            max(_PACES_OF_WARMUP * self._time_scale, _LEAST_WARMUP_SLOTS)
+            * _LONGER_WARMUP**self.effort
+        )
         warmup = min(warmup, question.slots or longer * affordable / _FEWER_REPLICATIONS)
         wanted = _USUAL_STEPS / self.steps_per_slot
         least = _FEWER_REPLICATIONS * warmup
@@ -131,16 +144,10 @@ class Trial:
         pairs = zip(from_empty, from_full, strict=True)
         return [Outcome(self.network, settings, *pair) for pair in pairs]
 
-    def run_to_choose(
-        self, policies: Sequence[Fitted], question: Question, length: float, runner: Runner
+    def run_from_worse_start(
+        self, network: Network, policies: Sequence[Fitted], settings: RunSettings, runner: Runner
     ) -> list[Counters]:
-        """Each policy's run from its worse start, in replications that give no verdict."""
-        settings = self.settings(question, length)
-        settings = replace(
-            settings,
-            replications=settings.replications // 2,
-            first_replication=_REPLICATIONS_FOR_CHOOSING,
-        )
+        """Each policy's run from whichever start loses more. It is how a tournament runs them."""
         return [
             max(outcome.from_empty, outcome.from_full, key=lambda run: objective_samples(run).sum())
             for outcome in self.run(policies, settings, runner)
@@ -159,7 +166,7 @@ class Trial:
 def make_trial(
     site: SiteModel, rows: Integers, target: float, stretch: float = 1.0, effort: int = 0
 ) -> Trial:
-    """For these nodes, with all periods `stretch` times as long."""
+    """The trial for these nodes, with all periods `stretch` times as long."""
     share = _period_share(site, rows, target, stretch, effort)
     return cut_trial(site, rows, stretch, share, _LESS_CUT**effort, effort)
 
@@ -172,7 +179,7 @@ def cut_trial(
     room: float,
     effort: int = 0,
 ) -> Trial:
-    """With this share of the periods, and `room` times the least storage that a trial gets."""
+    """A trial with this share of the periods, and `room` times the least storage that one gets."""
     scenario = site.scenario
     stretch *= period_share
     periods_s = stretch * site.links["period_s"].to_numpy()[rows]
@@ -184,7 +191,9 @@ def cut_trial(
     lasts_s = _PERIODS_STORED * max(usual_s, len(rows) * scenario.slot_s)
     enough_j = room * (use_w * lasts_s + _PACKETS_STORED * packet_j)
     usable_j = scenario.battery.usable_j
-    capacity_j = np.where((enough_j > 0) & (enough_j < usable_j / 2), enough_j, usable_j)
+    capacity_j = np.where(
+        (enough_j > 0) & (enough_j < _MOST_SHARE_WORTH_CUTTING * usable_j), enough_j, usable_j
+    )
     network = _sampling_faster(site, period_share).network(rows, periods_s, capacity_j)
     return Trial(network, scenario.is_periodic, effort, capacity_j / usable_j, period_share)
 
@@ -195,14 +204,16 @@ def _period_share(
     scenario = site.scenario
     rates = scenario.traffic.probability / (stretch * site.links["period_s"].to_numpy()[rows])
     packets_per_slot = scenario.slot_s * rates.sum()
+    # From both starts, each replication's warm-up takes this many packets.
     to_settle = 2 * _REPLICATIONS * _PACES_OF_WARMUP * _PERIODS_STORED * len(rows)
     packets = max(_LOSSES_AT_TARGET / target, to_settle)
     steps_per_slot = 1 + len(rows) * scenario.channel.known
     slots_per_packet = max(
-        _MOST_UNCUT_STEPS / steps_per_slot / packets, _LEAST_SLOTS_PER_PACKET + len(rows) / 10
+        _MOST_UNCUT_STEPS / steps_per_slot / packets,
+        _LEAST_SLOTS_PER_PACKET + len(rows) / _NODES_PER_EXTRA_SLOT,
     )
     share = float(_LESS_CUT**effort * slots_per_packet * packets_per_slot)
-    return share if 0 < share < 0.5 else 1.0
+    return share if 0 < share < _MOST_SHARE_WORTH_CUTTING else 1.0
 
 
 def _sampling_faster(site: SiteModel, period_share: float) -> SiteModel:
@@ -222,12 +233,15 @@ def _sampling_faster(site: SiteModel, period_share: float) -> SiteModel:
 
 
 def as_trial(network: Network, is_periodic: bool) -> Trial:
-    """With nothing taken away."""
+    """A trial of the network itself, with nothing taken away."""
     return Trial(network, is_periodic, 0, np.ones(len(network)))
 
 
 def real_budget(site: SiteModel, rows: Integers, stretch: float = 1.0) -> Budget:
-    """A battery that no slot can fill might as well be smaller, and is then counted more finely."""
+    """The real nodes' budget, with all periods `stretch` times as long.
+
+    A battery that no slot can fill might as well be smaller, and is then counted more finely.
+    """
     scenario = site.scenario
     periods_s = stretch * site.links["period_s"].to_numpy()[rows]
     slot_levels = (site.energies.tx_cost + site.energies.charge)[rows].max(axis=1)
@@ -236,5 +250,7 @@ def real_budget(site: SiteModel, rows: Integers, stretch: float = 1.0) -> Budget
     )
     round_s = scenario.slot_s * (len(rows) if scenario.takes_turns else 1)
     slot_j = slot_levels * _link_budget.level_j(scenario) + steady_w * round_s
-    capacity_j = np.minimum(np.where(slot_j > 0, 4 * slot_j, np.inf), scenario.battery.usable_j)
+    capacity_j = np.minimum(
+        np.where(slot_j > 0, _ROUNDS_STORED * slot_j, np.inf), scenario.battery.usable_j
+    )
     return Budget(as_budgeted(site).network(rows, periods_s, capacity_j), scenario.takes_turns)

@@ -139,7 +139,7 @@ def cause(findings: Findings) -> str:
 
 
 def _period(findings: Findings) -> str | None:
-    """That of the station which needs the longest."""
+    """A sentence on the shortest period, for the station that needs the longest."""
     searched = [verdict for verdict in findings.stations if verdict.shortest]
     if not searched:
         return None

@@ -17,9 +17,9 @@ _STEADY_POINTS = 129
 
 
 class LitNodes(NamedTuple):
-    """In watts and joules. The parts broadcast against each other."""
+    """Nodes under light, in watts and joules. The parts broadcast against each other."""
 
-    #: From the reference light.
+    #: The harvest from the reference light.
     ambient_w: Any
     #: What it harvests otherwise, less its whole need.
     steady_w: Any
@@ -35,7 +35,7 @@ class Course:
 
     @staticmethod
     def of(levels: Floats, durations_s: Floats) -> "Course":
-        """With equal neighbours joined."""
+        """The course of these levels, with equal neighbours joined."""
         levels, durations_s = levels[durations_s > 0], durations_s[durations_s > 0]
         starts = np.flatnonzero(np.diff(levels, prepend=np.nan) != 0)
         return Course(levels[starts], np.add.reduceat(durations_s, starts))
@@ -49,7 +49,7 @@ class Course:
         return float(np.average(self.levels, weights=self.durations_s))
 
     def coarse(self, most_steps: int) -> "Course":
-        """With neighbours averaged, so that there are at most so many steps."""
+        """The course with neighbours averaged, so that it has at most so many steps."""
         starts = np.arange(0, len(self.levels), math.ceil(len(self.levels) / most_steps))
         durations_s = np.add.reduceat(self.durations_s, starts)
         return Course(
@@ -69,7 +69,7 @@ class Course:
         return losses.reshape(parts.shape[:-1]), needed_j.reshape(parts.shape[:-1])
 
     def stores_j(self, node: LitNodes) -> Floats:
-        """Of one node, at the end of each step."""
+        """One node's stored energy at the end of each step."""
         return _core.light_stores(self.levels, self.durations_s, tuple(map(float, node)))
 
     @cached_property

@@ -55,7 +55,7 @@ def tabulated(curve: Callable[[Floats], Floats]) -> Callable[[Floats], Floats]:
 
 
 def harvester_curve(harvester: Harvester, frequency_hz: float) -> tuple[Curve, list[str]]:
-    """With what was assumed in reading it."""
+    """The harvester's curve, and what was assumed in reading it."""
     least_w = 0.0 if harvester.sensitivity_dbm is None else float(watts(harvester.sensitivity_dbm))
     if harvester.file is not None:
         points, cautions = read_points(harvester, harvester.frequency_hz or frequency_hz)

@@ -69,7 +69,7 @@ def _is_any_header(cells: Sequence[str]) -> bool:
 
 
 def _curves(headings: Sequence[str]) -> dict[int, tuple[float, str]]:
-    """Of each column headed like "Efficiency at 915 MHz (%)": its frequency, and the rest."""
+    """The frequency, and the rest, of each heading like "Efficiency at 915 MHz (%)"."""
     curves = {}
     for index, heading in enumerate(headings):
         if found := _FREQUENCY.search(heading[:80]):
@@ -188,7 +188,7 @@ def _levels_dbm(curve: Table) -> Floats:
 
 
 def _efficiencies(curve: Table, table: Table) -> Floats:
-    """From 0 to 1. `table` holds the file's other curves too."""
+    """A curve's efficiencies, from 0 to 1. `table` holds the file's other curves too."""
 
     def read(most: float) -> Floats:
         meaning = "an efficiency: output cannot exceed input"

@@ -46,7 +46,7 @@ _MOST_DAYS = 3660
 
 
 def read_course(light: Light) -> tuple[Course, list[str]]:
-    """With what was assumed in reading it. `place` asks often, so the last file is remembered."""
+    """The course of light, and what was assumed in reading it. The last file is remembered."""
     path, stamp = Path(light.file or ""), None
     with contextlib.suppress(OSError, ValueError):
         status = path.stat()
@@ -77,7 +77,7 @@ def _is_data(cells: Cells) -> bool:
 
 
 def _find_table(sheet: Sheet, light: Light) -> tuple[Table, list[int]]:
-    """With the columns that give the time: one, or a date and a time of day."""
+    """The table, and its columns that give the time: one, or a date and a time of day."""
     sample = sheet.rows[:SAMPLE_ROWS]
     at = sheet.find_header(_is_header)
     start = next((index for index, (_, cells) in enumerate(sample) if _is_data(cells)), None)
@@ -89,18 +89,18 @@ def _find_table(sheet: Sheet, light: Light) -> tuple[Table, list[int]]:
     if at is None and start and len(sample[start - 1][1]) == len(sample[start][1]):
         at = start - 1
     body = sheet.rows[start if at is None else at + 1 :]
-    line, own = (body[0][0] - 1, ("",) * usual_width(body)) if at is None else sheet.rows[at]
-    body = [row for row in body if row[1] != own]
+    line, in_file = (body[0][0] - 1, ("",) * usual_width(body)) if at is None else sheet.rows[at]
+    body = [row for row in body if row[1] != in_file]
     if light.columns is not None:
-        own = tuple(checked_columns(light.columns, _ROLES))
-    time_columns, reading = _choose(sheet.place(line), own, body[:SAMPLE_ROWS], light)
+        in_file = tuple(checked_columns(light.columns, _ROLES))
+    time_columns, reading = _choose(sheet.place(line), in_file, body[:SAMPLE_ROWS], light)
     names = {reading: "reading"}
     if not any(map(_is_moment, column_of(body[:SAMPLE_ROWS], time_columns[0]))):
-        column = recognise(own[time_columns[0]], _ROLES)
+        column = recognise(in_file[time_columns[0]], _ROLES)
         names[time_columns[0]] = f"time ({column.unit})" if column else "time"
-    headings = tuple(names.get(index, "") for index in range(len(own)))
+    headings = tuple(names.get(index, "") for index in range(len(in_file)))
     table = Table.under(sheet, (line, headings), body, _ROLES, light.decimal)
-    table.headings = own
+    table.headings = in_file
     return table, time_columns
 
 

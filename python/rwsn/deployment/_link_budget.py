@@ -15,7 +15,7 @@ _SPILL_FADES = 1024
 
 
 class Energies(NamedTuple):
-    """By node and fading state. Energies are in battery levels."""
+    """Energies in battery levels, by node and fading state."""
 
     #: What service adds.
     harvested_power_w: Floats
@@ -28,19 +28,19 @@ class Energies(NamedTuple):
 class Inputs(NamedTuple):
     """The RF power that reaches each node, in watts."""
 
-    #: From its own station, when it is served and when it is not.
+    #: The input from a node's station, when it is served and when it is not.
     beam: Floats
     own_spill: Floats
     other_spill: Floats
 
 
 def spill_share(station: Station) -> float:
-    """Of its beam's power, what a node gets when it is not served."""
+    """The share of a station's beam that a node gets when it is not served."""
     return 1 / station.antennas if station.spill else 0.0
 
 
 def strongest(scenario: Scenario, by_station: Iterable[Floats]) -> tuple[Integers, Floats, Inputs]:
-    """From each station's gains: the strongest at each point, its gain, and the inputs there."""
+    """The strongest station at each point, its gain, and the inputs there."""
     stations = enumerate(zip(scenario.station, by_station, strict=True))
     _, (first, gain) = next(stations)
     station_of = np.zeros(len(gain), np.int64)
@@ -71,7 +71,9 @@ def fading_scales(channel: Channel, antennas: int) -> Floats:
 
 
 def fading_scales_by_station(scenario: Scenario) -> Floats:
-    return np.array([fading_scales(scenario.channel, own.antennas) for own in scenario.station])
+    return np.array(
+        [fading_scales(scenario.channel, station.antennas) for station in scenario.station]
+    )
 
 
 def from_spill_w(channel: Channel, harvester: Curve, spill_w: Floats) -> Floats:
@@ -87,7 +89,7 @@ def from_service_w(harvester: Curve, inputs: Inputs, scales: Floats) -> Floats:
     if np.array_equal(inputs.beam, inputs.own_spill):
         return np.zeros((len(inputs.beam), scales.shape[-1]))
     beam, own_spill, other_spill = (part[:, None] for part in inputs)
-    served, unserved = (harvester(own * scales + other_spill) for own in (beam, own_spill))
+    served, unserved = (harvester(power * scales + other_spill) for power in (beam, own_spill))
     return np.maximum(served - unserved, 0)
 
 
@@ -101,7 +103,7 @@ def in_levels(scenario: Scenario, power_w: Floats) -> Floats:
 
 
 def cost_of_a_packet(scenario: Scenario, energies: Energies) -> Floats:
-    """Its `tx_cost`, but out of reach for a node that can never pay for the sample in it."""
+    """A packet's `tx_cost`, out of reach for a node that can never pay for the sample in it."""
     is_blocked = scenario.is_sample_too_large
     return energies.tx_cost + is_blocked * scenario.traffic.sample_energy_j / level_j(scenario)
 

@@ -16,13 +16,13 @@ _LEVELS_DBM = np.arange(-90.0, 60.0, 0.1)
 
 
 def sends_per_s(site: SiteModel) -> Floats:
-    """Of each node, repeats included."""
+    """The packets that each node sends in a second, repeats included."""
     sends = site.scenario.traffic.probability / max(site.scenario.radio.success, 1e-30)
     return np.asarray(sends / site.links["period_s"].to_numpy())
 
 
 def packets_w(site: SiteModel) -> Floats:
-    """For sending all of each node's packets."""
+    """The power that it takes each node to send all its packets."""
     packet_j = site.links["tx_cost"].to_numpy() * _link_budget.level_j(site.scenario)
     return np.asarray(packet_j * sends_per_s(site))
 
@@ -73,21 +73,21 @@ def mean_curve(site: SiteModel, station: Station) -> Callable[[Floats], Floats]:
 
 
 def _least_inputs_w(site: SiteModel, station_of: Integers, wanted_w: Floats) -> Floats:
-    """For nodes of these stations. Stations that fade alike share the work."""
+    """`least_input_w` for nodes of these stations. Stations that fade alike share the work."""
     least_w = np.zeros(len(wanted_w))
     kinds = [(station.antennas, bool(station.spill)) for station in site.scenario.station]
     kind_of = np.array([kinds.index(kind) for kind in kinds])[station_of]
     for first in np.unique(kind_of):
-        own = kind_of == first
-        outputs_w, place = np.unique(wanted_w[own], return_inverse=True)
-        least_w[own] = least_input_w(mean_curve(site, site.scenario.station[first]), outputs_w)[
-            place
-        ]
+        is_alike = kind_of == first
+        outputs_w, place = np.unique(wanted_w[is_alike], return_inverse=True)
+        least_w[is_alike] = least_input_w(
+            mean_curve(site, site.scenario.station[first]), outputs_w
+        )[place]
     return least_w
 
 
 def least_input_w(curve: Callable[[Floats], Floats], output_w: Floats) -> Floats:
-    """That gives this output: 0 if none is wanted, and infinite if no input does."""
+    """The least input that gives this output: 0 if none is wanted, and infinite if none does."""
     reached_w = np.maximum.accumulate(curve(watts(_LEVELS_DBM)))
     first = np.searchsorted(reached_w, output_w)
     high = _LEVELS_DBM[np.minimum(first, len(_LEVELS_DBM) - 1)]

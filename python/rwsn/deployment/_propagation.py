@@ -21,7 +21,7 @@ _BACK_LOBE_DB = 30.0
 
 
 class FixedLinks(NamedTuple):
-    """Those that were measured. Their gains replace the model's."""
+    """The links that were measured. Their gains replace the model's."""
 
     station: Integers
     node: Integers
@@ -32,7 +32,7 @@ NONE_FIXED = FixedLinks(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0
 
 
 def distances_m(offsets_m: Floats) -> Floats:
-    """As the path loss counts them."""
+    """The distances as the path loss counts them."""
     return np.asarray(np.maximum(np.linalg.norm(offsets_m, axis=-1), LEAST_DISTANCE_M))
 
 
@@ -48,7 +48,7 @@ def gains(
     points_m: Floats,
     azimuths_deg: Sequence[float] | None = None,
 ) -> Floats:
-    """From this station at each of these places, to each point.
+    """The gains from this station at each of these places, to each point.
 
     With `azimuths_deg`, the rows of all places are repeated for each of those directions.
     """
@@ -88,7 +88,7 @@ def gains_by_station(
     points_m: Floats,
     fixed: FixedLinks = NONE_FIXED,
 ) -> Iterator[Floats]:
-    """From each of the scenario's stations in turn, to each point."""
+    """The gains from each of the scenario's stations in turn, to each point."""
     for index, station in enumerate(scenario.station):
         [row] = gains(scenario, walls, station, places_m[[index]], points_m)
         is_from_here = fixed.station == index

@@ -15,11 +15,11 @@ from .._base.text import counted, some
 from .._readers.columns import Role, names_in
 from .._readers.formats import read_sheet
 from .._readers.given import checked_columns, table_as_given
+from .._readers.positions import geography
+from .._readers.positions.read import RANGES, apply_unit_column, doubts_of_units
+from .._readers.positions.roles import GLOBE, PLANE, POSITION_ROLES, without_copies
 from .._readers.table import Table
-from . import _geography
 from ._harvester import dbm, watts
-from ._position_columns import GLOBE, PLANE, POSITION_ROLES, without_copies
-from ._positions import RANGES, apply_unit_column, doubts_of_units
 from ._propagation import FixedLinks
 from ._scenario import Scenario, Survey
 
@@ -39,7 +39,7 @@ _MOST_OFFSET_M = 2.0
 
 @dataclass(frozen=True, eq=False)
 class Readings:
-    """By row of the survey."""
+    """A survey's readings, row by row."""
 
     #: Where it stands in its file, like "line 7".
     labels: list[str]
@@ -54,7 +54,7 @@ class Readings:
         rows = pl.DataFrame({"station": self.station, "node": self.node, "dbm": self.received_dbm})
         links = rows.filter(pl.col("node") >= 0).group_by("station", "node", maintain_order=True)
         station, node, mean_dbm = (column.to_numpy() for column in links.mean())
-        fed_w = np.array([own.fed_w for own in scenario.station])
+        fed_w = np.array([station.fed_w for station in scenario.station])
         return FixedLinks(station, node, watts(mean_dbm) / fed_w[station])
 
 
@@ -65,7 +65,7 @@ def read_survey(
     nodes: pl.DataFrame,
     origin_deg: tuple[float, float] | None,
 ) -> tuple[Readings, list[str]]:
-    """With what was assumed or left out in reading it."""
+    """The survey's readings, and what was assumed or left out in reading them."""
     table = _find_table(survey)
     apply_unit_column(table)
     if "id" in table.columns:
@@ -144,7 +144,9 @@ def _stations(table: Table, survey: Survey, names: Sequence[str]) -> Integers:
 def _check_levels(
     table: Table, scenario: Scenario, names: Sequence[str], station: Integers, levels_dbm: Floats
 ) -> None:
-    radiated_dbm = dbm(np.array([own.fed_w * min(own.gain, 1) for own in scenario.station]))
+    radiated_dbm = dbm(
+        np.array([station.fed_w * min(station.gain, 1) for station in scenario.station])
+    )
     for row in np.flatnonzero(levels_dbm > radiated_dbm[station])[:1]:
         raise table.error(
             table.rows[row][0],
@@ -194,10 +196,10 @@ def _positions_m(table: Table, origin_deg: tuple[float, float] | None) -> Floats
 
     if origin_deg is None:
         return np.column_stack([column("x_m"), column("y_m"), column("z_m", 0.0)])
-    east, north, far_m = _geography.project(
+    east, north, far_m = geography.project(
         column("latitude_deg"), column("longitude_deg"), origin_deg
     )
-    for row in np.flatnonzero(far_m > _geography.MOST_SPREAD_M)[:1]:
+    for row in np.flatnonzero(far_m > geography.MOST_SPREAD_M)[:1]:
         problem = f"this is {far_m[row] / 1000:,.0f} km from the site"
         raise table.error(table.rows[row][0], "latitude_deg", problem)
     return np.column_stack([east, north, column("z_m", 0.0)])

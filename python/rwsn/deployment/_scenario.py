@@ -18,7 +18,7 @@ from .._store import files
 FORMAT_VERSION = 3
 MOST_EXPONENT = 10
 MOST_SHADOWING_DB = 30
-#: Those that may name a file.
+#: The sections that may name a file.
 FILE_SECTIONS = ("nodes", "harvester", "survey", "light")
 _MOST_BYTES = 10_000_000
 
@@ -109,7 +109,7 @@ class Station(_Section):
 
     @property
     def gain(self) -> float:
-        """Of the whole array, along its beam."""
+        """The gain of the whole array, along its beam."""
         return float(self.antennas * 10 ** (self.antenna_gain_dbi / 10))
 
     @property

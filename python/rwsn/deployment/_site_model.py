@@ -16,12 +16,12 @@ from .._base.arrays import Floats, Integers
 from .._base.errors import InputError
 from .._model.network import Network
 from .._model.node import ChannelState, Node, arrivals_of_trials
+from .._readers.positions.read import OWN_SETTINGS, read_with_cautions
 from . import _link_budget
 from ._course import Course, from_hours
 from ._harvester import Curve, dbm, harvester_curve
 from ._light_file import read_course
 from ._link_budget import Energies, Inputs
-from ._positions import OWN_SETTINGS, read_with_cautions
 from ._propagation import NONE_FIXED, FixedLinks, gains_by_station
 from ._readings import Readings, read_survey
 from ._scenario import Light, Nodes, Scenario, Survey
@@ -42,7 +42,7 @@ class Lighting(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class SiteModel:
     scenario: Scenario
-    #: Of the stations.
+    #: The stations' names.
     names: tuple[str, ...]
     places: Floats
     #: By node: its station's index, its energies in each fading state, and its row of the links.
@@ -50,7 +50,7 @@ class SiteModel:
     energies: Energies
     links: pl.DataFrame
     cautions: tuple[str, ...]
-    #: None in a pickle from before there was a use for them.
+    #: This field and the next are None in an old pickle.
     harvester: Curve | None = None
     inputs: Inputs | None = None
     has_measured_gains: bool = False
@@ -79,11 +79,11 @@ class SiteModel:
 
     @property
     def points_m(self) -> Floats:
-        """Of the nodes."""
+        """The nodes' positions."""
         return self.links.select("x_m", "y_m", "z_m").to_numpy()
 
     def modelled_gains(self) -> Iterator[Floats]:
-        """From each station to the nodes, with the survey's readings but without `gain_db`."""
+        """The gains from each station to the nodes, with the survey's readings but no `gain_db`."""
         return gains_by_station(
             self.scenario, self.walls, self.places, self.points_m, self.surveyed
         )
@@ -107,7 +107,7 @@ class SiteModel:
         return table.insert_column(0, pl.Series("station", self.names))
 
     def network(self, rows: Any, periods_s: Floats, capacity_j: Any = None) -> Network:
-        """These nodes with these periods and, if given, with batteries of another size."""
+        """A network of these nodes with these periods and, if given, batteries of another size."""
         scenario = self.scenario
         links = self.links[rows]
         if scenario.slot_s > MOST_SAMPLES_PER_SLOT * periods_s.min():
@@ -148,8 +148,8 @@ class SiteModel:
 
         drains = _link_budget.in_levels(scenario, _link_budget.drain_w(scenario, periods_s)) * scale
         ambients = links["ambient"].to_numpy() * scale
-        own = (periods_s.tolist(), links["queue_size"], links["weight"], drains, ambients)
-        return Network(map(node, by_state.tolist(), *own), links["id"])
+        by_node = (periods_s.tolist(), links["queue_size"], links["weight"], drains, ambients)
+        return Network(map(node, by_state.tolist(), *by_node), links["id"])
 
 
 def _channel(states: list[list[float]], is_known: bool) -> dict[str, Any]:
@@ -284,7 +284,7 @@ def _connect(
 
 
 def all_gains(site: SiteModel) -> Floats:
-    """By station and node, with all that was measured."""
+    """The gains by station and node, with all that was measured."""
     gains = np.array(list(site.modelled_gains()))
     gains[site.station_of, np.arange(len(site.links))] = 10 ** (
         site.links["gain_db"].to_numpy() / 10

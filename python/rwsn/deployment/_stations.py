@@ -9,7 +9,7 @@ import polars as pl
 from .._base import checks
 from .._base.arrays import Floats
 from .._base.errors import InputError
-from . import _geography
+from .._readers.positions import geography
 from ._scenario import Station
 
 # This far above or below every node, a station's height is probably from another level than theirs.
@@ -39,7 +39,7 @@ def place_stations(
         )
     if has_degrees:
         origin = (positions["latitude_deg"][0], positions["longitude_deg"][0])
-        east, north, _ = _geography.project(
+        east, north, _ = geography.project(
             positions["latitude_deg"].to_numpy(), positions["longitude_deg"].to_numpy(), origin
         )
         is_projected = np.array_equal(east, positions["x_m"].to_numpy())
@@ -64,10 +64,10 @@ def place_stations(
         elif station.position_m is not None:
             place = [*station.position_m, None][:3]
         else:
-            east, north, distance = _geography.project(
+            east, north, distance = geography.project(
                 station.latitude_deg, station.longitude_deg, origin
             )
-            if distance > _geography.MOST_SPREAD_M:
+            if distance > geography.MOST_SPREAD_M:
                 raise InputError(
                     f"station {name!r} is {distance / 1000:,.0f} km from the first node; are "
                     "latitude and longitude swapped?"

@@ -18,8 +18,8 @@ MOST_KEPT_CHARACTERS = 200_000
 def dumps(keys: dict[str, Any], source: str, remark: str) -> str:
     """`source` is the text that the scenario came from, if any. `remark` replaces our last one."""
     lines = textwrap.wrap(printable(remark), _WIDTH - len(_REMARK))
-    own = "".join(line for line in source.splitlines(True) if not line.startswith(_REMARK))
-    text = _edited(own, keys)
+    users = "".join(line for line in source.splitlines(True) if not line.startswith(_REMARK))
+    text = _edited(users, keys)
     # Some layouts of the source cannot take every change.
     if text is None:
         text = _edited("", keys)
@@ -48,10 +48,10 @@ def _update(table: MutableMapping[str, Any], keys: Mapping[str, Any]) -> None:
         elif isinstance(old, tomlkit.items.AoT) and new:
             while len(old) > len(new):
                 del old[-1]
-            for section, own in zip(old, new, strict=False):
-                _update(section, own)
-            for own in new[len(old) :]:
-                old.append(_item(own).add(tomlkit.nl()))
+            for section, wanted in zip(old, new, strict=False):
+                _update(section, wanted)
+            for wanted in new[len(old) :]:
+                old.append(_item(wanted).add(tomlkit.nl()))
         elif old != new:
             table[key] = _item(new)
 

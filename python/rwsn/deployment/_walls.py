@@ -9,7 +9,7 @@ import numpy as np
 from .. import _core
 from .._base.arrays import Floats
 from .._base.errors import InputError, TooLargeError
-from . import _geography
+from .._readers.positions import geography
 from ._scenario import Scenario
 
 _MOST_SEGMENTS = 100_000
@@ -41,14 +41,14 @@ class Walls:
             )
 
     def losses_db(self, places_m: Floats, points_m: Floats) -> Floats | float:
-        """By place and point, of the walls between the two."""
+        """The loss in the walls between each place and each point."""
         if not self.lines:
             return 0.0
         points = points_m[:, :2].ravel()
         return np.array([self._native.losses(place, points) for place in places_m[:, :2].tolist()])
 
     def distances_m(self, points_m: Floats) -> Floats:
-        """From each point to the nearest wall; infinite if there is none."""
+        """The distance from each point to the nearest wall; infinite if there is none."""
         return self._native.distances(points_m[:, :2].ravel())
 
 
@@ -60,8 +60,8 @@ def walls_of(scenario: Scenario, origin_deg: tuple[float, float] | None) -> Wall
             raise InputError(f"the site is given in {unit}, so wall[{number}] needs {key}")
         corners = np.array(wall.points_m or wall.points_deg, np.float64)
         if origin_deg is not None:
-            east, north, distance_m = _geography.project(corners[:, 0], corners[:, 1], origin_deg)
-            if distance_m.max() > _geography.MOST_SPREAD_M:
+            east, north, distance_m = geography.project(corners[:, 0], corners[:, 1], origin_deg)
+            if distance_m.max() > geography.MOST_SPREAD_M:
                 raise InputError(
                     f"wall[{number}].points_deg is {distance_m.max() / 1000:,.0f} km from the "
                     "first node; each point is [latitude, longitude]"

@@ -4,10 +4,10 @@ Wherever a policy is asked for, a name will do too: "ehmdp", "fq", "rs", "lqf", 
 "polling", "eqat", "dfq" or "rc".
 """
 
-from .._policy.base import Policy
+from .._fitted.base import Policy
 from ._central import EHMDP, Polling, Priority, Scheduler
 from ._contention import DFQ, EQAT, RC, Contention
-from ._tuned import Tuned
+from ._tuning.tuned import Tuned
 
 __all__ = [
     "DFQ",

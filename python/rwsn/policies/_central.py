@@ -8,10 +8,10 @@ from typing import Any, Literal
 
 from .._base import checks
 from .._base.progress import Runner
+from .._fitted.base import Fitted
+from .._fitted.function import FunctionPolicy
+from .._fitted.tables import Tabulated, tabulate
 from .._model.network import Network
-from .._policy.base import Fitted
-from .._policy.function import FunctionPolicy
-from .._policy.tables import Tabulated, tabulate
 from .._solve.planner import Planner
 from .._solve.solver import SolveOptions
 from ._configured import Configured, NodeFunction, check_callable, function_table

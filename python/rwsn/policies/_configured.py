@@ -11,12 +11,12 @@ import numpy as np
 from .._base import checks
 from .._base.arrays import Floats
 from .._base.errors import InputError
+from .._fitted.base import Policy
 from .._model import states
 from .._model.network import Network
 from .._model.node import Node
-from .._policy.base import Policy
-from .._solve.tuning.report import Tuning
 from .._store.files import PathLike
+from ._tuning.report import Tuning
 
 NodeFunction: TypeAlias = Callable[[Node, int, int], float]
 

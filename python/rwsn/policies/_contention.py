@@ -9,12 +9,12 @@ import numpy as np
 from .._base import checks
 from .._base.arrays import Floats, Integers
 from .._base.errors import InputError
+from .._fitted import baselines
+from .._fitted.base import Fitted
+from .._fitted.tables import Tabulated, check_one_beam, checked_protocol, tabulate
 from .._model import states
 from .._model.network import Network
 from .._model.node import Node
-from .._policy import baselines
-from .._policy.base import Fitted
-from .._policy.tables import Tabulated, check_one_beam, checked_protocol, tabulate
 from ._configured import Configured, NodeFunction, check_callable, function_table
 
 

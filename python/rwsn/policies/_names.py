@@ -6,9 +6,9 @@ from typing import Any, TypeAlias
 
 from .._base import checks
 from .._base.errors import InputError
+from .._fitted import baselines
+from .._fitted.base import Fitted, Policy
 from .._model.network import Network
-from .._policy import baselines
-from .._policy.base import Fitted, Policy
 from .._solve.solution import Solution
 from ._central import EHMDP, Polling, Scheduler
 from ._contention import DFQ, EQAT, RC

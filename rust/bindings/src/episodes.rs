@@ -41,7 +41,7 @@ impl Episodes {
             episode
                 .step(&self.setup, &served.iter().map(|&&node| node as usize).collect::<Vec<_>>())
         };
-        let beams = actions.chunks(self.setup.network.beams);
+        let beams = actions.chunks(self.setup.network.station.beams);
         let (cost, generated): (Vec<f64>, Vec<f64>) =
             py.detach(|| self.episodes.iter_mut().zip(beams).map(step).unzip());
         (cost.into_pyarray(py), generated.into_pyarray(py))

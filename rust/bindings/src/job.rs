@@ -33,7 +33,7 @@ pub struct Runner<'py> {
 }
 
 /// A pool for each job: rayon's global one would hang a forked child.
-pub fn new_pool(threads: usize) -> PyResult<rayon::ThreadPool> {
+fn new_pool(threads: usize) -> PyResult<rayon::ThreadPool> {
     let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).stack_size(16 << 20).build();
     pool.map_err(|cause| TooLargeError::new_err(format!("cannot start {threads} threads: {cause}")))
 }

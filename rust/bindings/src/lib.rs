@@ -16,7 +16,7 @@ mod _core {
     #[pymodule_export]
     use super::episodes::Episodes;
     #[pymodule_export]
-    use super::exact::{Iteration, Sweeper};
+    use super::exact::Iteration;
     #[pymodule_export]
     use super::job::cores;
     #[pymodule_export]

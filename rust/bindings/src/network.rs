@@ -3,9 +3,8 @@ use std::sync::Arc;
 use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
-use rwsn_core::model::{
-    self, Budget, ChannelState, Demand, Kernel, Mode, Node, Shape, Silence, Sparse,
-};
+use rwsn_core::kernel::{Kernel, Sparse, Station};
+use rwsn_core::model::{self, Budget, ChannelState, Demand, Mode, Node, Shape, Silence};
 
 /// Rows, columns and values.
 type Entries = (Vec<usize>, Vec<usize>, Vec<f64>);
@@ -62,7 +61,7 @@ fn node(fields: &Fields) -> PyResult<Node> {
     Ok(Node {
         shape: Shape {
             battery_levels: fields.take("battery_levels")?,
-            queue_size: max_age.unwrap_or(fields.take("queue_size")?),
+            most_backlog: max_age.unwrap_or(fields.take("queue_size")?),
             modes: modes.len() as u32,
             has_age: max_age.is_some(),
         },
@@ -81,7 +80,7 @@ struct NamedBudget {
     top: f64,
     rises: bool,
     use_per_slot: f64,
-    battery_matters: bool,
+    safe_level: Option<u32>,
     silence: Option<String>,
 }
 
@@ -99,17 +98,22 @@ impl Network {
     ) -> PyResult<Self> {
         let kinds = kinds.into_iter().map(|dict| Fields::read(dict, node));
         let kinds = kinds.collect::<PyResult<_>>()?;
-        Ok(Network(Arc::new(model::Network { kinds, kind_of, beams, may_idle })))
+        Ok(Network(Arc::new(model::Network {
+            kinds,
+            kind_of,
+            station: Station { beams, may_idle },
+        })))
     }
 
     fn kernel(&self, node: usize) -> (Entries, Entries, Vec<f64>) {
-        let Kernel { shape, serve, wait, cost, .. } = Kernel::new(self.0.node(node));
+        let (shape, Kernel { serve, wait, cost, .. }) =
+            (self.0.node(node).shape, self.0.node(node).kernel());
         let place = |number| shape.place(shape.state(number));
         let listed = |matrix: &Sparse| {
-            let of_row = |row| {
-                matrix.row(row).iter().map(move |entry| (place(row), place(entry.to), entry.weight))
-            };
-            (0..matrix.rows()).flat_map(of_row).collect()
+            matrix
+                .entries()
+                .map(|(row, entry)| (place(row), place(entry.to), entry.weight))
+                .collect()
         };
         (listed(&serve), listed(&wait), shape.reorder(&cost))
     }
@@ -124,7 +128,7 @@ impl Network {
                 top: budget.top,
                 rises: budget.rises,
                 use_per_slot: model::use_per_slot(node),
-                battery_matters: model::Rules::safe_level(node).is_none(),
+                safe_level: model::Rules::safe_level(node),
                 silence: Silence::of(node).map(|reason| format!("{reason:?}")),
             }
         };
@@ -148,6 +152,7 @@ impl Network {
     }
 
     fn pooled_loss(&self, py: Python) -> f64 {
-        py.detach(|| rwsn_core::plan::pooled_loss(&self.0))
+        let queues = self.0.nodes().filter_map(Node::queue).filter(|_| self.0.station.beams == 1);
+        py.detach(|| rwsn_core::plan::pooled_loss(queues))
     }
 }

@@ -1,11 +1,10 @@
-use std::sync::Arc;
-
 use numpy::{PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
 use pyo3::types::PyTuple;
 use rwsn_core::Error;
-use rwsn_core::model::{Choice, NodeState, Tables};
-use rwsn_core::sim::{self, Callback, Protocol};
+use rwsn_core::kernel::Choice;
+use rwsn_core::model::{NodeState, Tables};
+use rwsn_core::sim::{self, Protocol};
 
 use crate::job::to_python;
 use crate::network::Network;
@@ -67,7 +66,7 @@ impl Policy {
 
     #[staticmethod]
     fn callback(network: &Network, function: Py<PyAny>, parts: usize) -> Self {
-        let beams = network.0.beams;
+        let beams = network.0.station.beams;
         let call = move |states: &[NodeState], choice: &mut Choice| {
             let called = Python::attach(|py| {
                 let column = |part: usize| {
@@ -85,6 +84,6 @@ impl Policy {
             });
             called.map_err(|raised: PyErr| Error::Callback(Box::new(raised)))
         };
-        Policy(sim::Policy::Callback(Callback(Arc::new(call))))
+        Policy(sim::Policy::Callback(Box::new(call)))
     }
 }

@@ -14,7 +14,7 @@ pub struct Job {
 }
 
 impl Job {
-    /// For work on the caller's own thread, which cannot wait beside it. The work calls `watcher`
+    /// A job on the caller's own thread, which cannot wait beside it. The work calls `watcher`
     /// often, and ends with its error.
     pub fn watched(watcher: impl Fn(&Job) -> Result<()> + Send + Sync + 'static) -> Self {
         Job { watcher: Some(Box::new(watcher)), ..Job::default() }
@@ -33,7 +33,7 @@ impl Job {
         self.cancelled.load(Relaxed)
     }
 
-    pub(crate) fn check(&self) -> Result<()> {
+    pub fn check(&self) -> Result<()> {
         if self.is_cancelled() {
             return Err(Error::Interrupted);
         }
@@ -49,7 +49,7 @@ impl Job {
         self.done.fetch_add(steps, Relaxed);
     }
 
-    /// For work that has no count of steps. Progress never runs backwards.
+    /// Reports the share done of work that has no count of steps. Progress never runs backwards.
     pub(crate) fn reach(&self, share: f64) {
         self.total.store(1000, Relaxed);
         self.done.fetch_max((share * 1000.0) as u64, Relaxed);

@@ -3,9 +3,9 @@
 //! This crate knows battery levels and probabilities, never watts or files. It trusts the ranges
 //! of a [`model::Node`]'s fields, which the Python package checks.
 
-mod banded;
 mod error;
 mod job;
+pub mod kernel;
 pub mod mdp;
 pub mod model;
 pub mod plan;

@@ -21,17 +21,6 @@ impl Vectors {
     }
 }
 
-/// For work without vectors: newer processors also have better instructions for single bits.
-/// As with [`Vectors::run`], mark `work` `#[inline(always)]`.
-#[inline(always)]
-pub(crate) fn with_bit_instructions<T>(work: impl FnOnce() -> T) -> T {
-    #[cfg(target_arch = "x86_64")]
-    if let Some(newer) = pulp::x86::V3::try_new() {
-        return newer.vectorize(work);
-    }
-    work()
-}
-
 /// Ends a loop whose body is a vector already. The compiler would else vectorise it once more,
 /// across iterations, with slow gathers.
 #[inline(always)]

@@ -8,28 +8,29 @@ use std::time::{Duration, Instant};
 
 use rayon::prelude::*;
 
-use super::anderson::Anderson;
-use super::buffer::Buffer;
-use super::chain::solve_chain;
-use super::course::{Course, TRIAL};
-use super::greedy::{Greedy, UNSOLVED};
-use super::reach::reachable;
-use super::real::convert;
-use super::residual::{Range, Step};
+use super::direct::solve_chain;
+use super::space::Objective;
 use super::sweep::Sweep;
-use super::totals::Totals;
+use crate::mdp::accelerator::anderson::Anderson;
+use crate::mdp::accelerator::state::{AcceleratorState, REVIEW_EVERY};
+use crate::mdp::accelerator::totals::Totals;
+use crate::mdp::arrays::buffer::Buffer;
+use crate::mdp::arrays::real::convert;
+use crate::mdp::arrays::residual::{Range, Step};
+use crate::mdp::space::greedy::{Greedy, UNSOLVED};
+use crate::mdp::space::reach::reachable;
 use crate::{Job, Result};
 
 /// The step at discount 1. Any damping settles a periodic chain, and little costs little.
 const DAMPING: f64 = 0.9;
 /// Single precision is left at a bracket this many times its rounding of the values.
-const ROUGH_MARGIN: f64 = 32.0;
+const SINGLE_MARGIN: f64 = 32.0;
 /// Sweeps without progress after which unreachable states are suspected.
 const SUSPECT_AFTER: u64 = 300;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Settings {
-    /// On the values or, at discount 1, on the objective: the loss rate or the mean age.
+    /// The error allowed in the values or, at discount 1, in the objective: the loss rate or the mean age.
     pub tolerance: f64,
     pub max_iterations: u64,
     /// How many sweeps the accelerator remembers, at 2 bytes a state each. 0 is plain iteration.
@@ -53,7 +54,7 @@ pub struct Iteration {
     swept: Buffer<f64>,
     anderson: Option<Anderson>,
     totals: Option<Totals>,
-    course: Course,
+    accelerator: AcceleratorState,
     /// What centres the values in their bracket.
     offset: f64,
     /// The reachable states, once they are known. The list is empty if all are.
@@ -73,14 +74,14 @@ impl Iteration {
             .flatten();
         let mut values = Buffer::zeroed(states)?;
         totals.iter().for_each(|totals| totals.start(&mut values));
-        let mut course = Course::starting_at(0);
-        course.rough = u64::from(is_accelerated && sweep.can_be_rough());
+        let mut accelerator = AcceleratorState::starting_at(0);
+        accelerator.is_single = u64::from(is_accelerated && sweep.has_single_precision());
         Ok(Iteration {
             values,
             swept: Buffer::zeroed(states)?,
             anderson: anderson.transpose()?,
             totals,
-            course,
+            accelerator,
             offset: 0.0,
             mask: None,
             error_bounds: Vec::new(),
@@ -91,13 +92,14 @@ impl Iteration {
 
     /// Counts on from the sweeps of an earlier process.
     pub fn follow_on(&mut self, error_bounds: Vec<f64>) {
-        self.course = Course::starting_at(error_bounds.len() as u64);
+        self.accelerator = AcceleratorState::starting_at(error_bounds.len() as u64);
         self.error_bounds = error_bounds;
     }
 
     /// The values, then the rest of what decides the coming sweeps: a checkpoint's content.
     pub fn memory(&mut self, values_only: bool) -> Vec<&mut [u8]> {
-        let mut parts = vec![self.values.bytes_mut(), bytemuck::bytes_of_mut(&mut self.course)];
+        let mut parts =
+            vec![self.values.bytes_mut(), bytemuck::bytes_of_mut(&mut self.accelerator)];
         parts.extend(self.anderson.iter_mut().flat_map(Anderson::memory));
         parts.truncate(if values_only { 1 } else { parts.len() });
         parts
@@ -106,13 +108,14 @@ impl Iteration {
     /// Sweeps until there is an outcome, or at least once and until `limit` has passed.
     pub fn run(&mut self, limit: Duration, job: &Job) -> Result<Option<Outcome>> {
         let started = Instant::now();
-        if self.course.confined == 1 && self.mask.is_none() {
+        if self.accelerator.confined == 1 && self.mask.is_none() {
             self.confine(job)?;
         }
-        if self.is_rough() {
+        if self.is_single() {
             // Both arrays in single precision fit in the room of one.
             let mut room = std::mem::replace(&mut self.swept, Buffer::zeroed(0)?);
-            let ended = self.run_roughly(bytemuck::cast_slice_mut(&mut room), started, limit, job);
+            let ended =
+                self.run_in_single(bytemuck::cast_slice_mut(&mut room), started, limit, job);
             self.swept = room;
             ended?;
             if started.elapsed() >= limit {
@@ -122,34 +125,34 @@ impl Iteration {
         loop {
             let (step, mask) = (self.step(), self.mask.as_deref().filter(|mask| !mask.is_empty()));
             let range = self.sweep.apply(&self.values, &mut self.swept, step, mask, job)?;
-            let before = self.course;
+            let before = self.accelerator;
             self.note(range, job);
             if let Some(outcome) = self.conclude(range) {
                 // A checkpoint taken now repeats this sweep, and goes on as if it had not ended.
-                self.course = before;
+                self.accelerator = before;
                 return Ok(Some(outcome));
             }
             // The coarse model is given up at the first sign that acceleration does not pay.
             if let Some(totals) = &self.totals
-                && !self.course.has_paused()
-                && self.course.confined == 0
+                && !self.accelerator.has_paused()
+                && self.accelerator.confined == 0
             {
                 totals.correct(&self.values, &mut self.swept, step.size);
             }
-            let Iteration { course, anderson, values, swept, .. } = self;
-            if !course.accelerate(anderson.as_mut(), range, values, swept) {
+            let Iteration { accelerator, anderson, values, swept, .. } = self;
+            if !accelerator.accelerate(anderson.as_mut(), range, values, swept) {
                 std::mem::swap(values, swept);
             }
             if self.is_long_run()
-                && self.course.confined == 0
-                && self.course.stalled_for() >= SUSPECT_AFTER
+                && self.accelerator.confined == 0
+                && self.accelerator.stalled_for() >= SUSPECT_AFTER
                 && self.confine(job)?
             {
                 // What the accelerator made of the other states may have spoilt these.
                 self.values.fill(0.0);
                 self.anderson.iter_mut().for_each(Anderson::restart);
-                self.course = Course::starting_at(self.course.iterations);
-                self.course.confined = 1;
+                self.accelerator = AcceleratorState::starting_at(self.accelerator.iterations);
+                self.accelerator.confined = 1;
             }
             if started.elapsed() >= limit {
                 return Ok(None);
@@ -157,13 +160,14 @@ impl Iteration {
         }
     }
 
-    /// The last sweep that is allowed must prove something, so it is never rough.
-    fn is_rough(&self) -> bool {
-        self.course.rough == 1 && self.course.iterations + 1 < self.settings.max_iterations
+    /// The last sweep that is allowed must prove something, so it is in double precision.
+    fn is_single(&self) -> bool {
+        self.accelerator.is_single == 1
+            && self.accelerator.iterations + 1 < self.settings.max_iterations
     }
 
     /// Sweeps in single precision while that makes progress.
-    fn run_roughly(
+    fn run_in_single(
         &mut self,
         room: &mut [f32],
         started: Instant,
@@ -172,25 +176,25 @@ impl Iteration {
     ) -> Result<()> {
         let (mut values, mut swept) = room.split_at_mut(self.values.len());
         convert(&self.values, values);
-        while self.is_rough() {
-            let range = self.sweep.apply_roughly(values, swept, self.step(), job)?;
+        while self.is_single() {
+            let range = self.sweep.apply_in_single(values, swept, self.step(), job)?;
             if !range.width().is_finite() {
                 // Costs past its range: double precision starts anew.
                 values.fill(0.0);
                 self.anderson.iter_mut().for_each(Anderson::restart);
-                self.course = Course::starting_at(self.course.iterations);
+                self.accelerator = AcceleratorState::starting_at(self.accelerator.iterations);
                 break;
             }
             self.note(range, job);
-            if !self.course.accelerate(self.anderson.as_mut(), range, values, swept) {
+            if !self.accelerator.accelerate(self.anderson.as_mut(), range, values, swept) {
                 std::mem::swap(&mut values, &mut swept);
             }
             // Values are about at their greatest in the last state, and least in the first.
             let size = f64::from(values[0].abs().max(values[values.len() - 1].abs()));
-            let is_done = range.width() <= ROUGH_MARGIN * f64::from(f32::EPSILON) * size
+            let is_done = range.width() <= SINGLE_MARGIN * f64::from(f32::EPSILON) * size
                 || self.bracket(range, 0.0).half_width() <= self.settings.tolerance
-                || self.course.stalled_for() >= TRIAL / 2;
-            self.course.rough = u64::from(!is_done);
+                || self.accelerator.stalled_for() >= REVIEW_EVERY / 2;
+            self.accelerator.is_single = u64::from(!is_done);
             if started.elapsed() >= limit {
                 break;
             }
@@ -200,7 +204,7 @@ impl Iteration {
     }
 
     fn step(&self) -> Step {
-        Step { size: if self.is_long_run() { DAMPING } else { 1.0 }, shift: self.course.shift }
+        Step { size: if self.is_long_run() { DAMPING } else { 1.0 }, shift: self.accelerator.shift }
     }
 
     /// The objective of the policy that is being evaluated, found without sweeps, if that takes
@@ -208,7 +212,7 @@ impl Iteration {
     pub fn solve_directly(&self, most_entries: usize, job: &Job) -> Result<Option<f64>> {
         let Some(choices) = &self.sweep.choices else { return Ok(None) };
         let cost = solve_chain(&self.sweep.space, choices, most_entries, job)?;
-        Ok(cost.map(|cost| (cost * self.scale()).min(self.sweep.space.objective_range.1)))
+        Ok(cost.map(|cost| (cost * self.scale()).min(self.sweep.space.objective.most)))
     }
 
     pub fn into_policy(mut self) -> Greedy {
@@ -219,7 +223,7 @@ impl Iteration {
             .zip(reached)
             .filter(|entry| !entry.1)
             .for_each(|entry| *entry.0 = UNSOLVED);
-        Greedy::new(self.sweep.space, self.values)
+        Greedy { space: self.sweep.space, values: self.values }
     }
 
     fn is_long_run(&self) -> bool {
@@ -228,7 +232,7 @@ impl Iteration {
 
     /// Turns a change in one sweep into an error in the values, or in the objective.
     fn scale(&self) -> f64 {
-        let scale = self.sweep.space.cost_scale;
+        let scale = self.sweep.space.objective.scale;
         match self.is_long_run() {
             true if scale > 0.0 => 1.0 / scale,
             true => 0.0,
@@ -241,7 +245,7 @@ impl Iteration {
         let (low, high) =
             (range.low * self.scale() - rounding, range.high * self.scale() + rounding);
         if self.is_long_run() {
-            let (least, most) = self.sweep.space.objective_range;
+            let Objective { least, most, .. } = self.sweep.space.objective;
             Range { low: low.clamp(least, most), high: high.clamp(least, most) }
         } else {
             Range { low, high }
@@ -253,7 +257,7 @@ impl Iteration {
         self.error_bounds.push(error);
         let first = self.error_bounds[0];
         job.reach((first / error).ln() / (first / self.settings.tolerance).ln());
-        self.course.count(range);
+        self.accelerator.count(range);
     }
 
     fn conclude(&mut self, range: Range) -> Option<Outcome> {
@@ -261,11 +265,11 @@ impl Iteration {
         let (scale, space) = (self.scale(), &self.sweep.space);
         // A long queue's end is not felt at its start for many sweeps, and till then nothing narrows.
         let longest = space.axes.iter().map(|axis| axis.kernel.states()).max().unwrap_or(0);
-        let gives_up = self.course.iterations >= max_iterations
-            || self.course.stalled_for() > 5000 + 100 * longest as u64;
+        let gives_up = self.accelerator.iterations >= max_iterations
+            || self.accelerator.stalled_for() > 5000 + 100 * longest as u64;
         let bracket = self.bracket(range, 0.0).half_width();
         // A stall may be the rounding floor, which takes a pass over the values to find.
-        let is_suspect = self.course.stalled_for() % TRIAL == TRIAL - 1;
+        let is_suspect = self.accelerator.stalled_for() % REVIEW_EVERY == REVIEW_EVERY - 1;
         if bracket > tolerance && !gives_up && !is_suspect {
             return None;
         }
@@ -298,7 +302,7 @@ impl Iteration {
         self.swept = Buffer::zeroed(self.values.len())?;
         let mask = mask?;
         self.anderson.iter_mut().for_each(|anderson| anderson.confine(&mask));
-        self.course.confined = 1;
+        self.accelerator.confined = 1;
         let leaves_out = mask.contains(&false);
         self.mask = Some(if leaves_out { mask } else { Vec::new() });
         Ok(leaves_out)

@@ -12,40 +12,18 @@
 //! array holds both values and policy. E is a product of one small matrix for each node, and no
 //! joint matrix is ever built.
 
-mod actions;
-mod anderson;
-mod beams;
-mod buffer;
-mod chain;
-mod choices;
-mod counted;
-mod counting;
-mod course;
-mod diagonals;
-mod elimination;
-mod fit;
-mod greedy;
-mod grouping;
-mod history;
+mod accelerator;
+mod arrays;
+mod direct;
 mod iterate;
-mod lanes;
-mod outer;
-mod reach;
-mod real;
-mod residual;
-mod singles;
 mod space;
-mod stencil;
 mod sweep;
-mod totals;
 
-pub use buffer::Buffer;
-pub use choices::Choices;
-pub use greedy::Greedy;
-pub use grouping::{Distinctions, Grouping};
+pub use arrays::buffer::Buffer;
 pub use iterate::{Iteration, Outcome, Settings};
-pub use lanes::Vectors;
-pub use real::Real;
-pub use residual::{Range, Step};
-pub use space::Space;
+pub use space::choices::Choices;
+pub use space::greedy::Greedy;
+pub use space::{Group, Objective, Space};
 pub use sweep::Sweep;
+
+pub use crate::vectors::Vectors;

@@ -13,13 +13,13 @@ pub struct Balance {
     pub per_send: f64,
 }
 
-/// With a continuous battery.
+/// What one node's energy allows, with a continuous battery.
 #[derive(Clone, Copy, Debug)]
 pub struct Budget {
-    /// In levels.
+    /// The balance in battery levels.
     pub energy: Balance,
-    /// In slots for which the battery is not empty, if samples are lost in the others. What is left
-    /// of this balance bounds the share of samples that are taken.
+    /// The balance in slots with a battery that is not empty, if samples are lost in the others.
+    /// What is left of it bounds the share of samples that are taken.
     pub awake: Option<Balance>,
     /// In levels: the cheapest packet, and the most that a battery holds when a slot begins.
     pub least_cost: f64,
@@ -41,7 +41,8 @@ pub enum Silence {
 }
 
 impl Silence {
-    /// If that is plain from the rules. What rounding allows counts as possible.
+    /// The node's reason, if it has one that is plain from its rules. Whatever a lucky rounding
+    /// allows counts as possible.
     pub fn of(node: &Node) -> Option<Self> {
         let modes = Rules::of(node, Battery::Levels);
         let Rules { capacity, sense_when_empty, .. } = modes[0];

@@ -18,7 +18,7 @@ pub struct Demand {
 }
 
 impl Demand {
-    /// For the packets that its ambient energy pays for, and for the others.
+    /// A node's demand for the packets that its ambient energy pays for, and for the others.
     pub fn of(node: &Node, budget: &Budget) -> [Self; 2] {
         Self::over_rounds(node, budget, 1.0)
     }

@@ -1,7 +1,10 @@
+//! A network's nodes, with the fields that `docs/model.md` defines.
+
 use super::{NodeState, Shape};
+use crate::kernel::Station;
 
 /// Energies, in battery levels, while the channel is in one state.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, PartialOrd)]
 pub struct ChannelState {
     pub probability: f64,
     pub tx_cost: f64,
@@ -11,9 +14,9 @@ pub struct ChannelState {
 
 /// How a node behaves for a while. In the paper's symbols `arrival` is λ, and `success` is
 /// (1 − ε)^L.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, PartialOrd)]
 pub struct Mode {
-    /// Of all slots, in the long run.
+    /// Its share of all slots, in the long run.
     pub share: f64,
     /// The chances of each mode in the next slot.
     pub next: Vec<f64>,
@@ -26,10 +29,10 @@ pub struct Mode {
 }
 
 /// One sensor.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, PartialOrd)]
 pub struct Node {
     pub shape: Shape,
-    /// At least one.
+    /// A node without modes has one here.
     pub modes: Vec<Mode>,
     pub sense_when_empty: bool,
     pub weight: f64,
@@ -44,30 +47,12 @@ impl Mode {
 
 impl Node {
     pub fn start(&self) -> NodeState {
-        NodeState { battery: self.initial_battery, queue: u32::from(self.shape.has_age), mode: 0 }
+        NodeState { battery: self.initial_battery, backlog: u32::from(self.shape.has_age), mode: 0 }
     }
 
     /// Packets generated in a slot, on average.
     pub fn mean_arrivals(&self) -> f64 {
         self.modes.iter().map(|mode| mode.share * mode.mean_arrivals()).sum()
-    }
-
-    /// The same node with no battery to run down.
-    pub fn with_free_energy(&self) -> Node {
-        let free = ChannelState { probability: 1.0, tx_cost: 0.0, harvest: 0.0, charge: 0.0 };
-        let mode = |mode: &Mode| Mode {
-            channel: vec![free.clone()],
-            drain: 0.0,
-            ambient: 0.0,
-            ..mode.clone()
-        };
-        Node {
-            shape: Shape { battery_levels: 0, ..self.shape },
-            modes: self.modes.iter().map(mode).collect(),
-            sense_when_empty: true,
-            weight: self.weight,
-            initial_battery: 0,
-        }
     }
 }
 
@@ -76,9 +61,7 @@ impl Node {
 pub struct Network {
     pub kinds: Vec<Node>,
     pub kind_of: Vec<usize>,
-    /// How many different nodes are served in a slot; with `may_idle`, at most.
-    pub beams: usize,
-    pub may_idle: bool,
+    pub station: Station,
 }
 
 impl Network {
@@ -108,17 +91,6 @@ impl Network {
         self.kinds[0].shape.has_age
     }
 
-    /// Whether exactly one node is served in every slot.
-    #[inline]
-    pub fn serves_one(&self) -> bool {
-        self.beams == 1 && !self.may_idle
-    }
-
-    /// The least priority that is served.
-    pub fn least_priority(&self) -> f64 {
-        if self.may_idle { 0.0 } else { f64::NEG_INFINITY }
-    }
-
     /// What the cost a slot is divided by: the weighted packets for a loss rate, or the weights
     /// for a mean age.
     pub fn cost_scale(&self) -> f64 {
@@ -130,7 +102,7 @@ impl Network {
         if !self.has_ages() {
             return (0.0, 1.0);
         }
-        let oldest = self.nodes().map(|node| node.weight * f64::from(node.shape.queue_size));
+        let oldest = self.nodes().map(|node| node.weight * f64::from(node.shape.most_backlog));
         (1.0, (oldest.sum::<f64>() / self.cost_scale()).max(1.0))
     }
 }
@@ -148,7 +120,7 @@ pub(crate) fn example(tx_cost: f64, harvest: f64, drain: f64) -> Node {
         ambient: 0.0,
     };
     Node {
-        shape: Shape { battery_levels: 5, queue_size: 6, modes: 1, has_age: false },
+        shape: Shape { battery_levels: 5, most_backlog: 6, modes: 1, has_age: false },
         modes: vec![mode],
         sense_when_empty: true,
         weight: 1.0,
@@ -159,6 +131,6 @@ pub(crate) fn example(tx_cost: f64, harvest: f64, drain: f64) -> Node {
 #[cfg(test)]
 impl Network {
     pub(crate) fn of(kinds: Vec<Node>, kind_of: Vec<usize>) -> Self {
-        Network { kinds, kind_of, beams: 1, may_idle: false }
+        Network { kinds, kind_of, station: Station::ONE_BEAM }
     }
 }

@@ -109,8 +109,8 @@ pub struct Link {
 
 impl Link {
     #[inline]
-    pub fn can_send(&self, energy: i64, queue: u32) -> bool {
-        (queue > 0) & (energy >= self.needed)
+    pub fn can_send(&self, energy: i64, backlog: u32) -> bool {
+        (backlog > 0) & (energy >= self.needed)
     }
 
     #[inline]
@@ -125,14 +125,14 @@ pub struct Served {
     pub probability: f64,
     pub energy: i64,
     pub wasted: i64,
-    pub queue: u32,
+    pub backlog: u32,
     pub delivered: bool,
 }
 
 impl Served {
-    /// For a battery with levels.
+    /// The node's state afterwards, if its battery has levels.
     pub fn state(self, mode: u32) -> NodeState {
-        NodeState { battery: self.energy as u32, queue: self.queue, mode }
+        NodeState { battery: self.energy as u32, backlog: self.backlog, mode }
     }
 }
 
@@ -144,11 +144,11 @@ pub struct Admission {
     pub starved: u32,
 }
 
-/// Of one node in one mode.
+/// The rules of one node in one mode.
 #[derive(Clone, Debug)]
 pub struct Rules {
     pub capacity: i64,
-    pub queue_size: u32,
+    pub most_backlog: u32,
     pub success: f64,
     pub sense_when_empty: bool,
     pub has_age: bool,
@@ -158,7 +158,7 @@ pub struct Rules {
 }
 
 impl Rules {
-    /// For each of its modes.
+    /// A node's rules in each of its modes.
     pub fn of(node: &Node, battery: Battery) -> Vec<Self> {
         node.modes.iter().map(|mode| Rules::new(node, mode, battery)).collect()
     }
@@ -174,7 +174,7 @@ impl Rules {
         });
         Rules {
             capacity: i64::from(node.shape.battery_levels) * battery.units_per_level(),
-            queue_size: node.shape.queue_size,
+            most_backlog: node.shape.most_backlog,
             success: mode.success,
             sense_when_empty: node.sense_when_empty || node.shape.has_age,
             has_age: node.shape.has_age,
@@ -195,9 +195,9 @@ impl Rules {
     }
 
     /// Every outcome of serving the node, some of them with probability 0.
-    pub fn services(&self, energy: i64, queue: u32) -> impl Iterator<Item = Served> {
+    pub fn services(&self, energy: i64, backlog: u32) -> impl Iterator<Item = Served> {
         self.links.iter().flat_map(move |link| {
-            let sends = link.can_send(energy, queue);
+            let sends = link.can_send(energy, backlog);
             link.gain(sends).outcomes().flat_map(move |(change, chance)| {
                 let (energy, wasted) = self.recharge(energy, change);
                 let endings = if sends {
@@ -209,7 +209,7 @@ impl Rules {
                     probability: link.probability * chance * ending,
                     energy,
                     wasted,
-                    queue: Rules::queue_after(self.has_age, queue, delivered),
+                    backlog: Rules::backlog_after(self.has_age, backlog, delivered),
                     delivered,
                 })
             })
@@ -218,8 +218,8 @@ impl Rules {
 
     /// A delivery takes one packet from a queue, and sets an age to 0.
     #[inline]
-    pub fn queue_after(has_age: bool, queue: u32, delivered: bool) -> u32 {
-        queue - u32::from(delivered) * if has_age { queue } else { 1 }
+    pub fn backlog_after(has_age: bool, backlog: u32, delivered: bool) -> u32 {
+        backlog - u32::from(delivered) * if has_age { backlog } else { 1 }
     }
 
     #[inline]
@@ -228,22 +228,22 @@ impl Rules {
     }
 
     #[inline]
-    pub fn admit(&self, energy: i64, queue: u32, packets: u32) -> Admission {
+    pub fn admit(&self, energy: i64, backlog: u32, packets: u32) -> Admission {
         let sensed = packets * u32::from(self.senses(energy));
-        let joined = sensed.min(self.queue_size - queue);
+        let joined = sensed.min(self.most_backlog - backlog);
         Admission { joined, overflow: sensed - joined, starved: packets - sensed }
     }
 
     /// What a slot costs, before the node's weight: its lost packets, or its age at the slot's end.
-    pub fn cost(&self, queue: u32, went: Admission) -> u32 {
-        if self.has_age { queue + went.joined } else { went.overflow + went.starved }
+    pub fn cost(&self, backlog: u32, went: Admission) -> u32 {
+        if self.has_age { backlog + went.joined } else { went.overflow + went.starved }
     }
 
     /// What [`Self::admit`] and [`Self::cost`] give an age over many slots without a delivery: the
     /// age after them, their summed cost, and how many of them end at the greatest age.
     #[inline]
     pub fn grow_older(&self, age: u32, slots: u64) -> (u32, u64, u64) {
-        let (age, greatest) = (u64::from(age), u64::from(self.queue_size));
+        let (age, greatest) = (u64::from(age), u64::from(self.most_backlog));
         let rising = slots.min((greatest - age).saturating_sub(1));
         let at_greatest = slots - rising;
         let cost = rising * age + rising * (rising + 1) / 2 + at_greatest * greatest;

@@ -1,24 +1,27 @@
 //! A node's state, and the two orders in which its states are listed.
 
+use crate::kernel::Order;
+
 /// What a scheduler sees of a node.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct NodeState {
     pub battery: u32,
-    /// Or its age, if it has one. An age is 0 only just after a delivery.
-    pub queue: u32,
+    /// What a delivery lowers: the packets in its queue or, if it has one, its age. An age is 0
+    /// only just after a delivery.
+    pub backlog: u32,
     pub mode: u32,
 }
 
 impl NodeState {
     /// The names of [`Self::parts`].
-    pub const PARTS: [&str; 3] = ["battery", "queue", "mode"];
+    pub const PARTS: [&str; 3] = ["battery", "backlog", "mode"];
 
     pub fn parts(self) -> [u32; Self::PARTS.len()] {
-        [self.battery, self.queue, self.mode]
+        [self.battery, self.backlog, self.mode]
     }
 
-    pub fn from_parts([battery, queue, mode]: [u32; Self::PARTS.len()]) -> Self {
-        NodeState { battery, queue, mode }
+    pub fn from_parts([battery, backlog, mode]: [u32; Self::PARTS.len()]) -> Self {
+        NodeState { battery, backlog, mode }
     }
 
     /// The battery, as the rules count it when it has levels.
@@ -31,27 +34,27 @@ impl NodeState {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Shape {
     pub battery_levels: u32,
-    /// Or the greatest age.
-    pub queue_size: u32,
+    /// The queue's size, or the greatest age.
+    pub most_backlog: u32,
     pub modes: u32,
     pub has_age: bool,
 }
 
 impl Shape {
     #[inline]
-    fn queues(self) -> usize {
-        self.queue_size as usize + 1
+    fn backlogs(self) -> usize {
+        self.most_backlog as usize + 1
     }
 
     pub fn states(self) -> usize {
-        (self.battery_levels as usize + 1) * self.queues() * self.modes as usize
+        (self.battery_levels as usize + 1) * self.backlogs() * self.modes as usize
     }
 
     /// The nearest state that lies in the range.
     pub fn nearest(self, state: NodeState) -> NodeState {
         NodeState {
             battery: state.battery.min(self.battery_levels),
-            queue: state.queue.min(self.queue_size),
+            backlog: state.backlog.min(self.most_backlog),
             mode: state.mode.min(self.modes - 1),
         }
     }
@@ -59,7 +62,7 @@ impl Shape {
     /// A state's place in a policy's table: the battery changes slowest, and the mode fastest.
     #[inline]
     pub fn place(self, state: NodeState) -> usize {
-        (state.battery as usize * self.queues() + state.queue as usize) * self.modes as usize
+        (state.battery as usize * self.backlogs() + state.backlog as usize) * self.modes as usize
             + state.mode as usize
     }
 
@@ -78,8 +81,8 @@ impl Shape {
     /// The state that has this [`Self::number`].
     pub fn state(self, number: usize) -> NodeState {
         let (rest, mode) = (number / self.modes as usize, number % self.modes as usize);
-        let (battery, queue) = (rest / self.queues(), rest % self.queues());
-        self.flip(NodeState::from_parts([battery, queue, mode].map(|part| part as u32)))
+        let (battery, backlog) = (rest / self.backlogs(), rest % self.backlogs());
+        self.flip(NodeState::from_parts([battery, backlog, mode].map(|part| part as u32)))
     }
 
     /// Turns values in the order of [`Self::number`] into a table, or back.
@@ -87,18 +90,18 @@ impl Shape {
         self.in_table_order().map(|state| values[self.number(state)]).collect()
     }
 
-    /// Orders in which a slot's steps are short: each number's place, and how many states at the end
-    /// can be reached from anywhere. The battery changes slowest, or the queue, or the falling age.
-    pub fn orders(self) -> [(Vec<usize>, usize); 2] {
+    /// Orders of the numbers in which a slot's steps are short. What changes slowest is the battery,
+    /// or else the queue or the falling age.
+    pub fn orders(self) -> Vec<Order> {
         let block = (self.battery_levels as usize + 1) * self.modes as usize;
-        let by_queue = |number| {
-            let NodeState { battery, queue, mode } = self.flip(self.state(number));
-            let queue = if self.has_age { self.queue_size - queue } else { queue };
-            queue as usize * block + (battery * self.modes + mode) as usize
+        let by_backlog = |number| {
+            let NodeState { battery, backlog, mode } = self.flip(self.state(number));
+            let backlog = if self.has_age { self.most_backlog - backlog } else { backlog };
+            backlog as usize * block + (battery * self.modes + mode) as usize
         };
         let just_delivered = if self.has_age { 2 * block } else { 0 };
-        let numbers = 0..self.states();
-        [(numbers.clone().collect(), 0), (numbers.map(by_queue).collect(), just_delivered)]
+        let place = (0..self.states()).map(by_backlog).collect();
+        vec![Order::as_numbered(self.states()), Order { place, border: just_delivered }]
     }
 
     #[inline]

@@ -1,6 +1,7 @@
 use std::collections::BTreeSet;
 
 use super::{Network, Node, NodeState, Shape};
+use crate::kernel::{Choice, Chooser};
 use crate::{Error, Result};
 
 /// A number for each state of each node: a priority, or a probability of sending.
@@ -52,8 +53,15 @@ impl Tables {
         })
     }
 
-    #[inline]
-    pub fn get(&self, network: &Network, index: usize, state: NodeState) -> f64 {
-        self.values[self.starts[index] + network.node(index).shape.place(state)]
+    /// The policy that serves the nodes whose states have the highest entries.
+    pub fn highest(&self, network: &Network) -> impl Chooser<NodeState> {
+        |states: &[NodeState], choice: &mut Choice| {
+            let priority = |(node, &state): (usize, _)| {
+                (self.values[self.starts[node] + network.node(node).shape.place(state)], node)
+            };
+            let (priorities, station) = (states.iter().enumerate().map(priority), network.station);
+            choice.set_highest(priorities, station.beams, station.least_priority());
+            Ok(())
+        }
     }
 }

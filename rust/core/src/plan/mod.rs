@@ -5,6 +5,7 @@ mod priced;
 mod relaxation;
 mod stale;
 
-pub use pooled::pooled_loss;
+pub use pooled::{Queue, pooled_loss};
+pub use priced::{MOST_ENTRIES, fits_band};
 pub use relaxation::{Bound, Relaxation};
 pub use stale::stale_indices;

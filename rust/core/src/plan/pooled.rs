@@ -1,46 +1,58 @@
 //! A bound for light load, where the relaxation sees no loss at all.
 //!
 //! One queue as long as all the nodes' together, served in every slot with free energy at the best
-//! `success`, never holds back a packet that the network would deliver. That is proved for one
-//! beam, and for nodes with queues and without modes.
-
-use crate::model::{Network, Node};
+//! `success`, never holds back a packet that a station with one beam would deliver.
 
 /// With more packets a slot the pooled queue is never empty, to all digits that count.
 const FLOOD: f64 = 25.0;
 /// Beyond this many steps, only the excess of packets over slots is counted.
 const MOST_WORK: usize = 200_000_000;
 
-/// Weighted packets a slot that every schedule loses at least.
-pub fn pooled_loss(network: &Network) -> f64 {
-    if network.has_ages() || network.beams > 1 {
-        return 0.0;
+/// A node's queue, whose arrivals are independent from slot to slot.
+#[derive(Clone, Copy)]
+pub struct Queue<'a> {
+    /// The chances of 0, 1, 2... new packets in a slot.
+    pub arrivals: &'a [f64],
+    pub success: f64,
+    pub room: usize,
+    /// The cost of a lost packet.
+    pub weight: f64,
+}
+
+impl Queue<'_> {
+    fn mean_arrivals(self) -> f64 {
+        self.arrivals.iter().enumerate().map(|(count, chance)| count as f64 * chance).sum()
     }
-    // Leaving a node out can only lower the loss.
-    let counts = |node: &&Node| node.modes.len() == 1 && node.weight * node.mean_arrivals() > 0.0;
-    let nodes = network.nodes().filter(counts);
-    let Some(lightest) = nodes.clone().map(|node| node.weight).reduce(f64::min) else { return 0.0 };
-    let success = nodes.clone().map(|node| node.modes[0].success).fold(0.0, f64::max);
-    let offered: f64 = nodes.clone().map(Node::mean_arrivals).sum();
+}
+
+/// Weighted packets a slot that every schedule loses at least. Leaving a node out only lowers it.
+pub fn pooled_loss<'a>(queues: impl Iterator<Item = Queue<'a>> + Clone) -> f64 {
+    let queues = queues.filter(|queue| queue.weight * queue.mean_arrivals() > 0.0);
+    let Some(lightest) = queues.clone().map(|queue| queue.weight).reduce(f64::min) else {
+        return 0.0;
+    };
+    let success = queues.clone().map(|queue| queue.success).fold(0.0, f64::max);
+    let offered: f64 = queues.clone().map(Queue::mean_arrivals).sum();
     let mut loss = (offered * (1.0 - 1e-10) - success).max(0.0);
     let mut work = 0;
-    let add = |others: Vec<f64>, node: &Node| {
-        work += others.len() * node.modes[0].arrival.len();
-        (work <= MOST_WORK).then(|| add_arrivals(others, node))
+    let add = |others: Vec<f64>, queue: Queue| {
+        work += others.len() * queue.arrivals.len();
+        (work <= MOST_WORK).then(|| add_arrivals(&others, queue.arrivals))
     };
     if offered < FLOOD
-        && let Some(arrivals) = nodes.clone().try_fold(vec![1.0], add)
+        && let Some(arrivals) = queues.clone().try_fold(vec![1.0], add)
     {
-        let room = nodes.map(|node| node.shape.queue_size as usize).sum();
+        let room = queues.map(|queue| queue.room).sum();
         loss = loss.max(queue_loss(&arrivals, success, room) * (1.0 - 1e-9));
     }
     lightest * loss
 }
 
-fn add_arrivals(others: Vec<f64>, node: &Node) -> Vec<f64> {
-    let mut sum = vec![0.0; others.len() + node.modes[0].arrival.len() - 1];
-    for (count, probability) in node.modes[0].arrival.iter().enumerate() {
-        sum[count..].iter_mut().zip(&others).for_each(|(sum, other)| *sum += probability * other);
+/// The chances of each sum of two independent counts.
+fn add_arrivals(first: &[f64], second: &[f64]) -> Vec<f64> {
+    let mut sum = vec![0.0; first.len() + second.len() - 1];
+    for (count, probability) in second.iter().enumerate() {
+        sum[count..].iter_mut().zip(first).for_each(|(sum, other)| *sum += probability * other);
     }
     while sum.len() > 1 && sum.pop_if(|probability| *probability < 1e-30).is_some() {}
     sum

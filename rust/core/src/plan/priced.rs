@@ -1,171 +1,140 @@
-//! One node on its own, which may buy service in any slot at a fixed price.
+//! One arm alone, which may buy service in any slot at a fixed price. Policy iteration solves it.
 
-use crate::banded::{Band, Factors};
-use crate::model::{Kernel, Mode, Node, Sparse};
-use crate::{Error, Job, Result};
+use crate::kernel::{Arm, Band, Factors};
+use crate::{Job, Result};
 
+/// The most entries in one of an arm's matrices, or in its band.
+pub const MOST_ENTRIES: usize = 30_000_000;
 const MOST_WORK: f64 = 1e9;
-const MOST_STORED: usize = 30_000_000;
 const MOST_ROUNDS: usize = 500;
+/// The share of a value that is taken to be rounding, so that no choice changes for less.
+const NOISE: f64 = 1e-13;
 
-/// The long-run cost at one price.
+/// What an arm costs and buys in the long run, at one price.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Offer {
     /// No policy's cost plus payments per slot can be less.
     pub least_cost: f64,
-    /// Of the best policy found, per slot.
+    /// The same sum under the best policy found, and its services per slot.
     pub cost: f64,
     pub services: f64,
 }
 
-pub struct PricedNode {
-    serve: Sparse,
-    wait: Sparse,
-    serve_and_wait: Sparse,
-    slot_cost: Vec<f64>,
-    served_slot_cost: Vec<f64>,
+pub struct PricedArm {
+    pub arm: Arm,
     band: Band,
-    start: usize,
     reachable: Vec<bool>,
-    /// So small against the node's own pace that discounting by it is as good as the long run.
+    /// So small against the arm's pace that discounting by it is as good as the long run.
     long_run_rate: f64,
-    /// The last policy found: a good start for the next price.
-    serves: Vec<bool>,
+    /// Each state's action in the last policy found: a good start for the next price.
+    policy: Vec<usize>,
 }
 
-/// A policy's values, less a constant.
+/// A policy's values, less a constant, and its cost and services per slot.
 struct Solved {
     values: Vec<f64>,
     cost: f64,
     services: f64,
 }
 
-impl PricedNode {
-    pub fn new(node: &Node) -> Result<Self> {
-        let kernel = Kernel::new(node);
-        let start = node.shape.number(node.start());
-        let reachable = kernel.reachable(start);
-        let Kernel { serve, wait, cost: slot_cost, .. } = kernel;
-        let too_large = || {
-            Error::TooLarge(format!(
-                "a node with battery_levels={} and {}={} has too many states to plan for; lower one of them",
-                node.shape.battery_levels,
-                if node.shape.has_age { "max_age" } else { "queue_size" },
-                node.shape.queue_size
-            ))
-        };
-        if serve.steps_then(&wait) > MOST_STORED {
-            return Err(too_large());
+fn band_of(arm: &Arm) -> Band {
+    let matrices: Vec<_> = arm.actions.iter().map(|action| &action.moves).collect();
+    Band::narrowest(&matrices, &arm.orders)
+}
+
+/// Whether a policy of this arm can be evaluated directly, in reasonable time and memory.
+pub fn fits_band(arm: &Arm) -> bool {
+    let band = band_of(arm);
+    band.work() <= MOST_WORK && band.stored() <= MOST_ENTRIES
+}
+
+fn payment(action: usize, price: f64) -> f64 {
+    if action == 0 { 0.0 } else { price }
+}
+
+impl PricedArm {
+    pub fn new(arm: Arm) -> Self {
+        PricedArm {
+            band: band_of(&arm),
+            reachable: arm.reachable(),
+            long_run_rate: 1e-9 * arm.scales.slowest_rate.max(1e-100) / arm.states() as f64,
+            policy: vec![0; arm.states()],
+            arm,
         }
-        let serve_and_wait = serve.then(&wait);
-        let band = Band::narrowest([&wait, &serve_and_wait], node.shape);
-        if band.work() > MOST_WORK || band.stored() > MOST_STORED {
-            return Err(too_large());
-        }
-        let of_mode = |mode: &Mode| {
-            let own = [mode.mean_arrivals(), (mode.drain - mode.ambient).abs()];
-            own.into_iter().chain(mode.next.clone())
-        };
-        let rates = node.modes.iter().flat_map(of_mode).filter(|&rate| rate > 0.0);
-        let long_run_rate =
-            1e-9 * rates.fold(1.0, f64::min).max(1e-100) / node.shape.states() as f64;
-        let (served_slot_cost, serves) = (serve.apply(&slot_cost), vec![false; slot_cost.len()]);
-        Ok(PricedNode {
-            serve,
-            wait,
-            serve_and_wait,
-            slot_cost,
-            served_slot_cost,
-            band,
-            start,
-            reachable,
-            long_run_rate,
-            serves,
-        })
     }
 
     /// For any values v, no policy's cost per slot is below the least of Tv − v over the states
     /// that it can reach. So the bound holds however well the policy was solved.
     pub fn offer(&mut self, price: f64, job: &Job) -> Result<Offer> {
         let Solved { values, cost, services } = self.solve(price, self.long_run_rate, job)?;
-        let change = |state: usize, step: &Sparse, cost: f64| {
-            let (mut sum, mut size) = (cost, cost);
-            for entry in step.row(state) {
-                let part = entry.weight * (values[entry.to] - values[state]);
-                (sum, size) = (sum + part, size + part.abs());
+        let mut least_cost = f64::INFINITY;
+        for (nth, action) in self.arm.actions.iter().enumerate() {
+            for state in (0..values.len()).filter(|&state| self.reachable[state]) {
+                let (row, paid) =
+                    (action.moves.row(state), payment(nth, price) + action.cost[state]);
+                let parts =
+                    row.iter().map(|entry| entry.weight * (values[entry.to] - values[state]));
+                let (change, size) =
+                    parts.fold((paid, paid), |(sum, size), part| (sum + part, size + part.abs()));
+                least_cost =
+                    least_cost.min(change - 4.0 * (row.len() + 4) as f64 * f64::EPSILON * size);
             }
-            sum - 4.0 * (step.row(state).len() + 4) as f64 * f64::EPSILON * size
-        };
-        let least = |state: usize| {
-            change(state, &self.wait, self.slot_cost[state]).min(change(
-                state,
-                &self.serve_and_wait,
-                price + self.served_slot_cost[state],
-            ))
-        };
-        let least_cost = (0..values.len())
-            .filter(|&state| self.reachable[state])
-            .map(least)
-            .fold(f64::INFINITY, f64::min);
+        }
         Ok(Offer { least_cost: least_cost.max(0.0), cost, services })
     }
 
     /// What each state gains from being served now, if later service has this price.
     pub fn index(&mut self, price: f64, discount_rate: f64, job: &Job) -> Result<Vec<f64>> {
         let discount_rate = discount_rate.max(self.long_run_rate);
-        let solved = self.solve(price, discount_rate, job)?;
-        Ok(self.gains(&solved.values, discount_rate).map(|(gain, _)| gain).collect())
+        let values = self.solve(price, discount_rate, job)?.values;
+        let gain = |state| {
+            let to_come = |action| self.to_come(state, action, &values, discount_rate);
+            let gain =
+                to_come(0) - (1..self.arm.actions.len()).map(to_come).fold(f64::INFINITY, f64::min);
+            // Where service changes nothing, rounding must not decide whether the station idles.
+            if gain.abs() <= f64::EPSILON * to_come(0).abs() { 0.0 } else { gain }
+        };
+        Ok((0..values.len()).map(gain).collect())
     }
 
-    /// Each state's gain from service, and the rounding noise in it.
-    fn gains(
-        &self,
-        values: &[f64],
-        discount_rate: f64,
-    ) -> impl Iterator<Item = (f64, f64)> + use<'_> {
-        let after =
-            |state| self.slot_cost[state] + (1.0 - discount_rate) * self.wait.dot(state, values);
-        let after: Vec<f64> = (0..values.len()).map(after).collect();
-        (0..after.len()).map(move |state| {
-            let gain = self
-                .serve
-                .row(state)
-                .iter()
-                .map(|entry| entry.weight * (after[state] - after[entry.to]))
-                .sum();
-            (gain, 1e-13 * after[state].abs())
-        })
+    /// The cost to come after an action that is not paid for, less a constant of the state.
+    fn to_come(&self, state: usize, action: usize, values: &[f64], discount_rate: f64) -> f64 {
+        let action = &self.arm.actions[action];
+        let row = action.moves.row(state).iter();
+        let change: f64 = row.map(|entry| entry.weight * (values[entry.to] - values[state])).sum();
+        action.cost[state] + (1.0 - discount_rate) * change
     }
 
-    /// Policy iteration at discount 1 − `discount_rate`.
+    /// The best policy at discount 1 − `discount_rate`.
     fn solve(&mut self, price: f64, discount_rate: f64, job: &Job) -> Result<Solved> {
         for round in 1.. {
             job.check()?;
-            let row = |state| {
-                if self.serves[state] { &self.serve_and_wait } else { &self.wait }.row(state)
-            };
+            let (Arm { actions, start, .. }, policy) = (&self.arm, &self.policy);
+            let row = |state: usize| actions[policy[state]].moves.row(state);
             let factors = Factors::new(&self.band, |_| discount_rate, row);
-            let paid = |state: usize| {
-                if self.serves[state] {
-                    price + self.served_slot_cost[state]
-                } else {
-                    self.slot_cost[state]
-                }
-            };
-            // Values are about cost / discount_rate. Without that constant, their differences keep all digits.
-            let cost = discount_rate * factors.solve(paid)[self.start];
+            let paid =
+                |state: usize| payment(policy[state], price) + actions[policy[state]].cost[state];
+            // Values are about cost / discount_rate. Without that constant, their differences keep
+            // all digits.
+            let cost = discount_rate * factors.solve(paid)[*start];
             let values = factors.solve(|state| paid(state) - cost);
-            let choose = |((gain, noise), &serves): ((f64, f64), &bool)| {
-                if (gain - price).abs() <= noise + 1e-12 * price { serves } else { gain > price }
+            let improve = |state: usize| {
+                let total = |action| {
+                    payment(action, price) + self.to_come(state, action, &values, discount_rate)
+                };
+                let (least, best) = (0..actions.len())
+                    .map(|action| (total(action), action))
+                    .fold((f64::INFINITY, 0), |a, b| if b.0 < a.0 { b } else { a });
+                let noise = NOISE * (values[state].abs() + least.abs() + 10.0 * price);
+                if least + noise < total(policy[state]) { best } else { policy[state] }
             };
-            let better: Vec<bool> =
-                self.gains(&values, discount_rate).zip(&self.serves).map(choose).collect();
-            if better == self.serves || round == MOST_ROUNDS {
-                let services = discount_rate
-                    * factors.solve(|state| f64::from(self.serves[state]))[self.start];
+            let better: Vec<usize> = (0..values.len()).map(improve).collect();
+            if better == self.policy || round == MOST_ROUNDS {
+                let services =
+                    discount_rate * factors.solve(|state| f64::from(policy[state] > 0))[*start];
                 return Ok(Solved { values, cost, services });
             }
-            self.serves = better;
+            self.policy = better;
         }
         unreachable!("the last round returns")
     }

@@ -6,11 +6,11 @@
 
 use rayon::prelude::*;
 
-use super::priced::{Offer, PricedNode};
-use crate::model::{Network, Node};
+use super::priced::{Offer, PricedArm};
+use crate::kernel::Arm;
 use crate::{Job, Result};
 
-/// On the loss rate, or the mean age.
+/// How near the search must come to the best bound, in units of the objective.
 const TOLERANCE: f64 = 1e-7;
 const MOST_PRICES: u64 = 60;
 
@@ -25,8 +25,9 @@ pub struct Bound {
 }
 
 pub struct Relaxation {
-    network: Network,
-    kinds: Vec<PricedNode>,
+    kinds: Vec<PricedArm>,
+    counts: Vec<usize>,
+    beams: usize,
 }
 
 /// A tangent to the bound, which is concave in the price.
@@ -38,21 +39,19 @@ struct Tangent {
 }
 
 impl Relaxation {
-    pub fn new(network: &Network, job: &Job) -> Result<Self> {
-        let kinds =
-            network.kinds.par_iter().map(|node| job.check().and_then(|()| PricedNode::new(node)));
-        Ok(Relaxation { network: network.clone(), kinds: kinds.collect::<Result<_>>()? })
+    /// There are `counts` of each kind of arm.
+    pub fn new(kinds: Vec<Arm>, counts: Vec<usize>, beams: usize) -> Self {
+        Relaxation { kinds: kinds.into_par_iter().map(PricedArm::new).collect(), counts, beams }
     }
 
     fn try_price(&mut self, price: f64, bound: &mut Bound, job: &Job) -> Result<Tangent> {
         let offers: Vec<Offer> =
             self.kinds.par_iter_mut().map(|kind| kind.offer(price, job)).collect::<Result<_>>()?;
-        let counts = self.network.counts();
-        let beams = self.network.beams as f64;
+        let beams = self.beams as f64;
         let total = |part: fn(&Offer) -> f64| {
             offers
                 .iter()
-                .zip(&counts)
+                .zip(&self.counts)
                 .map(|(offer, &count)| count as f64 * part(offer))
                 .sum::<f64>()
         };
@@ -70,7 +69,11 @@ impl Relaxation {
     /// Cutting planes: the next price is where the tangents on either side of the top meet.
     pub fn bound(&mut self, job: &Job) -> Result<Bound> {
         let mut bound = Bound { cost: 0.0, price: 0.0, prices_tried: 0, converged: true };
-        let tolerance = TOLERANCE * self.network.cost_scale();
+        let scales = self.kinds.iter().map(|kind| kind.arm.scales);
+        let dearest = scales.clone().map(|scales| scales.price).fold(0.0, f64::max);
+        let cost_scale: f64 =
+            scales.zip(&self.counts).map(|(scales, &count)| count as f64 * scales.cost).sum();
+        let tolerance = TOLERANCE * cost_scale;
         if tolerance == 0.0 {
             return Ok(bound);
         }
@@ -79,8 +82,7 @@ impl Relaxation {
         if cheap.slope <= 0.0 {
             return Ok(bound);
         }
-        let heaviest = self.network.kinds.iter().map(|node| node.weight).fold(0.0, f64::max);
-        let mut dear = self.try_price(heaviest, &mut bound, job)?;
+        let mut dear = self.try_price(dearest, &mut bound, job)?;
         while dear.slope > 0.0 && bound.prices_tried < MOST_PRICES {
             (cheap, dear) = (dear, self.try_price(4.0 * dear.price, &mut bound, job)?);
         }
@@ -98,27 +100,21 @@ impl Relaxation {
         }
     }
 
-    /// One table for each kind of node, one after the other, at discount 1 − `discount_rate`.
-    pub fn index(&mut self, price: f64, discount_rate: f64, job: &Job) -> Result<Vec<f64>> {
-        let table = |(kind, node): (&mut PricedNode, &Node)| {
-            Ok(node.shape.reorder(&kind.index(price, discount_rate, job)?))
-        };
-        let tables: Vec<_> =
-            self.kinds.par_iter_mut().zip(&self.network.kinds).map(table).collect::<Result<_>>()?;
-        Ok(tables.concat())
+    /// The index of each kind's states, at discount 1 − `discount_rate`.
+    pub fn index(&mut self, price: f64, discount_rate: f64, job: &Job) -> Result<Vec<Vec<f64>>> {
+        self.kinds.par_iter_mut().map(|kind| kind.index(price, discount_rate, job)).collect()
     }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::model::{Shape, example};
+    use crate::model::{Node, Shape, example};
 
     #[test]
     fn in_overload_the_bound_is_what_the_slots_cannot_carry() {
-        let network = Network::of(vec![example(0.0, 0.0, 0.0)], vec![0; 10]);
-        let job = Job::default();
-        let bound = Relaxation::new(&network, &job).unwrap().bound(&job).unwrap();
+        let arm = example(0.0, 0.0, 0.0).arm().unwrap();
+        let bound = Relaxation::new(vec![arm], vec![10], 1).bound(&Job::default()).unwrap();
         assert!(bound.converged && (0.0..1e-6).contains(&(10.0 * 0.25 - 0.5 - bound.cost)));
         assert!((bound.price - 0.5).abs() < 1e-3);
     }
@@ -126,15 +122,14 @@ mod tests {
     #[test]
     fn a_node_on_its_own_loses_what_its_queue_does() {
         let node = Node {
-            shape: Shape { battery_levels: 5, queue_size: 1, modes: 1, has_age: false },
+            shape: Shape { battery_levels: 5, most_backlog: 1, modes: 1, has_age: false },
             ..example(0.0, 0.0, 0.0)
         };
-        let network = Network::of(vec![node], vec![0]);
-        let job = Job::default();
-        let bound = Relaxation::new(&network, &job).unwrap().bound(&job).unwrap();
+        let mut relaxation = Relaxation::new(vec![node.arm().unwrap()], vec![1], 1);
+        let bound = relaxation.bound(&Job::default()).unwrap();
         // The place is taken in 0.4 of the slots, and stays so in half of those.
         let expected = 0.4 * 0.5 * 0.25;
         assert!((bound.cost - expected).abs() < 1e-7);
-        assert!((crate::plan::pooled_loss(&network) - expected).abs() < 1e-9);
+        assert!((crate::plan::pooled_loss(node.queue().into_iter()) - expected).abs() < 1e-9);
     }
 }

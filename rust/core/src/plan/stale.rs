@@ -3,10 +3,8 @@
 //! Alone and at a price, such a node has one decision after each service: how long to wait for the
 //! next. The index is then the cost of putting that service off by one more slot.
 
-use rayon::prelude::*;
-
-use crate::banded::{Band, Factors};
-use crate::model::{Kernel, Network, Node, Sparse};
+use crate::kernel::{Band, Factors};
+use crate::kernel::{Kernel, Sparse};
 use crate::{Job, Result};
 
 /// The waits to choose from: this many to each doubling of their length.
@@ -17,7 +15,7 @@ const MOST_ROUNDS: usize = 30;
 #[derive(Clone)]
 struct Wait {
     step: Sparse,
-    /// Discounted, from each state.
+    /// Their discounted cost, from each state.
     cost: Vec<f64>,
     /// 1 less the discount over all of it.
     discount_rate: f64,
@@ -37,22 +35,14 @@ impl Wait {
     }
 }
 
-/// For each price, one table for each kind of node, at discount 1 − `discount_rate`.
+/// The index of each state at each price, at discount 1 − `discount_rate`.
 pub fn stale_indices(
-    network: &Network,
+    kernel: Kernel,
     prices: &[f64],
     discount_rate: f64,
     job: &Job,
 ) -> Result<Vec<Vec<f64>>> {
-    job.expect(network.kinds.len() as u64);
-    let by_kind = network.kinds.par_iter().map(|node| indices(node, prices, discount_rate, job));
-    let by_kind: Vec<_> = by_kind.collect::<Result<_>>()?;
-    let at_price = |nth: usize| by_kind.iter().flat_map(|tables| &tables[nth]).copied().collect();
-    Ok((0..prices.len()).map(at_price).collect())
-}
-
-fn indices(node: &Node, prices: &[f64], discount_rate: f64, job: &Job) -> Result<Vec<Vec<f64>>> {
-    let Kernel { serve, wait, cost, .. } = Kernel::new(node);
+    let Kernel { serve, wait, cost, orders, .. } = kernel;
     let states = cost.len();
     let mut stride = Wait { step: wait, cost, discount_rate };
     let mut waits = vec![stride.clone()];
@@ -76,7 +66,7 @@ fn indices(node: &Node, prices: &[f64], discount_rate: f64, job: &Job) -> Result
                 entries.extend(wait(state).step.row(state))
             });
             let cycle = waited.then(&serve);
-            let band = Band::narrowest([&cycle, &cycle], node.shape);
+            let band = Band::narrowest(&[&cycle], &orders);
             let factors =
                 Factors::new(&band, |state| wait(state).discount_rate, |state| cycle.row(state));
             let values = factors
@@ -94,8 +84,7 @@ fn indices(node: &Node, prices: &[f64], discount_rate: f64, job: &Job) -> Result
         }
         let delay: Vec<f64> =
             (0..states).map(|state| waits[0].value(state, &served) - served[state]).collect();
-        tables.push(node.shape.reorder(&delay));
+        tables.push(delay);
     }
-    job.advance(1);
     Ok(tables)
 }

@@ -1,15 +1,15 @@
 //! A run that its caller steps one slot at a time.
 
-use super::engine::Engine;
-use super::random::{Stream, StreamState};
-use super::schedulers::Given;
-use super::setup::{GENERAL, Setup};
-use super::traffic::Traffic;
+use super::engines::Given;
+use super::slot::run_slots;
 use super::world::{RunState, World};
 use crate::Job;
 use crate::model::NodeState;
+use crate::sim::draw::random::{Stream, StreamState};
+use crate::sim::world::setup::Setup;
+use crate::sim::world::traffic::Traffic;
 
-/// For a battery with levels.
+/// A run with battery levels.
 pub struct Episode(RunState);
 
 /// All that decides an episode's future: each node's state, and the streams'.
@@ -21,7 +21,7 @@ impl Episode {
     }
 
     pub fn states(&mut self, setup: &Setup) -> Vec<NodeState> {
-        let world = World::<GENERAL> { setup, run: &mut self.0 };
+        let world = World::<false> { setup, run: &mut self.0 };
         (0..world.size()).map(|node| world.state(node)).collect()
     }
 
@@ -29,14 +29,22 @@ impl Episode {
     /// packets lost or the ages, and the weighted packets generated.
     pub fn step(&mut self, setup: &Setup, nodes: &[usize]) -> (f64, f64) {
         let mut traffic = Traffic::new(setup, &mut self.0, 1);
-        let world = &mut World::<GENERAL> { setup, run: &mut self.0 };
-        Given(nodes).run(world, &mut traffic, 1, &Job::default()).expect("nothing cancels it");
+        let world = &mut World::<false> { setup, run: &mut self.0 };
+        run_slots::<false, _>(
+            &mut Given(nodes),
+            setup,
+            world.run,
+            &mut traffic,
+            1,
+            &Job::default(),
+        )
+        .expect("nothing cancels it");
         let (mut cost, mut generated) = (0.0, 0.0);
         for (index, node) in setup.network.nodes().enumerate() {
             let packets = std::mem::take(&mut world.run.sensors[index].packets);
-            let own =
-                if setup.has_ages { u64::from(world.see(index).queue) } else { packets.lost() };
-            cost += node.weight * own as f64;
+            let unweighted =
+                if setup.has_ages { u64::from(world.view(index).backlog) } else { packets.lost() };
+            cost += node.weight * unweighted as f64;
             generated += node.weight * packets.generated() as f64;
         }
         (cost, generated)

@@ -1,28 +1,18 @@
 //! The simulator. A slot costs what happens in it: nodes with no arrival, drain or service are
 //! not visited.
 //!
-//! [`run`] drives the loop in [`slot`] over a [`world`], with one of the [`schedulers`].
+//! [`run`] drives the loop in [`slot`] over a [`world`], with one of the [`engines`]. All that is
+//! random comes from [`draw`].
 
-mod alias;
-mod calendar;
-mod engine;
+mod draw;
+mod engines;
 mod episode;
-mod hits;
-mod picked;
-mod random;
-mod record;
 mod run;
-mod schedulers;
-mod sensor;
-mod setup;
 mod slot;
-mod tally;
-mod timed;
-mod traffic;
 mod world;
 
+pub use engines::Protocol;
 pub use episode::{Episode, Snapshot};
-pub use record::{BATCH_COLUMNS, BATCHES, NODE_COLUMNS, NODE_COUNTS, Record};
 pub use run::{Callback, Policy, Runs, simulate};
-pub use schedulers::Protocol;
-pub use setup::{Setup, Style};
+pub use world::record::{BATCH_COLUMNS, BATCHES, NODE_COLUMNS, NODE_COUNTS, Record};
+pub use world::setup::{Setup, Style};

@@ -4,41 +4,31 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use super::engine::Engine;
-use super::hits::SLOTS_AT_ONCE;
-use super::picked::FEW;
-use super::record::{BATCHES, Record};
-use super::schedulers::{
-    Aging, Automaton, Bits, Contention, Forecasts, Lists, Oldest, Protocol, Ranking, Ranks,
-    Reports, RoundRobin, Running, Shortlist, WholeState, age_marks, is_oldest_first,
+use super::draw::hits::SLOTS_AT_ONCE;
+use super::engines::{
+    Aging, Automaton, Contention, Forecasts, Oldest, Protocol, Ranking, Ranks, Reports, RoundRobin,
+    Running, Shortlist, WholeState, age_marks, is_oldest_first,
 };
-use super::sensor::Watch;
-use super::setup::{CONTINUOUS, Features, GENERAL, Setup};
-use super::traffic::Traffic;
+use super::slot::{Scheduler, run_slots};
+use super::world::record::{BATCHES, Record};
+use super::world::sensor::Watch;
+use super::world::setup::Setup;
+use super::world::traffic::Traffic;
 use super::world::{RunState, World};
-use crate::mdp::Greedy;
-use crate::model::{Choice, Chooser, NodeState, Tables};
+use crate::kernel::Choice;
+use crate::model::{Battery, NodeState, Solved, Tables};
 use crate::{Job, Result};
 
 /// With no more ages than this at which they change, priorities are kept in buckets.
 const FEW_MARKS: usize = 4;
 
-type Choose = dyn Fn(&[NodeState], &mut Choice) -> Result<()> + Send + Sync;
-
 /// The caller's own scheduler, which sees the whole state.
-#[derive(Clone)]
-pub struct Callback(pub Arc<Choose>);
-
-impl Chooser for Callback {
-    fn choose(&mut self, states: &[NodeState], choice: &mut Choice) -> Result<()> {
-        (self.0)(states, choice)
-    }
-}
+pub type Callback = Box<dyn Fn(&[NodeState], &mut Choice) -> Result<()> + Send + Sync>;
 
 pub enum Policy {
     Priority(Tables),
     RoundRobin,
-    Solved(Arc<Greedy>),
+    Solved(Arc<Solved>),
     Polling(Tables),
     Contention(Protocol),
     Callback(Callback),
@@ -71,11 +61,9 @@ pub fn simulate(
 ) -> Result<Vec<Vec<Record>>> {
     let replications = runs.replications.end - runs.replications.start;
     job.expect((runs.slots + runs.warmup).saturating_mul(replications * policies.len() as u64));
-    let each = |policy: &&Policy| match setup.features() {
-        0 => replicate::<0>(setup, policy, runs, job),
-        CONTINUOUS => replicate::<CONTINUOUS>(setup, policy, runs, job),
-        GENERAL => replicate::<GENERAL>(setup, policy, runs, job),
-        _ => replicate::<{ GENERAL | CONTINUOUS }>(setup, policy, runs, job),
+    let each = |policy: &&Policy| match setup.style.battery {
+        Battery::Levels => replicate::<false>(setup, policy, runs, job),
+        Battery::Continuous => replicate::<true>(setup, policy, runs, job),
     };
     if policies.iter().any(|policy| policy.is_callback()) {
         policies.iter().map(each).collect()
@@ -84,7 +72,7 @@ pub fn simulate(
     }
 }
 
-fn replicate<const C: Features>(
+fn replicate<const C: bool>(
     setup: &Setup,
     policy: &Policy,
     runs: &Runs,
@@ -98,8 +86,7 @@ fn replicate<const C: Features>(
         Policy::Contention(protocol) => [vec![1], age_marks(network, &protocol.design)].concat(),
         _ => Vec::new(),
     };
-    let follows_ages =
-        World::<C>::IS_GENERAL && matches!(policy, Policy::Priority(_)) && marks.len() > FEW_MARKS;
+    let follows_ages = matches!(policy, Policy::Priority(_)) && marks.len() > FEW_MARKS;
     if follows_ages {
         marks.clear();
     }
@@ -142,47 +129,27 @@ fn replicate<const C: Features>(
         }
         Policy::Priority(tables) => {
             let ranks = Ranks::new(&setup.network, tables);
-            let automaton = Automaton::new(setup, &ranks);
-            match (&automaton, network.size(), ranks.count()) {
-                (Some(automaton), ..=FEW, ..=64) if C == 0 => {
-                    all!(parallel, |world| Running::<Bits, 0>::new(automaton, world))
-                }
-                (Some(automaton), ..=FEW, _) if C == 0 => {
-                    all!(parallel, |world| Running::<Bits, 1>::new(automaton, world))
-                }
-                (Some(automaton), ..) if C == 0 => {
-                    all!(parallel, |world| Running::<Lists, 1>::new(automaton, world))
-                }
-                (_, ..=FEW, ..=64) if C == CONTINUOUS => {
-                    all!(parallel, |world| Ranking::<Bits, 0>::new(&ranks, world))
-                }
-                (_, ..=FEW, ..=4096) => {
-                    all!(parallel, |world| Ranking::<Bits, 1>::new(&ranks, world))
-                }
-                (_, _, ..=4096) => all!(parallel, |world| Ranking::<Lists, 1>::new(&ranks, world)),
-                // The planner's own cases. Each arm is compiled anew, so the others do without.
-                (_, _, ..=262_144) if C == 0 => {
-                    all!(parallel, |world| Ranking::<Lists, 2>::new(&ranks, world))
-                }
-                _ => all!(parallel, |world| Ranking::<Lists, 4>::new(&ranks, world)),
+            if !C && let Some(automaton) = Automaton::new(setup, &ranks) {
+                return all!(parallel, |world| Running::new(&automaton, world));
             }
+            all!(parallel, |world| Ranking::new(&ranks, world))
         }
         Policy::Polling(index) => {
             let forecasts = Forecasts::new(&setup.network, index, runs.slots + runs.warmup, job)?;
             all!(parallel, |world| Shortlist::new(Reports::new(&forecasts, world), world))
         }
         Policy::RoundRobin => all!(parallel, |world| RoundRobin { next: 0 }),
-        Policy::Solved(greedy) => all!(parallel, |world| WholeState::new(greedy.lookup(), job)),
+        Policy::Solved(solved) => all!(parallel, |world| WholeState::new(solved.chooser(), job)),
         Policy::Contention(protocol) => all!(parallel, |world| Contention::new(protocol, world)),
         Policy::Callback(callback) => {
-            all!(numbers.iter(), |world| WholeState::new(callback.clone(), job))
+            all!(numbers.iter(), |world| WholeState::new(callback, job))
         }
     }
 }
 
-fn run<'a, const C: Features>(
+fn run<'a, const C: bool>(
     world: &mut World<'a, '_, C>,
-    mut engine: impl Engine<'a>,
+    mut scheduler: impl Scheduler<'a>,
     runs: &Runs,
     mut trace: &[u64],
     job: &Job,
@@ -202,7 +169,7 @@ fn run<'a, const C: Features>(
             }
             let next_stop = trace.first().map_or(end, |&traced| traced.min(end));
             let slots = (next_stop - world.run.slot).clamp(1, at_once);
-            engine.run(world, &mut traffic, slots, job)?;
+            run_slots::<C, _>(&mut scheduler, world.setup, world.run, &mut traffic, slots, job)?;
             job.advance(slots);
         }
         (0..world.size()).for_each(|node| world.catch_up(node));

@@ -6,7 +6,7 @@ use crate::model::{Budget, Demand, Network, Node, least_lost};
 pub struct Draws<'a> {
     pub station_of: &'a [i64],
     pub ambient: &'a [f64],
-    /// These also go by fading state: a node's channel states, or its modes, in order.
+    /// The last three also go by fading state: a node's channel states, or its modes, in order.
     pub tx_cost: &'a [f64],
     pub harvest: &'a [f64],
     pub charge: &'a [f64],

@@ -1,0 +1,152 @@
+"""What all policies share."""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self, TypeAlias
+
+from .. import _core
+from .._base import checks
+from .._base.errors import InputError
+from .._model import states
+from .._model.network import Network, network_from_json, network_to_json, saved_format, serves_one
+from .._store import container
+from .._store.files import PathLike
+
+#: One node's index or, with several beams or idling, a sorted tuple of them.
+Action: TypeAlias = int | tuple[int, ...]
+
+
+class Policy:
+    """Anything that decides who is served. It runs in `simulate` and `sweep`."""
+
+    name: str
+
+    def save(self, path: PathLike, network: Network | None = None) -> None:
+        """Writes the policy for `rwsn.load`.
+
+        A solved policy knows its network. Any other is stored as it acts on `network`.
+        """
+        fit_or_own(self, network, "saved").store(path, {"content": "policy"})
+
+    def _fit(self, network: Network, threads: int | None) -> "Fitted":
+        raise InputError("Policy cannot be subclassed: use Priority, Contention or Scheduler")
+
+    def _fingerprint(self) -> object:
+        return None
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Fitted(Policy):
+    """A policy for networks of one shape."""
+
+    name: str
+    #: The network that it was made for.
+    network: Network
+    #: If it was solved: "exact" or "index", and what is known of it on that network.
+    method: str | None = None
+    lower_bound: float | None = None
+    converged: bool | None = None
+    cautions: tuple[str, ...] = ()
+
+    def __repr__(self) -> str:
+        method = f" ({self.method})" if self.method else ""
+        return f"<Policy {self.name!r}{method} for {len(self.network):,} nodes>"
+
+    def action(
+        self,
+        battery: Sequence[int] | None = None,
+        queue: Sequence[int] | None = None,
+        *,
+        age: Sequence[int] | None = None,
+        mode: Sequence[int] | None = None,
+    ) -> Action:
+        """Whom to serve; the lowest, if several tie. What is left out is as at the start."""
+        joint = states.checked(self.network.nodes, battery=battery, queue=queue, age=age, mode=mode)
+        nodes = sorted(self.served(joint))
+        return nodes[0] if serves_one(self.network) else tuple(nodes)
+
+    def served(self, joint: list[list[int]]) -> list[int]:
+        raise has_memory(self)
+
+    def _fit(self, network: Network, threads: int | None) -> Self:
+        if (network.nodes, network.beams, network.may_idle) == (
+            self.network.nodes,
+            self.network.beams,
+            self.network.may_idle,
+        ):
+            return self
+        if len(network) != len(self.network):
+            raise InputError(
+                f"policy {self.name!r} is for another shape of network: {len(self.network):,} "
+                f"nodes, not {len(network):,}"
+            )
+        for name, made_for, other in zip(network.ids, self.network, network, strict=True):
+            if (states.shape(made_for), made_for.max_age) != (states.shape(other), other.max_age):
+                raise InputError(
+                    f"policy {self.name!r} is for another shape of network: at node {name}, "
+                    f"{states.described(made_for)}, not {states.described(other)}"
+                )
+        return replace(self, lower_bound=None)
+
+    def for_core(self, network: Network) -> _core.Policy:
+        raise NotImplementedError
+
+    def distinctions(self) -> tuple[list[int], list[bool]]:
+        """The classes of nodes that the policy treats alike, and whose batteries it reads."""
+        raise has_memory(self)
+
+    def header(self) -> dict[str, Any]:
+        names = ("name", "method", "lower_bound", "converged", "cautions")
+        return {name: getattr(self, name) for name in names} | {
+            "network": network_to_json(self.network)
+        }
+
+    def _write(self, write: container.Write) -> None:
+        raise NotImplementedError
+
+    def store(self, path: PathLike, header: dict[str, Any]) -> None:
+        with container.create(
+            path, header | {"policy": self.header()}, saved_format(self.network)
+        ) as write:
+            self._write(write)
+
+    def _fingerprint(self) -> object:
+        digest = hashlib.sha256()
+        self._write(digest.update)
+        return [self.header(), digest.hexdigest()]
+
+
+def fit(policy: Policy, network: Network, threads: int | None) -> Fitted:
+    """The policy in the form that runs on `network`."""
+    return policy._fit(network, threads)
+
+
+def fit_or_own(policy: Policy, network: Network | None, purpose: str) -> Fitted:
+    """On `network` or, without one, on the network that it was solved for."""
+    if network is not None:
+        return policy._fit(checks.instance("network", network, Network), None)
+    if isinstance(policy, Fitted):
+        return policy
+    raise InputError(
+        f"policy {policy.name!r} is {purpose} as it acts on one network: pass network="
+    )
+
+
+def fingerprint(policy: Policy) -> object:
+    """JSON that changes whenever the policy's behaviour does; None if that cannot be known."""
+    return policy._fingerprint()
+
+
+def has_memory(policy: Policy) -> InputError:
+    return InputError(
+        f"policy {policy.name!r} has memory, so the state alone does not decide what it does; "
+        "use simulate"
+    )
+
+
+def shared_fields(header: dict[str, Any]) -> dict[str, Any]:
+    """The fields that every `Fitted` has, from what its `header` gave."""
+    fields = {name: header[name] for name in ("name", "method", "lower_bound", "converged")}
+    network = network_from_json(header["network"])
+    return fields | {"network": network, "cautions": tuple(header["cautions"])}

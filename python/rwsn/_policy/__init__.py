@@ -1,1 +1,0 @@
-"""What a policy is, and the forms in which the core runs one."""

@@ -1,0 +1,1 @@
+"""Files of node positions: which columns hold what, in which frame, and each node's id."""

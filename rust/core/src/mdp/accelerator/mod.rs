@@ -1,0 +1,8 @@
+//! What shortens the way to the solution. It only steers: the proof in [`super::iterate`] holds for
+//! any values, however they were found.
+
+pub mod anderson;
+mod fit;
+mod history;
+pub mod state;
+pub mod totals;

@@ -1,0 +1,14 @@
+//! A sweep along the axis of a counted group. Both halves descend the blocks of [`Counting`],
+//! and work on whole blocks wherever a move leaves the counts inside them alone.
+//!
+//! [`Counting`]: crate::mdp::space::counting::Counting
+
+mod serve;
+mod triangle;
+mod wait;
+
+pub use serve::CountedService;
+pub use wait::{CountedWait, Move, moves};
+
+/// Blocks with fewer values than this stay on one thread.
+const LEAST_TASK: usize = 16_384;

@@ -1,0 +1,317 @@
+//! The rest of a slot in a counted group, in place.
+//!
+//! Each of its stages is a series of *moves*: every node in one local state goes to a higher one with some
+//! probability, so that a binomial number of them do.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use rayon::prelude::*;
+
+use super::LEAST_TASK;
+use super::triangle::Triangle;
+use crate::Job;
+use crate::kernel::{Entry, Sparse};
+use crate::mdp::arrays::lanes::{Blend, Vectors, mix_any, split_diagonal};
+use crate::mdp::space::Axis;
+use crate::mdp::space::counting::Counting;
+
+const STRIP: usize = 512;
+/// Sharing recurses once for each local state, and must stay within the stack.
+const DEEPEST_SHARE: usize = 1000;
+
+#[derive(Clone, Copy, Debug)]
+pub struct Move {
+    pub from: usize,
+    pub to: usize,
+    /// Given that the node took none of the earlier moves from the same state.
+    pub probability: f64,
+}
+
+/// The moves that make up an upper triangular step, earliest first. No node moves twice.
+pub fn moves(step: &Sparse) -> Vec<Move> {
+    let mut moves = Vec::new();
+    for from in (0..step.rows()).rev() {
+        let (stay, entries) = split_diagonal(from, step.row(from));
+        for (nth, entry) in entries.iter().enumerate() {
+            let open = stay + entries[nth..].iter().map(|entry| entry.weight).sum::<f64>();
+            moves.push(Move { from, to: entry.to, probability: entry.weight / open });
+        }
+    }
+    moves
+}
+
+/// Row n holds the probabilities that 0..=n of n nodes move.
+fn binomials(members: usize, probability: f64) -> Sparse {
+    let (mut fewest, mut row) = (0, vec![1.0]);
+    Sparse::from_rows(members + 1, |_, entries| {
+        // Weights below any rounding error are dropped. That also keeps out slow subnormal numbers.
+        let kept = (fewest..).zip(&row).filter(|&(_, &weight)| weight > 1e-22);
+        entries.extend(kept.map(|(to, &weight)| Entry { to, weight }));
+        row.push(0.0);
+        for moved in (1..row.len()).rev() {
+            row[moved] += probability * (row[moved - 1] - row[moved]);
+        }
+        row[0] *= 1.0 - probability;
+        fewest += row.iter().take_while(|&&weight| weight < 1e-40).count();
+        row.retain(|&weight| weight >= 1e-40);
+    })
+}
+
+pub struct CountedWait {
+    counting: Counting,
+    stride: usize,
+    /// The moves from each local state, latest first: the order in which expectations take them.
+    moves: Vec<Vec<(usize, Arc<Sparse>)>>,
+    step: Sparse,
+    cost: Vec<f64>,
+    triangle: Option<Triangle>,
+    vectors: Vectors,
+}
+
+impl CountedWait {
+    /// The kernel's stages, latest first. One that does nothing is left out.
+    pub fn stages(axis: &Axis, vectors: Vectors) -> impl Iterator<Item = Self> {
+        let stages = axis.kernel.stages.iter().rev();
+        stages.map(move |stage| Self::new(axis, &stage.moves, stage.cost.clone(), vectors)).filter(
+            |wait| {
+                wait.moves.iter().any(|moves| !moves.is_empty())
+                    || wait.cost.iter().any(|&cost| cost != 0.0)
+            },
+        )
+    }
+
+    fn new(axis: &Axis, step: &Sparse, cost: Vec<f64>, vectors: Vectors) -> Self {
+        let counting = axis.counting.clone();
+        let mut tables = HashMap::new();
+        let mut by_state = vec![Vec::new(); counting.locals];
+        for Move { from, to, probability } in moves(step).into_iter().rev() {
+            let table = tables.entry(probability.to_bits());
+            let table = table.or_insert_with(|| Arc::new(binomials(counting.members, probability)));
+            by_state[from].push((to, table.clone()));
+        }
+        let triangle = match (&by_state[..], cost.last_chunk()) {
+            ([.., lower, upper, _], Some(&cost)) if axis.stride == 1 => {
+                match (&lower[..], &upper[..]) {
+                    ([(next, lower)], [(top, upper)]) if next < top => {
+                        Triangle::new(lower, upper, cost)
+                    }
+                    _ => None,
+                }
+            }
+            _ => None,
+        };
+        CountedWait {
+            counting,
+            stride: axis.stride,
+            moves: by_state,
+            step: step.clone(),
+            cost,
+            triangle,
+            vectors,
+        }
+    }
+
+    pub fn apply(&self, values: &mut [f64], job: &Job) {
+        let line = self.counting.size() * self.stride;
+        let lines = values.par_chunks_mut(line).with_min_len(LEAST_TASK.div_ceil(line));
+        lines.for_each(|line| self.share(0, self.counting.members, 0.0, line, job));
+    }
+
+    /// [`Self::descend`] for a block that may be large enough for several threads.
+    fn share(&self, depth: usize, nodes: usize, cost: f64, block: &mut [f64], job: &Job) {
+        if job.is_cancelled() {
+            return;
+        }
+        if block.len() <= LEAST_TASK
+            || depth >= DEEPEST_SHARE
+            || nodes == 0
+            || depth + 1 == self.counting.locals
+        {
+            return self.descend(depth, nodes, cost, block, &mut Vec::new());
+        }
+        for (to, binomials) in &self.moves[depth] {
+            if *to == depth + 1 {
+                self.move_by_strips(depth, nodes, binomials, block);
+            } else {
+                self.vectors.run(
+                    #[inline(always)]
+                    || self.take_move(depth, *to, nodes, binomials, block),
+                );
+            }
+        }
+        self.parts(depth, nodes, block).into_par_iter().enumerate().for_each(|(above, part)| {
+            let cost = cost + (nodes - above) as f64 * self.cost[depth];
+            self.share(depth + 1, above, cost, part, job);
+        });
+    }
+
+    fn parts<'a>(
+        &self,
+        depth: usize,
+        nodes: usize,
+        mut block: &'a mut [f64],
+    ) -> Vec<&'a mut [f64]> {
+        let length = |above| self.counting.block(depth + 1, above) * self.stride;
+        (0..=nodes).filter_map(|above| block.split_off_mut(..length(above))).collect()
+    }
+
+    /// A move to the next local state mixes the parts of a block place by place.
+    fn move_by_strips(&self, depth: usize, nodes: usize, binomials: &Sparse, block: &mut [f64]) {
+        let mut strips: Vec<Vec<&mut [f64]>> = Vec::new();
+        for part in self.parts(depth, nodes, block) {
+            strips.resize_with(part.len().div_ceil(STRIP), Vec::new);
+            strips.iter_mut().zip(part.chunks_mut(STRIP)).for_each(|(strip, row)| strip.push(row));
+        }
+        strips.into_par_iter().for_each(|mut strip| {
+            self.vectors.run(
+                #[inline(always)]
+                || {
+                    let mut rows = &mut strip[..];
+                    while let [row, above @ ..] = rows {
+                        let (diagonal, entries) = split_diagonal(0, binomials.row(above.len()));
+                        mix_any(row, Blend { diagonal, bias: 0.0 }, entries, |moved| {
+                            &*above[moved - 1]
+                        });
+                        rows = above;
+                    }
+                },
+            );
+        });
+    }
+
+    /// Takes every move from `depth` up, and adds the cost. `cost` is that of the nodes below.
+    fn descend(
+        &self,
+        mut depth: usize,
+        nodes: usize,
+        cost: f64,
+        mut block: &mut [f64],
+        scratch: &mut Vec<f64>,
+    ) {
+        self.vectors.run(
+            #[inline(always)]
+            || {
+                // The last part has all the nodes again. Looping on it keeps the recursion shallow.
+                while nodes > 0 && depth + 1 < self.counting.locals {
+                    if nodes == 1 && self.stride == 1 {
+                        return self.move_last_node(depth, cost, block);
+                    }
+                    if let Some(triangle) = &self.triangle
+                        && depth + 3 == self.counting.locals
+                    {
+                        return triangle.apply(nodes, cost, block, scratch);
+                    }
+                    for (to, binomials) in &self.moves[depth] {
+                        self.take_move(depth, *to, nodes, binomials, block);
+                    }
+                    for above in 0..nodes {
+                        let length = self.counting.block(depth + 1, above) * self.stride;
+                        let part = block.split_off_mut(..length).expect("parts cover the block");
+                        let cost = cost + (nodes - above) as f64 * self.cost[depth];
+                        if above == 0 || depth + 2 == self.counting.locals {
+                            add(part, cost + above as f64 * self.cost[depth + 1]);
+                        } else {
+                            self.descend(depth + 1, above, cost, part, scratch);
+                        }
+                    }
+                    depth += 1;
+                }
+                add(block, cost + nodes as f64 * self.cost[depth]);
+            },
+        );
+    }
+
+    /// A block with one node lists that node's states, so its own matrix applies.
+    #[inline(always)]
+    fn move_last_node(&self, depth: usize, cost: f64, block: &mut [f64]) {
+        for local in depth..self.counting.locals {
+            let entries = self.step.row(local).iter();
+            block[local - depth] = entries.fold(cost + self.cost[local], |sum, entry| {
+                sum + entry.weight * block[entry.to - depth]
+            });
+        }
+    }
+
+    #[inline(always)]
+    fn take_move(
+        &self,
+        from: usize,
+        to: usize,
+        nodes: usize,
+        binomials: &Sparse,
+        block: &mut [f64],
+    ) {
+        for above in 0..nodes {
+            let row = binomials.row(nodes - above);
+            if to == from + 1 || above == 0 {
+                let start = |moved| self.counting.span(above + moved, from, to);
+                self.mix_blocks(block, self.counting.block(to, above), row, start);
+            } else {
+                self.pass_between(from + 1, to, above, row, block, &|moved| {
+                    self.counting.part(from, above + moved)
+                });
+            }
+        }
+    }
+
+    /// Goes through the ways in which `nodes` lie from `depth` up to `to`, since the movers pass them.
+    fn pass_between(
+        &self,
+        depth: usize,
+        to: usize,
+        nodes: usize,
+        row: &[Entry],
+        block: &mut [f64],
+        start: &dyn Fn(usize) -> usize,
+    ) {
+        self.vectors.run(
+            #[inline(always)]
+            || {
+                // `next` is the first local state that holds any of them.
+                for next in depth..to {
+                    for above in 0..nodes {
+                        let reached =
+                            |moved| start(moved) + self.counting.span(nodes + moved, depth, next);
+                        if above == 0 || next + 1 == to {
+                            let start = |moved| {
+                                reached(moved) + self.counting.span(above + moved, next, to)
+                            };
+                            self.mix_blocks(block, self.counting.block(to, above), row, start);
+                        } else {
+                            let start =
+                                |moved| reached(moved) + self.counting.part(next, above + moved);
+                            self.pass_between(next + 1, to, above, row, block, &start);
+                        }
+                    }
+                }
+                let start = |moved| start(moved) + self.counting.span(nodes + moved, depth, to);
+                self.mix_blocks(block, self.counting.block(to, nodes), row, start);
+            },
+        );
+    }
+
+    /// `start(moved)` is the rank, within `block`, that is reached when so many nodes move.
+    #[inline(always)]
+    fn mix_blocks(
+        &self,
+        block: &mut [f64],
+        length: usize,
+        row: &[Entry],
+        start: impl Fn(usize) -> usize,
+    ) {
+        let first = start(0);
+        let (out, higher) = block[first * self.stride..].split_at_mut(length * self.stride);
+        let (diagonal, entries) = split_diagonal(0, row);
+        mix_any(out, Blend { diagonal, bias: 0.0 }, entries, |moved| {
+            &higher[(start(moved) - first - length) * self.stride..]
+        });
+    }
+}
+
+#[inline(always)]
+fn add(values: &mut [f64], cost: f64) {
+    if cost != 0.0 {
+        values.iter_mut().for_each(|value| *value += cost);
+    }
+}
