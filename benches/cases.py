@@ -34,3 +34,14 @@ EXACT = {
     "40 queues, long run": (rwsn.Network.paper(40, drain=0), 1),
     "40 queues at 0.99": (rwsn.Network.paper(40, drain=0), 0.99),
 }
+
+# About a million states each.
+CLOUDS = {"modes": [{}, {"ambient": 0}], "mode_transitions": [[0.95, 0.05], [0.1, 0.9]]}
+SUNLIT = rwsn.Node(
+    0.2, success=0.9, battery_levels=3, tx_cost=1, harvest=0.6, drain=0.05, ambient=0.3
+)
+GENERAL = {
+    "modes": rwsn.Network([SUNLIT.replace(queue_size=3, **CLOUDS)] * 4),
+    "ages": rwsn.Network([SUNLIT.replace(max_age=12, **CLOUDS)] * 3, may_idle=True),
+    "beams": rwsn.Network([SUNLIT.replace(queue_size=3, **CLOUDS)] * 4, beams=2),
+}

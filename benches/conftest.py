@@ -24,11 +24,7 @@ REPORT = [
     ("3-node solve, long run: Storm / rwsn", "solve storm"),
     ("sweep, 4 nodes: NumPy tensordot / rwsn", "sweep tensordot"),
     ("sweep, 4 nodes: NumPy matmul / rwsn", "sweep matmul"),
-    *(
-        (f"sweep, {count} nodes, {precision}, in streaming passes", f"passes {count} {precision}")
-        for count in (4, 5)
-        for precision in ("double", "single")
-    ),
+    *((f"sweep, {count} nodes, in streaming passes", f"passes {count}") for count in (4, 5)),
     ("4-node solve: one thread / two", "threads"),
     ("long run, 10 nodes: plain / accelerated", "long"),
     *(

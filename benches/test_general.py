@@ -2,23 +2,13 @@
 
 import functools
 
+import cases
 import numpy as np
 import pytest
 import rwsn
-from rwsn import _core
-from rwsn._base import machine
-from rwsn._policy.solved import solver_layout
+import sweeps
 
 SLOTS = 2_000_000
-CLOUDS = {"modes": [{}, {"ambient": 0}], "mode_transitions": [[0.95, 0.05], [0.1, 0.9]]}
-SUNLIT = rwsn.Node(
-    0.2, success=0.9, battery_levels=3, tx_cost=1, harvest=0.6, drain=0.05, ambient=0.3
-)
-NETWORKS = {
-    "modes": rwsn.Network([SUNLIT.replace(queue_size=3, **CLOUDS)] * 4),
-    "ages": rwsn.Network([SUNLIT.replace(max_age=12, **CLOUDS)] * 3, may_idle=True),
-    "beams": rwsn.Network([SUNLIT.replace(queue_size=3, **CLOUDS)] * 4, beams=2),
-}
 
 
 def numpy_sweep(network, discount, product):
@@ -57,14 +47,14 @@ def numpy_sweep(network, discount, product):
 
 
 @pytest.mark.parametrize("product", ["tensordot", "matmul"])
-@pytest.mark.parametrize("name", NETWORKS)
+@pytest.mark.parametrize("name", cases.GENERAL)
 def test_sweep_in_numpy(versus, name, product):
-    network = NETWORKS[name]
-    ours = _core.Sweeper(solver_layout(network, True), 0.99, machine.threads(None)).sweep
+    network = cases.GENERAL[name]
+    ours = sweeps.sweeper(network)
     theirs, values = numpy_sweep(network, 0.99, product)
     for _ in range(4):
         values, changes = theirs(values)
-        assert ours() == pytest.approx(changes)
+        assert ours() == pytest.approx(np.ptp(changes))
     assert 1e6 < len(values) < 1.2e6
     versus(f"general {name} {product}", lambda: theirs(values), ours, 9, base_runs=20)
 

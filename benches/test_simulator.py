@@ -6,7 +6,7 @@ import numpy as np
 import peers
 import pytest
 import rwsn
-from rwsn._policy.base import fit
+from rwsn._fitted.base import fit
 from rwsn.policies._names import resolve
 
 NETWORK = rwsn.Network.paper(40)

@@ -3,12 +3,9 @@ import numpy as np
 import peers
 import pytest
 import rwsn
-from rwsn import _core
-from rwsn._base import machine
-from rwsn._policy.solved import solver_layout
+import sweeps
 
 VALUE = pytest.approx(0.460719, abs=2e-6)
-THREADS = machine.threads(None)
 
 
 def solve_three():
@@ -62,22 +59,20 @@ def test_long_run_in_storm(versus):
     assert theirs == pytest.approx(ours, abs=2e-6)
 
 
-def sweeper(count, precision="double"):
-    both = _core.Sweeper(solver_layout(cases.few(count), True), 0.99, THREADS)
-    sweep = both.sweep if precision == "double" else both.sweep_roughly
-    # The first change is one slot's loss, at its most when all queues are full.
-    assert sweep() == pytest.approx((0, sum(arrival for arrival, _ in cases.TRAFFIC[:count])))
+def sweeper(count):
+    sweep = sweeps.sweeper(cases.few(count))
+    # The first change is one slot's loss: none at least, and most when all queues are full.
+    assert sweep() == pytest.approx(sum(arrival for arrival, _ in cases.TRAFFIC[:count]))
     return sweep
 
 
-@pytest.mark.parametrize("precision", ["double", "single"])
 @pytest.mark.parametrize("count", [4, 5])
-def test_sweep(versus, count, precision):
+def test_sweep(versus, count):
     a, b, out = np.ones((3, 42**count))
     runs = 10 if count == 4 else 1
-    sweep = sweeper(count, precision)
+    sweep = sweeper(count)
     versus(
-        f"passes {count} {precision}",
+        f"passes {count}",
         lambda: [sweep() for _ in range(runs)],
         lambda: peers.stream(a, b, out),
         9,

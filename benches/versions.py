@@ -48,6 +48,9 @@ CASES = {
     "solve 4 unequal at 0.99": (solving(lambda: cases.few(4), discount=0.99), 5),
     "solve 4 unequal, long run": (solving(lambda: cases.few(4), method="exact"), 5),
     "solve 25 equal": (solving(lambda: paper(25, drain=0, arrival=0.035), method="exact"), 1),
+    "solve 5 equal": (solving(lambda: paper(5), method="exact", discount=0.99), 1),
+    "solve with modes": (solving(lambda: cases.GENERAL["modes"], method="exact"), 3),
+    "solve with beams": (solving(lambda: cases.GENERAL["beams"], method="exact"), 3),
     "plan 1,000 unequal": (solving(lambda: cases.many(1000)), 3),
     "plan 10,000 unequal": (solving(lambda: cases.many(10_000)), 1),
     **{
