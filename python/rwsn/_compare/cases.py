@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from typing import Any
 
 from .._base.arrays import ratio
-from .._base.progress import in_background
+from .._base.progress import Runner, in_background
 from .._fitted.base import Policy
 from .._model import energy
 from .._model.network import Network, objective_of
 from .._sim import results, statistics
-from .._sim.runs import RunSettings, check_traffic
+from .._sim.runs import RunSettings, check_traffic, run_policies
 from ..policies._central import Scheduler
 from . import simulation
 
@@ -34,7 +34,7 @@ def run_case(case: Case, threads: int, stop: threading.Event | None) -> dict[str
     )
     with in_background(stop):
         fitted, constants = simulation.fit_for_run(policy, case.network, case.settings, threads)
-        [counters] = simulation.run(case.network, [fitted], case.settings, threads)
+        [counters] = run_policies(case.network, [fitted], case.settings, Runner("", threads))
     cost, base = (statistics.samples(counters, name) for name in ("weighted_cost", "weighted_base"))
     delivered = statistics.samples(counters, "delivered")
     slots = results.batch_slots(counters, case.settings)

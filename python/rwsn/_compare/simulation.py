@@ -2,7 +2,7 @@
 
 import dataclasses
 import json
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from typing import Literal
 
 import polars as pl
@@ -80,7 +80,8 @@ def simulate(
     for name, given in named.items():
         fitted[name], found = fit_for_run(given, network, settings, threads)
         constants.append(found)
-    runs = run(network, list(fitted.values()), settings, threads)
+    with Runner("simulating", threads) as runner:
+        runs = run_policies(network, list(fitted.values()), settings, runner)
     warn(energy.cautions(network))
     for (name, policy), counters in zip(fitted.items(), runs, strict=True):
         warn(f"{name}: {caution}" for caution in cautions(network, policy, counters, settings))
@@ -101,13 +102,6 @@ def fit_for_run(
     fitted = fit(tuned, network, threads)
     fitted = dataclasses.replace(fitted, cautions=(*fitted.cautions, *tuning.cautions))
     return fitted, json.dumps(tuning.constants)
-
-
-def run(
-    network: Network, policies: Sequence[Fitted], settings: RunSettings, threads: int | None
-) -> list[Counters]:
-    with Runner("simulating", threads) as runner:
-        return run_policies(network, policies, settings, runner)
 
 
 def cautions(

@@ -140,11 +140,9 @@ def summary_row(
     network: Network, policy: Fitted, counters: Counters, settings: RunSettings
 ) -> dict[str, Any]:
     slots = settings.slots * settings.replications
-    _, low, high = statistics.sampled_share(
-        statistics.samples(counters, "delivered"),
-        network.beams * batch_slots(counters, settings),
-        network.beams * slots,
-    )
+    services = network.beams * batch_slots(counters, settings)
+    sums = statistics.sums(statistics.samples(counters, "delivered"), services)
+    _, low, high = statistics.share_interval(*sums, trials=network.beams * slots)
     numbers: dict[str, Any] = _measures(counters, slots, None) | {
         "throughput_low": network.beams * low,
         "throughput_high": network.beams * high,

@@ -54,11 +54,6 @@ def share_interval(
     return share, np.fmin(low, share), np.fmax(high, share)
 
 
-def sampled_share(part: Floats, whole: Floats, trials: Any) -> tuple[Floats, Floats, Floats]:
-    """`share_interval` from samples along the first axis."""
-    return share_interval(*sums(part, whole), trials)
-
-
 def sums(part: Floats, whole: Floats) -> tuple[Floats, Floats, Floats, int]:
     """What an interval needs of samples along the first axis."""
     total, of = part.sum(axis=0), whole.sum(axis=0)
@@ -74,7 +69,7 @@ def _trials(network: Network, counters: Counters) -> Any:
 
 def loss_rate(network: Network, counters: Counters) -> tuple[float, float, float]:
     lost, whole = samples(counters, "weighted_cost"), samples(counters, "weighted_base")
-    share, low, high = sampled_share(lost, whole, _trials(network, counters))
+    share, low, high = share_interval(*sums(lost, whole), _trials(network, counters))
     return float(share), float(low), float(high)
 
 
@@ -103,18 +98,12 @@ def mean_interval(part: Any, whole: Any, squares: Any, count: int) -> tuple[Floa
     return mean, np.maximum(mean - half, 1.0), mean + half
 
 
-def sampled_mean(part: Floats, whole: Floats) -> tuple[Floats, Floats, Floats]:
-    """`mean_interval` from samples along the first axis."""
-    return mean_interval(*sums(part, whole))
-
-
 def objective(network: Network, counters: Counters) -> tuple[float, float, float]:
     """The loss rate or the mean age, and its interval."""
     if not has_ages(network):
         return loss_rate(network, counters)
-    mean, low, high = sampled_mean(
-        samples(counters, "weighted_cost"), samples(counters, "weighted_base")
-    )
+    ages, slots = samples(counters, "weighted_cost"), samples(counters, "weighted_base")
+    mean, low, high = mean_interval(*sums(ages, slots))
     return float(mean), float(low), float(high)
 
 

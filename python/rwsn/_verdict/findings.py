@@ -63,10 +63,6 @@ class Findings:
         return self._overall("budget_loss")
 
     @property
-    def is_judged_together(self) -> bool:
-        return self.site.is_judged_together
-
-    @property
     def expected_loss(self) -> float:
         """Over the draws, if there is scatter."""
         return self.chance.expected_loss if self.chance else self.loss_rate
@@ -83,7 +79,7 @@ class Findings:
 
     @property
     def keeps_up_as_modelled(self) -> bool | None:
-        if self.is_judged_together:
+        if self.site.is_judged_together:
             return answer(self._overall("least"), self._overall("most"), self.target)
         return _all_of({verdict.keeps_up for verdict in self.stations})
 

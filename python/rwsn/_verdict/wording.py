@@ -56,7 +56,7 @@ def _as_modelled(findings: Findings) -> str:
     elif findings.keeps_up_as_modelled is None:
         claim = f"{_DOUBTS[_doubt(findings)][0]} {lost}"
     else:
-        if not findings.is_judged_together and len(findings.stations) > 1:
+        if not findings.site.is_judged_together and len(findings.stations) > 1:
             worst = _worst(findings)
             share = percent(max(worst.loss_rate, worst.least))
             lost = f"station {worst.station} loses {share} of its packets"
@@ -101,7 +101,7 @@ def _share(share: float) -> str:
 
 
 def _would_do_on_average(findings: Findings) -> bool:
-    judged = findings if findings.is_judged_together else _worst(findings)
+    judged = findings if findings.site.is_judged_together else _worst(findings)
     return judged.budget_loss <= findings.target
 
 

@@ -26,7 +26,7 @@ impl Anderson {
     pub fn new(states: usize, depth: usize, vectors: Vectors) -> Result<Self> {
         let depth = depth.clamp(1, MOST_DEPTH);
         let history = History::new(states, depth, vectors)?;
-        Ok(Anderson { depth, seen: 0, history, fit: Fit::new(states, depth, vectors)? })
+        Ok(Anderson { depth, seen: 0, history, fit: Fit::new(states, depth)? })
     }
 
     pub fn memory(&mut self) -> [&mut [u8]; 4] {

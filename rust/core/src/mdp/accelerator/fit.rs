@@ -7,7 +7,7 @@ use bytemuck::{Pod, Zeroable};
 use super::history::Correction;
 use crate::Result;
 use crate::mdp::arrays::buffer::Buffer;
-use crate::mdp::arrays::lanes::{LANES, Vectors, keep_rolled};
+use crate::mdp::arrays::lanes::LANES;
 use crate::mdp::arrays::real::Real;
 
 pub const MOST_DEPTH: usize = 16;
@@ -34,14 +34,13 @@ pub struct Fit {
     /// change before.
     pub changes: Buffer<Run>,
     pub sums: Sums,
-    vectors: Vectors,
 }
 
 impl Fit {
-    pub fn new(states: usize, depth: usize, vectors: Vectors) -> Result<Self> {
+    pub fn new(states: usize, depth: usize) -> Result<Self> {
         let runs = (states / THINNING).clamp(SAMPLE.0, SAMPLE.1).min(states).div_ceil(LANES);
         let changes = Buffer::zeroed(runs * (depth + 1))?;
-        Ok(Fit { sample: spread_over(states, runs), runs, changes, sums: Sums::zeroed(), vectors })
+        Ok(Fit { sample: spread_over(states, runs), runs, changes, sums: Sums::zeroed() })
     }
 
     /// Samples only the states that are marked.
@@ -86,19 +85,10 @@ impl Fit {
     fn dot(&self, first: usize, second: usize) -> f64 {
         let [first, second] =
             [first, second].map(|row| &self.changes[row * self.runs..][..self.runs]);
-        let sums = self.vectors.run(
-            #[inline(always)]
-            || {
-                let mut sums = [0.0; LANES];
-                for (a, b) in first.iter().zip(second) {
-                    for lane in 0..LANES {
-                        sums[lane] += f64::from(a[lane]) * f64::from(b[lane]);
-                    }
-                    keep_rolled();
-                }
-                sums
-            },
-        );
+        let mut sums = [0.0; LANES];
+        for (a, b) in first.iter().zip(second) {
+            sums = std::array::from_fn(|lane| sums[lane] + f64::from(a[lane]) * f64::from(b[lane]));
+        }
         sums.iter().sum()
     }
 }

@@ -29,8 +29,9 @@ pub trait Merge: Copy {
 #[derive(Clone, Copy)]
 pub struct Replace(pub f64);
 
+/// The sum and a bias replace it, if they are less.
 #[derive(Clone, Copy)]
-pub struct KeepLeast;
+pub struct KeepLeast(pub f64);
 
 /// `diagonal · old + sum + bias`: an expectation taken in place.
 #[derive(Clone, Copy)]
@@ -50,7 +51,7 @@ impl Merge for KeepLeast {
     #[inline(always)]
     fn merge<T: Real>(self, old: T, sum: T) -> T {
         // Without the addition the compiler stores under a mask, which is far slower on AMD.
-        lesser(sum, old) + T::zeroed()
+        lesser(sum + T::of(self.0), old) + T::zeroed()
     }
 }
 

@@ -39,7 +39,7 @@ impl Lookup<'_> {
             members.filter(move |&node| locals[node] == action.local)
         };
         let (mut least, mut is_solved) = (f64::INFINITY, true);
-        let mut consider = |set: &[Action]| {
+        let consider = |set: &[Action]| {
             let value = space.after_set(cursor, set, values);
             is_solved &= value < UNSOLVED.sqrt();
             if value < least {
@@ -49,11 +49,7 @@ impl Lookup<'_> {
                 best.tied.extend(set.iter().copied().flat_map(nodes));
             }
         };
-        if space.station.serves_one() {
-            cursor.actions().for_each(|action| consider(&[action]));
-        } else {
-            space.for_each_set(cursor, consider);
-        }
+        space.for_each_set(cursor, consider);
         if is_solved { least } else { f64::INFINITY }
     }
 }

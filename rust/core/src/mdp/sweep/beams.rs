@@ -3,6 +3,8 @@
 //! A set is chosen before any of its outcomes is known, so no minimum can be taken on the way:
 //! every set is tried. Those that begin alike share that part of the work.
 
+use std::cell::Cell;
+
 use super::outer::Outer;
 use super::stencil::{Stencil, WHOLE, Write, add_tiles};
 use crate::kernel::Entry;
@@ -19,24 +21,29 @@ pub struct Beams<'a, T> {
     /// Where the tile starts in `values`, and in each padded copy.
     pub start: usize,
     pub padding: usize,
+    /// How the next set's values are written: the first may have none to compete with.
+    pub write: Cell<Write>,
 }
 
 impl<T: Real> Beams<'_, T> {
     /// `copies` has room for one padded tile more than there are beams.
     pub fn serve(&self, discount: f64, least: &mut [T], copies: &mut [Vec<T>]) {
-        least.fill(T::of(f64::INFINITY));
         self.serve_outer(self.outer, &[Entry { to: self.start, weight: discount }], least, copies);
+    }
+
+    fn next_write(&self) -> Write {
+        self.write.replace(Write::IfLess)
     }
 
     /// `tiles` are where serving some outer nodes has led. The copies say how many beams are left.
     fn serve_outer(&self, axes: &[Outer], tiles: &[Entry], least: &mut [T], copies: &mut [Vec<T>]) {
         let (copy, others) = copies.split_first_mut().expect("one more than the beams");
         if others.is_empty() {
-            return add_tiles(tiles, self.values, least, Write::IfLess, self.vectors);
+            return add_tiles(tiles, 0.0, self.values, least, self.next_write(), self.vectors);
         }
         if self.may_idle || others.len() <= self.inner.len() {
             let inner = &mut copy[self.padding..][..least.len()];
-            add_tiles(tiles, self.values, inner, Write::Over, self.vectors);
+            add_tiles(tiles, 0.0, self.values, inner, Write::Over, self.vectors);
             self.serve_inner(self.inner, copy, least, others);
         }
         for (nth, axis) in axes.iter().enumerate() {
@@ -57,14 +64,14 @@ impl<T: Real> Beams<'_, T> {
     fn serve_inner(&self, axes: &[Stencil<T>], copy: &[T], least: &mut [T], copies: &mut [Vec<T>]) {
         let padded = &copy[..least.len() + 2 * self.padding];
         if self.may_idle {
-            add_tiles(&WHOLE, &padded[self.padding..], least, Write::IfLess, self.vectors);
+            add_tiles(&WHOLE, 0.0, &padded[self.padding..], least, self.next_write(), self.vectors);
         }
         let (next, others) = copies.split_first_mut().expect("a beam is left");
         let kept_back = if self.may_idle { 0 } else { others.len() };
         for (nth, axis) in axes[..axes.len() - kept_back].iter().enumerate() {
             let after = &mut next[self.padding..][..least.len()];
             if others.is_empty() {
-                axis.apply(padded, least, Write::IfLess, after, self.vectors);
+                axis.apply(padded, least, self.next_write(), after, self.vectors);
             } else {
                 axis.apply(padded, after, Write::Over, &mut [], self.vectors);
                 self.serve_inner(&axes[nth + 1..], next, least, others);

@@ -1,39 +1,30 @@
 //! A listed node whose axis lies outside the tile.
 
-use super::stencil::spread;
+use super::stencil::{Write, add_tiles, spread};
 use crate::kernel::{Entry, Sparse};
-use crate::mdp::arrays::lanes::{Blend, Vectors, mix, split_diagonal};
+use crate::mdp::arrays::lanes::Vectors;
 use crate::mdp::arrays::real::Real;
 use crate::mdp::space::Axis;
 
 /// Rows are copied in pieces of this many values, so that the copies stay in the cache.
-const PIECE: usize = 128;
+const PIECE: usize = 256;
 
 pub struct Outer {
     pub size: usize,
     pub stride: usize,
     /// For each local state, where service leads, as distances from the start of the line.
     serve: Vec<Vec<Entry>>,
-    wait: Sparse,
+    /// Where the rest of the slot leads, as distances among the copied pieces.
+    wait: Vec<Vec<Entry>>,
     cost: Vec<f64>,
-    /// Whether `wait` reads only later rows, and so needs no copy.
-    pub is_triangular: bool,
-    vectors: Vectors,
 }
 
 impl Outer {
-    /// Service is multiplied by `factor`.
-    pub fn new(axis: &Axis, factor: f64, vectors: Vectors) -> Self {
-        let serve = axis.kernel.serve.scaled(factor);
-        Outer {
-            size: axis.kernel.states(),
-            stride: axis.stride,
-            serve: (0..serve.rows()).map(|local| spread(serve.row(local), axis.stride)).collect(),
-            wait: axis.kernel.wait.clone(),
-            cost: axis.kernel.cost.clone(),
-            is_triangular: axis.kernel.wait.is_upper_triangular(),
-            vectors,
-        }
+    pub fn new(Axis { kernel, stride, .. }: &Axis) -> Self {
+        let size = kernel.states();
+        let rows = |matrix: &Sparse, by| (0..size).map(|row| spread(matrix.row(row), by)).collect();
+        let (serve, wait) = (rows(&kernel.serve, *stride), rows(&kernel.wait, PIECE));
+        Outer { size, stride: *stride, serve, wait, cost: kernel.cost.clone() }
     }
 
     /// How far `index` lies from the start of its line, and where service leads from that start.
@@ -42,45 +33,26 @@ impl Outer {
         (local * self.stride, &self.serve[local])
     }
 
-    /// The rest of the slot, in place, for the first row. Every `step`th of `rows` belongs to
-    /// the next local state. The matrix must be triangular, and later rows not yet changed.
-    #[inline(never)]
-    pub fn wait_row<T: Real>(&self, rows: &mut [&mut [T]], local: usize, step: usize) {
-        let (row, later) = rows.split_first_mut().expect("there is a row");
-        let (diagonal, entries) = split_diagonal(local, self.wait.row(local));
-        let blend = Blend { diagonal, bias: self.cost[local] };
-        self.vectors.run(
-            #[inline(always)]
-            || mix(row, blend, entries, |to| &*later[(to - local) * step - 1]),
-        );
-    }
-
-    /// The rest of the slot for any matrix, and for every `step`th row at once.
-    #[inline(never)]
-    pub fn wait_from_copies<T: Real>(
+    /// Takes the rest of the slot in place. Every `step`th of `rows` belongs to a local state.
+    pub fn wait<T: Real>(
         &self,
         rows: &mut [&mut [T]],
         step: usize,
         copies: &mut Vec<T>,
+        vectors: Vectors,
     ) {
+        copies.resize(copies.len().max(self.size * PIECE), T::zeroed());
         let length = rows[0].len();
         let width = length.div_ceil(length.div_ceil(PIECE));
         for first in (0..length).step_by(width) {
             let piece = first..length.min(first + width);
-            copies.clear();
-            for row in rows.iter().step_by(step) {
-                copies.extend_from_slice(&row[piece.clone()]);
+            for (row, copy) in rows.iter().step_by(step).zip(copies.chunks_mut(PIECE)) {
+                copy[..piece.len()].copy_from_slice(&row[piece.clone()]);
             }
-            self.vectors.run(
-                #[inline(always)]
-                || {
-                    for (local, row) in rows.iter_mut().step_by(step).enumerate() {
-                        let blend = Blend { diagonal: 0.0, bias: self.cost[local] };
-                        let copy = |to: usize| &copies[to * piece.len()..];
-                        mix(&mut row[piece.clone()], blend, self.wait.row(local), copy);
-                    }
-                },
-            );
+            for (local, row) in rows.iter_mut().step_by(step).enumerate() {
+                let out = &mut row[piece.clone()];
+                add_tiles(&self.wait[local], self.cost[local], copies, out, Write::Over, vectors);
+            }
         }
     }
 }

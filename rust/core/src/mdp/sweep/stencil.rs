@@ -67,7 +67,7 @@ impl<T: Real> Stencil<T> {
             (Stencil::Diagonals(diagonals), Write::Over) => diagonals.apply(padded, out, vectors),
             (Stencil::Diagonals(diagonals), Write::IfLess) => {
                 diagonals.apply(padded, &mut spare[..out.len()], vectors);
-                add_tiles(&WHOLE, spare, out, write, vectors);
+                add_tiles(&WHOLE, 0.0, spare, out, write, vectors);
             }
             (Stencil::Stretches(stretches, line), _) => {
                 let values = &padded[(padded.len() - out.len()) / 2..];
@@ -84,15 +84,16 @@ pub fn spread(entries: &[Entry], stride: usize) -> Vec<Entry> {
     entries.iter().map(|entry| Entry { to: entry.to * stride, ..*entry }).collect()
 }
 
-/// The weighted sum of the tiles of `values` that start where `tiles` say.
+/// `bias` plus the weighted sum of the tiles of `values` that start where `tiles` say.
 pub fn add_tiles<T: Real>(
     tiles: &[Entry],
+    bias: f64,
     values: &[T],
     out: &mut [T],
     write: Write,
     vectors: Vectors,
 ) {
-    let whole = Stretch { start: 0, length: out.len(), bias: 0.0, entries: tiles.into() };
+    let whole = Stretch { start: 0, length: out.len(), bias, entries: tiles.into() };
     add_up(&[whole], values, out, write, vectors);
 }
 
@@ -116,7 +117,7 @@ fn add_up<T: Real>(
             for stretch in stretches {
                 match write {
                     Write::Over => one(stretch, values, out, Replace(stretch.bias)),
-                    Write::IfLess => one(stretch, values, out, KeepLeast),
+                    Write::IfLess => one(stretch, values, out, KeepLeast(stretch.bias)),
                 }
             }
         },

@@ -53,14 +53,14 @@ impl<T: Copy> Alias<T> {
     }
 
     #[inline(always)]
-    fn outcome(&self, number: u64) -> &T {
-        let (column, rest) = split(number, self.0.len());
-        self.0[column].outcome(rest)
+    pub fn draw(&self, stream: &mut Stream) -> &T {
+        self.outcome(stream.next_u64())
     }
 
     #[inline(always)]
-    pub fn draw(&self, stream: &mut Stream) -> &T {
-        self.outcome(stream.next_u64())
+    pub fn outcome(&self, number: u64) -> &T {
+        let (column, rest) = split(number, self.0.len());
+        self.0[column].outcome(rest)
     }
 }
 
@@ -74,11 +74,5 @@ impl<T> Column<T> {
 impl Alias<u32> {
     pub fn is_always(&self, outcome: u32) -> bool {
         self.0.len() == 1 && self.0[0].outcomes[0] == outcome
-    }
-
-    /// Fills `out` with `then` of one draw after another.
-    #[inline(always)]
-    pub fn fill(&self, stream: &mut Stream, out: &mut [u32], mut then: impl FnMut(u32) -> u32) {
-        stream.map_into(out, |number| then(*self.outcome(number)));
     }
 }

@@ -3,9 +3,11 @@
 //! Draw a Poisson number of events, and give each to node i in proportion to −ln(1 − p_i). Node i is
 //! then hit at least once with probability exactly p_i, independently of every other.
 
-use super::alias::{Alias, Column};
+use rand::Rng;
+
+use super::alias::Alias;
 use super::node_set::{FEW, NodeSet};
-use super::random::{Stream, split};
+use super::random::Stream;
 
 /// From here on, one draw in every slot is cheaper than the Poisson events.
 const FREQUENT: f64 = 0.4;
@@ -17,11 +19,9 @@ pub struct Hits {
     events: Alias<u32>,
     targets: Alias<u32>,
     frequent: Vec<(u32, f64)>,
-    as_bits: Option<AsBits>,
+    /// In a small network: the count of events in [`SLOTS_AT_ONCE`].
+    events_at_once: Option<Alias<u32>>,
 }
-
-/// For a small network: the events of [`SLOTS_AT_ONCE`], and their targets as bits.
-type AsBits = (Alias<u32>, Box<[Column<u64>; FEW]>);
 
 /// The hits of up to [`SLOTS_AT_ONCE`].
 #[derive(Clone, Debug)]
@@ -54,43 +54,28 @@ impl Hits {
             (0..).zip(probabilities).partition(|entry| entry.1 >= FREQUENT);
         let rates = rare.iter().map(|&(node, probability)| (node, -(-probability).ln_1p()));
         let mean: f64 = rates.clone().map(|entry| entry.1).sum();
-        let as_bits = is_small.then(|| {
-            let bits = rates.clone().map(|(node, rate)| (1 << node, rate));
-            let targets = Alias::at_least(FEW, bits).unwrap_or(Alias::only(0));
-            let columns =
-                std::array::from_fn(|nth| targets.columns()[nth % targets.columns().len()]);
-            (poisson(mean * SLOTS_AT_ONCE as f64), Box::new(columns))
-        });
+        let events_at_once = is_small.then(|| poisson(mean * SLOTS_AT_ONCE as f64));
         let targets = Alias::new(rates).unwrap_or(Alias::only(0));
-        Hits { events: poisson(mean), targets, frequent, as_bits }
+        Hits { events: poisson(mean), targets, frequent, events_at_once }
     }
 
-    /// `slots` must be the same whenever `drawn` is.
+    /// Draws the hits of the next `slots`, which must be as many whenever `drawn` is the same.
     pub fn draw(&self, slots: usize, stream: &mut Stream, drawn: &mut Drawn) {
         let Drawn { bits, starts, nodes } = drawn;
-        if let Some((events, targets)) = &self.as_bits
+        if let Some(events) = &self.events_at_once
             && slots == SLOTS_AT_ONCE
         {
             bits.fill(0);
-            let events = *events.draw(stream) as usize;
             // The target takes a number's high bits, and the slot its low ones.
-            stream.for_each(events, |number| {
-                let (column, rest) = split(number, FEW);
-                bits[number as usize % SLOTS_AT_ONCE] |= targets[column % FEW].outcome(rest);
-            });
+            for _ in 0..*events.draw(stream) {
+                let number = stream.next_u64();
+                bits[number as usize % SLOTS_AT_ONCE] |= 1 << (self.targets.outcome(number) % 64);
+            }
             for &(node, probability) in &self.frequent {
                 bits.iter_mut()
                     .for_each(|bits| *bits |= u64::from(stream.chance(probability)) << node);
             }
             starts.fill(0);
-        } else if self.frequent.is_empty() {
-            let mut total = 0;
-            self.events.fill(stream, &mut starts[1..=slots], |events| {
-                total += events;
-                total
-            });
-            nodes.resize(total as usize, 0);
-            self.targets.fill(stream, nodes, |node| node);
         } else {
             nodes.clear();
             for start in &mut starts[1..=slots] {

@@ -23,16 +23,12 @@ impl Iterator for NodeSet<'_> {
 
     #[inline(always)]
     fn next(&mut self) -> Option<usize> {
-        take_lowest(&mut self.bits)
-            .or_else(|| self.listed.split_off_first().map(|&node| node as usize))
+        let Some(bits) = NonZero::new(self.bits) else {
+            return self.listed.split_off_first().map(|&node| node as usize);
+        };
+        self.bits &= self.bits - 1;
+        Some(bits.trailing_zeros() as usize)
     }
-}
-
-#[inline(always)]
-pub fn take_lowest(bits: &mut u64) -> Option<usize> {
-    let lowest = NonZero::new(*bits)?.trailing_zeros();
-    *bits &= *bits - 1;
-    Some(lowest as usize)
 }
 
 /// For each byte, the places of its bits.

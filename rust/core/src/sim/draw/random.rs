@@ -102,38 +102,6 @@ impl Stream {
         );
     }
 
-    /// Hands out so many numbers, in a loop with nothing else in it.
-    #[inline(always)]
-    pub fn for_each(&mut self, mut count: usize, mut take: impl FnMut(u64)) {
-        while count > 0 {
-            let numbers = self.take_up_to(count);
-            count -= numbers.len();
-            numbers.iter().for_each(|&number| take(number));
-        }
-    }
-
-    /// Fills `out` with `map` of one number after another.
-    #[inline(always)]
-    pub fn map_into(&mut self, mut out: &mut [u32], mut map: impl FnMut(u64) -> u32) {
-        while !out.is_empty() {
-            let numbers = self.take_up_to(out.len());
-            let (now, later) = out.split_at_mut(numbers.len());
-            now.iter_mut().zip(numbers).for_each(|(out, &number)| *out = map(number));
-            out = later;
-        }
-    }
-
-    #[inline(always)]
-    fn take_up_to(&mut self, count: usize) -> &[u64] {
-        if self.at == 0 {
-            self.refill();
-        }
-        let numbers = &self.buffer[usize::from(self.at)..];
-        let numbers = &numbers[..numbers.len().min(count)];
-        self.at = self.at.wrapping_add(numbers.len() as u8);
-        numbers
-    }
-
     #[inline]
     pub fn chance(&mut self, probability: f64) -> bool {
         const RANGE: f64 = (1u64 << 53) as f64;
@@ -149,11 +117,6 @@ impl Stream {
     #[inline]
     pub fn below(&mut self, count: usize) -> usize {
         split(self.next_u64(), count).0
-    }
-
-    #[inline(always)]
-    pub fn happens(&mut self, odds: Odds) -> bool {
-        self.next_u64() >> 1 < odds.0
     }
 }
 
@@ -179,16 +142,6 @@ fn xoshiro([a, b, c, d]: &mut [[u64; LANES]; 4], shifts: [u32; 4]) -> [u64; LANE
 pub fn split(number: u64, count: usize) -> (usize, u64) {
     let product = u128::from(number) * count as u128;
     ((product >> 64) as usize, product as u64)
-}
-
-/// A probability in the form that is quickest to draw from.
-#[derive(Clone, Copy, Debug)]
-pub struct Odds(u64);
-
-impl Odds {
-    pub fn new(probability: f64) -> Self {
-        Odds((probability * (1u64 << 63) as f64) as u64)
-    }
 }
 
 #[cfg(test)]

@@ -142,15 +142,14 @@ impl Transitions {
 pub struct Running<'a> {
     states: &'a [Transitions],
     services: &'a [Vec<Column<Service>>],
-    /// The last is for no node.
-    places: [Place; FEW + 1],
+    places: [Place; FEW],
     buckets: Buckets<Bits>,
 }
 
 impl<'a> Running<'a> {
     pub(crate) fn new<const C: bool>(automaton: &'a Automaton, world: &World<C>) -> Self {
         let Automaton { ranks, states, services, firsts } = automaton;
-        let mut places = [Place::default(); FEW + 1];
+        let mut places = [Place::default(); FEW];
         for (node, &first) in firsts.iter().enumerate() {
             places[node] = Place::of(first, ranks, node, world.view(node).place());
         }
@@ -200,15 +199,9 @@ impl Scheduler<'_> for Running<'_> {
     }
 
     #[inline(always)]
-    fn drift<const C: bool>(&mut self, world: &mut World<C>, mut nodes: NodeSet) {
+    fn drift<const C: bool>(&mut self, world: &mut World<C>, nodes: NodeSet) {
         if world.run.watch.levels {
             return nodes.for_each(|node| self.go(node, self.transitions(node).on_drain));
-        }
-        // A few look-ups for no node cost less than the loop's end, which cannot be predicted.
-        for _ in 0..4 {
-            let node = nodes.bits.trailing_zeros() as usize;
-            nodes.bits &= nodes.bits.wrapping_sub(1);
-            self.places[node] = self.transitions(node).on_drain;
         }
         nodes.for_each(|node| self.places[node] = self.transitions(node).on_drain);
     }

@@ -6,7 +6,7 @@
 use rand_distr::{Distribution, Exp1};
 
 use super::central::RoundRobin;
-use super::hazards::{Hazard, Hazards, fixed};
+use super::hazards::{Hazard, fixed};
 use crate::Result;
 use crate::model::{Link, Tables};
 use crate::sim::draw::calendar::Calendar;
@@ -48,7 +48,6 @@ struct Contender<'a> {
 pub struct Contention<'a> {
     protocol: &'a Protocol,
     contenders: Vec<Contender<'a>>,
-    hazards: Hazards,
     /// For each behaviour: a node holds back if the others' rates sum to more.
     most_tolerated: Vec<i64>,
     alarms: Calendar,
@@ -81,7 +80,6 @@ impl<'a> Contention<'a> {
         let mut contention = Contention {
             protocol,
             contenders: (0..world.size()).map(contender).collect(),
-            hazards: Hazards::new(),
             most_tolerated: world.setup.behaviours.iter().map(tolerated).collect(),
             alarms: Calendar::new(world.size()),
             next_slot: 0,
@@ -101,18 +99,14 @@ impl<'a> Contention<'a> {
         let NodeView { node, behaviour, energy, backlog } = view;
         let contender = &self.contenders[node];
         let design = contender.design[view.place()];
-        let (ever, always) = if behaviour.channel.is_none() {
-            (behaviour.first_link.can_send(energy, backlog), true)
-        } else {
-            let usable =
-                behaviour.rules.links.iter().filter(|link| link.can_send(energy, backlog)).count();
-            (usable > 0, usable == behaviour.rules.links.len())
-        };
+        let links = &behaviour.rules.links;
+        let usable = links.iter().filter(|link| link.can_send(energy, backlog)).count();
+        let (ever, always) = (usable > 0, usable == links.len());
         // Chosen as bits, since the compiler would branch for a float.
         let wanted = (contender.boost * design).min(1.0).to_bits();
         let probability = f64::from_bits(wanted & u64::from(ever).wrapping_neg());
         let has_changed = probability.to_bits() != contender.hazard.probability.to_bits();
-        let hazard = self.hazards.of(probability);
+        let hazard = if has_changed { Hazard::new(probability) } else { contender.hazard };
         self.set_hazard(node, hazard, !always && probability > 0.0);
         has_changed
     }
@@ -159,7 +153,7 @@ impl<'a> Contention<'a> {
     ) -> &'a Link {
         let kept = &mut self.contenders[view.node].link;
         match *kept {
-            _ if view.behaviour.channel.is_none() => &view.behaviour.first_link,
+            _ if view.behaviour.channel.is_none() => &view.behaviour.rules.links[0],
             Some((slot, link)) if slot == world.run.slot => link,
             _ => kept.insert((world.run.slot, world.draw_link(view.behaviour))).1,
         }
@@ -171,14 +165,13 @@ impl<'a> Contention<'a> {
     }
 
     #[inline(always)]
-    fn fail<const C: bool>(&mut self, world: &mut World<C>, view: NodeView<C>, backs_off: bool) {
+    fn fail<const C: bool>(&mut self, view: NodeView<C>, backs_off: bool) {
         let node = view.node;
         let contender = &mut self.contenders[node];
         contender.boost = (contender.boost * (1.0 + self.protocol.alpha)).min(f64::MAX);
         contender.is_backing_off = backs_off;
         if backs_off {
             self.set_hazard(node, Hazard::SILENT, false);
-            world.ignore_levels(node);
             let slots = self.stream.below(self.protocol.window as usize) as u64;
             self.alarms.set(node, self.next_slot + slots);
         } else {
@@ -197,7 +190,6 @@ impl<'a> Contention<'a> {
     fn wake<const C: bool>(&mut self, world: &mut World<C>, node: usize) -> u64 {
         let view = world.view(node);
         self.contenders[node].is_backing_off = false;
-        world.heed_levels(view);
         self.restart(view)
     }
 
@@ -239,8 +231,7 @@ impl<'a> Contention<'a> {
             if self.contenders[node].marginal.is_some() && !self.can_send(world, node) {
                 self.await_attempt(node);
             } else if has_threshold && others > i128::from(most_tolerated) {
-                let view = world.view(node);
-                self.fail(world, view, self.protocol.backs_off_after_holding);
+                self.fail(world.view(node), self.protocol.backs_off_after_holding);
             } else {
                 self.senders[count] = node;
                 count += 1;
@@ -274,7 +265,7 @@ impl<'a> Scheduler<'a> for Contention<'a> {
                     let view = world.view(self.senders[place]);
                     let link = self.link(world, view);
                     let view = world.collide(view, link);
-                    self.fail(world, view, true);
+                    self.fail(view, true);
                 }
             }
         }

@@ -3,7 +3,6 @@
 /// Stands for −ln(1 − 1): e to the minus this is below every positive threshold.
 const CERTAIN: f64 = 1000.0;
 const FIXED_POINT: f64 = (1u64 << 52) as f64;
-const REMEMBERED: usize = 1024;
 
 #[derive(Clone, Copy)]
 pub struct Hazard {
@@ -16,8 +15,7 @@ pub struct Hazard {
 impl Hazard {
     pub const SILENT: Hazard = Hazard { probability: 0.0, rate: 0, mean_wait: f64::INFINITY };
 
-    #[cold]
-    fn new(probability: f64) -> Self {
+    pub fn new(probability: f64) -> Self {
         let rate = if probability < 1.0 { -(-probability).ln_1p() } else { CERTAIN }.abs();
         Hazard { probability, rate: fixed(rate), mean_wait: 1.0 / rate }
     }
@@ -25,23 +23,4 @@ impl Hazard {
 
 pub fn fixed(rate: f64) -> i64 {
     (rate * FIXED_POINT) as i64
-}
-
-/// A run meets few different chances, and a logarithm is slow, so the last ones are kept.
-pub struct Hazards(Box<[Hazard; REMEMBERED]>);
-
-impl Hazards {
-    pub fn new() -> Self {
-        Hazards(Box::new([Hazard::SILENT; REMEMBERED]))
-    }
-
-    #[inline(always)]
-    pub fn of(&mut self, probability: f64) -> Hazard {
-        let hash = probability.to_bits().wrapping_mul(0x9e37_79b9_7f4a_7c15);
-        let kept = &mut self.0[(hash >> (64 - REMEMBERED.ilog2())) as usize];
-        if kept.probability.to_bits() != probability.to_bits() {
-            *kept = Hazard::new(probability);
-        }
-        *kept
-    }
 }

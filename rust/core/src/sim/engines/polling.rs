@@ -5,14 +5,11 @@ use std::ops::Range;
 use super::forecast::{Curve, Forecasts};
 use super::shortlist::{List, Outlook};
 use crate::kernel::Choice;
-use crate::sim::draw::node_set::take_lowest;
 use crate::sim::world::World;
-use crate::vectors::{LANES, greater};
+use crate::vectors::LANES;
 
 /// Indices are worked out for so many slots at a time.
 const AHEAD: usize = 48;
-/// So many nodes are compared without a loop.
-const GROUP: usize = 8;
 
 pub struct Reports<'a> {
     forecasts: &'a Forecasts,
@@ -21,22 +18,13 @@ pub struct Reports<'a> {
     /// The listed nodes' indices in the slots of `window`, in the list's order.
     ahead: Vec<[f64; AHEAD + LANES]>,
     rows: Vec<usize>,
-    /// The highest index of each group of rows.
-    highest: Vec<f64>,
     window: Range<u64>,
 }
 
 impl<'a> Reports<'a> {
     pub(crate) fn new<const C: bool>(forecasts: &'a Forecasts, world: &World<C>) -> Self {
         let last = (0..world.size()).map(|node| report(forecasts, world, node)).collect();
-        Reports {
-            forecasts,
-            last,
-            ahead: Vec::new(),
-            rows: vec![0; world.size()],
-            highest: Vec::new(),
-            window: 0..0,
-        }
+        Reports { forecasts, last, ahead: Vec::new(), rows: vec![0; world.size()], window: 0..0 }
     }
 
     #[inline(always)]
@@ -67,37 +55,15 @@ impl Outlook for Reports<'_> {
         let slot = world.run.slot;
         if slot >= self.window.end || list.since == slot {
             self.window = slot..slot + AHEAD as u64;
-            self.ahead.truncate(list.nodes.len());
-            self.ahead.resize(
-                list.nodes.len().next_multiple_of(GROUP),
-                [f64::NEG_INFINITY; AHEAD + LANES],
-            );
+            self.ahead.resize(list.nodes.len(), [0.0; AHEAD + LANES]);
             for (row, &node) in list.nodes.iter().enumerate() {
                 self.rows[node] = row;
                 self.look_ahead(node, slot);
             }
         }
         let column = (slot - self.window.start) as usize % AHEAD;
-        if world.beams() > 1 {
-            let indices = self.ahead.iter().map(|row| row[column]).zip(list.nodes.iter().copied());
-            return choice.set_highest(indices, world.beams(), list.cut);
-        }
-        let groups = self.ahead.as_chunks::<GROUP>().0;
-        let mut best = list.cut;
-        self.highest.resize(groups.len(), 0.0);
-        for (highest, rows) in self.highest.iter_mut().zip(groups) {
-            *highest =
-                rows[1..].iter().fold(rows[0][column], |most, row| greater(most, row[column]));
-            best = greater(best, *highest);
-        }
-        choice.clear();
-        for group in (0..groups.len()).filter(|&group| self.highest[group] == best) {
-            let is_best = |row: usize| u64::from(groups[group][row][column] >= best) << row;
-            let mut rows = (0..GROUP).map(is_best).sum();
-            while let Some(row) = take_lowest(&mut rows) {
-                choice.tied.extend(list.nodes.get(group * GROUP + row));
-            }
-        }
+        let indices = self.ahead.iter().map(|row| row[column]).zip(list.nodes.iter().copied());
+        choice.set_highest(indices, world.beams(), list.cut);
     }
 
     #[inline(always)]

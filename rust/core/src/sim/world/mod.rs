@@ -9,6 +9,7 @@ pub mod traffic;
 
 use std::collections::VecDeque;
 
+use super::draw::alias::Alias;
 use crate::kernel::Choice;
 use crate::model::{Amount, Battery, Link, NodeState, Rules};
 use crate::sim::draw::calendar::{Calendar, NEVER};
@@ -184,21 +185,6 @@ impl<'a, const C: bool> World<'a, '_, C> {
         }
     }
 
-    /// The scheduler need not hear of this battery's many levels until [`Self::heed_levels`].
-    #[inline(always)]
-    pub fn ignore_levels(&mut self, node: usize) {
-        if C && self.run.watch.levels {
-            self.run.crossings.set(node, NEVER);
-        }
-    }
-
-    #[inline(always)]
-    pub fn heed_levels(&mut self, view: NodeView<C>) {
-        if self.run.watch.levels {
-            self.await_energy(view);
-        }
-    }
-
     fn await_age(&mut self, view: NodeView<C>) {
         let (age, greatest) = (view.backlog, view.behaviour.rules.most_backlog);
         let marks = &self.run.age_marks;
@@ -210,12 +196,8 @@ impl<'a, const C: bool> World<'a, '_, C> {
 
     #[inline(always)]
     pub fn draw_link(&mut self, behaviour: &'a Behaviour) -> &'a Link {
-        match &behaviour.channel {
-            Some(channel) => {
-                &behaviour.rules.links[*channel.draw(self.stream(Purpose::Channel)) as usize]
-            }
-            None => &behaviour.first_link,
-        }
+        let draw = |channel: &Alias<u32>| *channel.draw(self.stream(Purpose::Channel));
+        &behaviour.rules.links[behaviour.channel.as_ref().map_or(0, draw) as usize]
     }
 
     /// Serves a central scheduler's choice.
@@ -247,9 +229,8 @@ impl<'a, const C: bool> World<'a, '_, C> {
         sends: bool,
     ) -> NodeView<'a, C> {
         let (amount, stream) = (link.gain(sends), self.stream(Purpose::Channel));
-        let rounds = !C && view.behaviour.rounds;
-        let change = if rounds { round(amount, stream) } else { amount.whole };
-        let delivered = sends & stream.happens(view.behaviour.success);
+        let change = if C { amount.whole } else { round(amount, stream) };
+        let delivered = sends & stream.chance(view.behaviour.rules.success);
         let wasted = self.recharge(&mut view, change);
         if self.has_ages() {
             self.catch_up_age(view);

@@ -101,14 +101,9 @@ impl<'a, const C: bool> NodeView<'a, C> {
         let level = self.state().energy() * Self::UNITS;
         let (mut below, mut above) =
             if watch.levels { (level, level + Self::UNITS) } else { (0, i64::MAX) };
-        let mut note = |link: &Link| {
-            below = below.max(select_unpredictable(link.needed <= energy, link.needed, 0));
-            above = above.min(select_unpredictable(link.needed > energy, link.needed, i64::MAX));
-        };
-        match self.behaviour.channel {
-            _ if !watch.costs => {}
-            None => note(&self.behaviour.first_link),
-            Some(_) => rules.links.iter().for_each(note),
+        for &Link { needed, .. } in rules.links.iter().filter(|_| watch.costs) {
+            below = below.max(select_unpredictable(needed <= energy, needed, 0));
+            above = above.min(select_unpredictable(needed > energy, needed, i64::MAX));
         }
         let (within, is_passed) = match self.rises() {
             true => (above - 1 - energy, above <= rules.capacity),
@@ -145,7 +140,7 @@ mod tests {
             let (behaviour, units) = (&setup.behaviours[0], NodeView::<true>::UNITS);
             let sensor = Sensor { energy: (first * units as f64).round() as i64, ..Sensor::default() };
             let view = |slot| NodeView::<true>::new(0, &sensor, behaviour, slot);
-            let marks = |energy: i64| (energy / units, energy >= behaviour.first_link.needed);
+            let marks = |energy: i64| (energy / units, energy >= behaviour.rules.links[0].needed);
             let (mut energy, mut first_change) = (sensor.energy, NEVER);
             for slot in 0..=101 {
                 prop_assert_eq!(view(slot).energy, energy);

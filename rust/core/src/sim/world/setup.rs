@@ -1,9 +1,8 @@
 //! A network made ready for drawing.
 
-use crate::model::{Battery, Link, Mode, Network, Rules, Shape};
+use crate::model::{Battery, Mode, Network, Rules, Shape};
 use crate::sim::draw::alias::Alias;
 use crate::sim::draw::hits::Hits;
-use crate::sim::draw::random::Odds;
 
 /// One kind of node in one mode.
 pub(crate) struct Behaviour {
@@ -14,11 +13,6 @@ pub(crate) struct Behaviour {
     pub burst: Option<Alias<u32>>,
     /// Which link applies, unless there is only one.
     pub channel: Option<Alias<u32>>,
-    /// A copy of the rules' first link, which saves following a pointer.
-    pub first_link: Link,
-    pub success: Odds,
-    /// Whether service can involve a fraction of a unit.
-    pub rounds: bool,
     /// The chance in a slot of each [`Event`].
     pub chances: [f64; 3],
     /// The mode that follows this one, once it is left.
@@ -81,15 +75,9 @@ impl Behaviour {
         Behaviour {
             shape,
             mode: index,
-            first_link: rules.links[0].clone(),
             burst: Alias::new((0..).zip(mode.arrival.iter().copied()).skip(1))
                 .filter(|burst| !burst.is_always(1) && !is_periodic),
             channel: Alias::new((0..).zip(probabilities)).filter(|channel| !channel.is_always(0)),
-            success: Odds::new(rules.success),
-            rounds: rules
-                .links
-                .iter()
-                .any(|link| link.exchange.fraction + link.charge.fraction > 0.0),
             chances: [arrival, rules.drift.size.fraction, leaving],
             next: Alias::new(others),
             rules,

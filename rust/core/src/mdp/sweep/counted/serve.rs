@@ -214,7 +214,7 @@ impl CountedService {
         } else {
             mix_any(
                 out,
-                KeepLeast,
+                KeepLeast(0.0),
                 entries,
                 #[inline(always)]
                 |to| &values[after(to) * self.stride..],

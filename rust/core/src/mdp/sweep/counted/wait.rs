@@ -16,7 +16,6 @@ use crate::mdp::arrays::lanes::{Blend, Vectors, mix_any, split_diagonal};
 use crate::mdp::space::Axis;
 use crate::mdp::space::counting::Counting;
 
-const STRIP: usize = 512;
 /// Sharing recurses once for each local state, and must stay within the stack.
 const DEEPEST_SHARE: usize = 1000;
 
@@ -63,7 +62,6 @@ pub struct CountedWait {
     stride: usize,
     /// The moves from each local state, latest first: the order in which expectations take them.
     moves: Vec<Vec<(usize, Arc<Sparse>)>>,
-    step: Sparse,
     cost: Vec<f64>,
     triangle: Option<Triangle>,
     vectors: Vectors,
@@ -101,15 +99,7 @@ impl CountedWait {
             }
             _ => None,
         };
-        CountedWait {
-            counting,
-            stride: axis.stride,
-            moves: by_state,
-            step: step.clone(),
-            cost,
-            triangle,
-            vectors,
-        }
+        CountedWait { counting, stride: axis.stride, moves: by_state, cost, triangle, vectors }
     }
 
     pub fn apply(&self, values: &mut [f64], job: &Job) {
@@ -119,7 +109,7 @@ impl CountedWait {
     }
 
     /// [`Self::descend`] for a block that may be large enough for several threads.
-    fn share(&self, depth: usize, nodes: usize, cost: f64, block: &mut [f64], job: &Job) {
+    fn share(&self, depth: usize, nodes: usize, cost: f64, mut block: &mut [f64], job: &Job) {
         if job.is_cancelled() {
             return;
         }
@@ -131,52 +121,17 @@ impl CountedWait {
             return self.descend(depth, nodes, cost, block, &mut Vec::new());
         }
         for (to, binomials) in &self.moves[depth] {
-            if *to == depth + 1 {
-                self.move_by_strips(depth, nodes, binomials, block);
-            } else {
-                self.vectors.run(
-                    #[inline(always)]
-                    || self.take_move(depth, *to, nodes, binomials, block),
-                );
-            }
-        }
-        self.parts(depth, nodes, block).into_par_iter().enumerate().for_each(|(above, part)| {
-            let cost = cost + (nodes - above) as f64 * self.cost[depth];
-            self.share(depth + 1, above, cost, part, job);
-        });
-    }
-
-    fn parts<'a>(
-        &self,
-        depth: usize,
-        nodes: usize,
-        mut block: &'a mut [f64],
-    ) -> Vec<&'a mut [f64]> {
-        let length = |above| self.counting.block(depth + 1, above) * self.stride;
-        (0..=nodes).filter_map(|above| block.split_off_mut(..length(above))).collect()
-    }
-
-    /// A move to the next local state mixes the parts of a block place by place.
-    fn move_by_strips(&self, depth: usize, nodes: usize, binomials: &Sparse, block: &mut [f64]) {
-        let mut strips: Vec<Vec<&mut [f64]>> = Vec::new();
-        for part in self.parts(depth, nodes, block) {
-            strips.resize_with(part.len().div_ceil(STRIP), Vec::new);
-            strips.iter_mut().zip(part.chunks_mut(STRIP)).for_each(|(strip, row)| strip.push(row));
-        }
-        strips.into_par_iter().for_each(|mut strip| {
             self.vectors.run(
                 #[inline(always)]
-                || {
-                    let mut rows = &mut strip[..];
-                    while let [row, above @ ..] = rows {
-                        let (diagonal, entries) = split_diagonal(0, binomials.row(above.len()));
-                        mix_any(row, Blend { diagonal, bias: 0.0 }, entries, |moved| {
-                            &*above[moved - 1]
-                        });
-                        rows = above;
-                    }
-                },
+                || self.take_move(depth, *to, nodes, binomials, block),
             );
+        }
+        let length = |above| self.counting.block(depth + 1, above) * self.stride;
+        let parts: Vec<_> =
+            (0..=nodes).filter_map(|above| block.split_off_mut(..length(above))).collect();
+        parts.into_par_iter().enumerate().for_each(|(above, part)| {
+            let cost = cost + (nodes - above) as f64 * self.cost[depth];
+            self.share(depth + 1, above, cost, part, job);
         });
     }
 
@@ -194,9 +149,6 @@ impl CountedWait {
             || {
                 // The last part has all the nodes again. Looping on it keeps the recursion shallow.
                 while nodes > 0 && depth + 1 < self.counting.locals {
-                    if nodes == 1 && self.stride == 1 {
-                        return self.move_last_node(depth, cost, block);
-                    }
                     if let Some(triangle) = &self.triangle
                         && depth + 3 == self.counting.locals
                     {
@@ -220,17 +172,6 @@ impl CountedWait {
                 add(block, cost + nodes as f64 * self.cost[depth]);
             },
         );
-    }
-
-    /// A block with one node lists that node's states, so its own matrix applies.
-    #[inline(always)]
-    fn move_last_node(&self, depth: usize, cost: f64, block: &mut [f64]) {
-        for local in depth..self.counting.locals {
-            let entries = self.step.row(local).iter();
-            block[local - depth] = entries.fold(cost + self.cost[local], |sum, entry| {
-                sum + entry.weight * block[entry.to - depth]
-            });
-        }
     }
 
     #[inline(always)]
