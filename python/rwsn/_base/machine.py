@@ -24,11 +24,11 @@ def threads(asked: int | None) -> int:
 
 def free_bytes() -> int:
     """What this process can still take, within its container's limit and its own."""
-    return max(0, min(psutil.virtual_memory().available, *_container_room(), *_process_room()))
+    return max(0, min([psutil.virtual_memory().available, *_container_room(), *_process_room()]))
 
 
 def _process_room() -> Iterator[int]:
-    yield sys.maxsize
+    """The room left under this process's limit on its address space, if it has one."""
     if sys.platform == "linux":
         process = psutil.Process()
         limit, _ = process.rlimit(psutil.RLIMIT_AS)
@@ -47,22 +47,19 @@ def _container_room() -> Iterator[int]:
     for _, controllers, path in memberships:
         if not controllers:
             root = _CGROUPS
-            names = ("memory.max", "memory.current", "inactive_file", "active_file")
+            limit_and_use = ("memory.max", "memory.current")
+            file_cache = ("inactive_file", "active_file")
         elif "memory" in controllers.split(","):
             root = _CGROUPS / "memory"
-            names = (
-                "memory.limit_in_bytes",
-                "memory.usage_in_bytes",
-                "total_inactive_file",
-                "total_active_file",
-            )
+            limit_and_use = ("memory.limit_in_bytes", "memory.usage_in_bytes")
+            file_cache = ("total_inactive_file", "total_active_file")
         else:
             continue
         innermost = Path(path.lstrip("/"))
         for group in (root / part for part in (innermost, *innermost.parents)):
             try:
                 limit, used = (
-                    int((group / name).read_text("utf-8", "replace")) for name in names[:2]
+                    int((group / name).read_text("utf-8", "replace")) for name in limit_and_use
                 )
                 stats = dict(
                     line.split()
@@ -71,7 +68,7 @@ def _container_room() -> Iterator[int]:
             except (OSError, ValueError):
                 continue
             # The kernel gives up its file cache before it kills anything.
-            yield limit - used + sum(int(stats.get(name, 0)) for name in names[2:])
+            yield limit - used + sum(int(stats.get(name, 0)) for name in file_cache)
 
 
 def parse_limit(memory_limit: float | str | None) -> int | None:

@@ -1,7 +1,8 @@
 """What a course of light adds to a site's loss, beyond steady light of the same mean.
 
 Where a node's harvest does not depend on being served, its store is run through the course.
-Elsewhere the site is judged in the steady light that its stores can keep up, and nothing is added.
+If it does depend on that, the site is judged in the steady light that its stores can keep up, and
+nothing is added.
 """
 
 import math
@@ -58,8 +59,8 @@ def find_night(site: SiteModel) -> Night | None:
     losses, needed_j = course.balances(nodes)
     surplus_w = course.mean * nodes.ambient_w + nodes.steady_w
     added = losses - _loss_in_steady_light(surplus_w, nodes.packets_w)
-    counts = site.follows_light and site.scenario.traffic.probability > 0
-    return Night(added * counts, needed_j)
+    applies = site.follows_light and site.scenario.traffic.probability > 0
+    return Night(added * applies, needed_j)
 
 
 class NightByHarvest:
@@ -70,7 +71,7 @@ class NightByHarvest:
         self._mean_w = course.mean * nodes.ambient_w
         self._packets_w = nodes.packets_w
         self._least_w = -_needs.needs_w(site)
-        # With more, it never runs empty.
+        # With an RF harvest above this span, a store never runs empty.
         self._span_w = np.maximum(-_needs.sure_ambient_w(site) - self._least_w, 0)
         grid_w = self._least_w + np.linspace(0, 1, _TABLE_POINTS)[:, None] * self._span_w
         kinds = len(np.unique([nodes.ambient_w, self._least_w, nodes.packets_w], axis=1).T)
@@ -87,7 +88,7 @@ class NightByHarvest:
 
 
 def storage(site: SiteModel, usable_j: float) -> str:
-    """A size of store as text: in farads too, where the scenario is. It is rounded up."""
+    """A size of store as text: in farads too, if it is a capacitor. It is rounded up."""
     if usable_j == math.inf:
         return "more power, since no store would do"
     battery = site.scenario.battery

@@ -19,7 +19,7 @@ def draw(findings: Findings) -> str | None:
     if site.light is None or night is None:
         return None
     course, nodes = site.light.course, lit_nodes(site)
-    # A node that no store can carry stays near empty, and shows little.
+    # Nodes for which no store suffices are passed over: they stay near empty, and show little.
     needed_j = np.where(np.isfinite(night.storage_needed_j), night.storage_needed_j, -1)
     weakest = int(needed_j.argmax() if needed_j.max() > 0 else nodes.steady_w.argmin())
     node = LitNodes(*(part[weakest] for part in nodes))
@@ -30,12 +30,12 @@ def draw(findings: Findings) -> str | None:
     columns = np.minimum((times_s / ends_s[-1] * _WIDTH).astype(int), _WIDTH - 1)
     starts = np.flatnonzero(np.diff(columns, prepend=-1))
 
-    def outline(shares: Floats, *extremes: np.ufunc) -> str:
-        heights = zip(*(extreme.reduceat(shares, starts) for extreme in extremes), strict=True)
+    def outline(shares: Floats, *reducers: np.ufunc) -> str:
+        by_column = zip(*(reducer.reduceat(shares, starts) for reducer in reducers), strict=True)
         return " ".join(
             f"{x},{_HEIGHT * (1 - share):.1f}"
-            for x, extremes in zip(columns[starts], heights, strict=True)
-            for share in extremes
+            for x, heights in zip(columns[starts], by_column, strict=True)
+            for share in heights
         )
 
     days = ends_s[-1] / DAY_S

@@ -21,10 +21,13 @@ const NEVER: f64 = 1e18;
 
 #[derive(Clone, Debug)]
 pub struct Protocol {
-    /// The paper's f(e, q).
+    /// A node's chance of sending in each state, before any failure.
     pub design: Tables,
+    /// Each failure multiplies that chance by 1 + `alpha`.
     pub alpha: f64,
+    /// A node holds back if its packet is less likely than this to get through.
     pub threshold: f64,
+    /// A back-off lasts fewer slots than this.
     pub window: u64,
     pub backs_off_after_holding: bool,
     pub charges_when_idle: bool,
@@ -32,11 +35,12 @@ pub struct Protocol {
 
 struct Contender<'a> {
     design: &'a [f64],
-    /// (1 + α)^f.
+    /// (1 + `alpha`) to the power of its failures in a row.
     boost: f64,
     /// Its chance of wanting to send, in a channel state that allows it.
     hazard: Hazard,
-    /// What this node adds to the sum of rates.
+    /// What this node adds to the sum of [`Hazard::rate`]s. That sum is −ln of the chance that all
+    /// are silent.
     counted: i64,
     is_backing_off: bool,
     /// Its place in the list of marginal nodes.
@@ -48,7 +52,7 @@ struct Contender<'a> {
 pub struct Contention<'a> {
     protocol: &'a Protocol,
     contenders: Vec<Contender<'a>>,
-    /// For each behaviour: a node holds back if the others' rates sum to more.
+    /// For each kind of node in each mode: it holds back if the others' rates sum to more.
     most_tolerated: Vec<i64>,
     alarms: Calendar,
     /// The first slot whose senders are not yet settled.

@@ -26,6 +26,7 @@ pub(crate) trait Outlook {
     /// its priority now, and the most that it can reach.
     fn extremes<const C: bool>(&self, world: &World<C>, node: usize, slots: u64) -> (f64, f64);
 
+    /// Is told of each node that has just been served.
     fn hear<const C: bool>(&mut self, _world: &World<C>, _served: usize) {}
 }
 
@@ -59,7 +60,8 @@ impl<O> Shortlist<O> {
 
     /// Lists the nodes anew.
     ///
-    /// In H slots only so many nodes are served, and no node below all their floors can win.
+    /// In H slots at most H × beams nodes are served. So the highest H × beams floors make a cut,
+    /// below which no node can win.
     fn renew<const C: bool>(&mut self, world: &World<C>)
     where
         O: Outlook,
@@ -96,6 +98,7 @@ impl<O: Outlook> Scheduler<'_> for Shortlist<O> {
             self.list.until = 0;
         }
         world.serve_choice(&mut self.choice);
+        // The winners of a tie are among the sure ones by now.
         self.choice.sure.iter().for_each(|&node| self.outlook.hear(world, node));
         Ok(())
     }
