@@ -1,5 +1,7 @@
 //! One alarm for each node, set in constant time.
 
+use super::node_set::FEW;
+
 /// A wheel with a spoke for each slot. An alarm more than a turn ahead is passed over until its
 /// slot comes.
 #[derive(Clone, Debug)]
@@ -23,7 +25,7 @@ pub const NEVER: u64 = u64::MAX;
 
 impl Calendar {
     pub fn new(alarms: usize) -> Self {
-        let spokes = (16 * alarms).min(1024).max(4 * alarms).next_power_of_two();
+        let spokes = (alarms * if alarms <= FEW { 16 } else { 4 }).next_power_of_two();
         let unset = |alarm| Link { previous: alarm as u32, next: alarm as u32 };
         let links = (0..alarms + spokes).map(unset).collect();
         Calendar {
@@ -58,6 +60,10 @@ impl Calendar {
         while alarm as usize != head {
             self.ringing.push(alarm);
             alarm = self.links[alarm as usize].next;
+        }
+        // A few alarms ring in the order of their nodes. What a seed gives depends on that.
+        if self.ringing.len() > 1 && self.dues.len() <= FEW {
+            self.ringing.sort_unstable_by(|a, b| b.cmp(a));
         }
     }
 

@@ -10,7 +10,7 @@ use super::node_set::{FEW, NodeSet};
 use super::random::Stream;
 
 /// From here on, one draw in every slot is cheaper than the Poisson events.
-const FREQUENT: f64 = 0.4;
+pub const FREQUENT: f64 = 0.4;
 /// In a small network, the events of so many slots are drawn together, each for any of them.
 pub const SLOTS_AT_ONCE: usize = 256;
 
@@ -19,8 +19,8 @@ pub struct Hits {
     events: Alias<u32>,
     targets: Alias<u32>,
     frequent: Vec<(u32, f64)>,
-    /// In a small network: the count of events in [`SLOTS_AT_ONCE`].
-    events_at_once: Option<Alias<u32>>,
+    /// In a small network: the count of events in [`SLOTS_AT_ONCE`], and their targets.
+    at_once: Option<(Alias<u32>, Alias<u32>)>,
 }
 
 /// The hits of up to [`SLOTS_AT_ONCE`].
@@ -54,28 +54,37 @@ impl Hits {
             (0..).zip(probabilities).partition(|entry| entry.1 >= FREQUENT);
         let rates = rare.iter().map(|&(node, probability)| (node, -(-probability).ln_1p()));
         let mean: f64 = rates.clone().map(|entry| entry.1).sum();
-        let events_at_once = is_small.then(|| poisson(mean * SLOTS_AT_ONCE as f64));
+        let at_once = is_small.then(|| {
+            let targets = Alias::at_least(FEW, rates.clone()).unwrap_or(Alias::only(0));
+            (poisson(mean * SLOTS_AT_ONCE as f64), targets)
+        });
         let targets = Alias::new(rates).unwrap_or(Alias::only(0));
-        Hits { events: poisson(mean), targets, frequent, events_at_once }
+        Hits { events: poisson(mean), targets, frequent, at_once }
     }
 
     /// Draws the hits of the next `slots`, which must be as many whenever `drawn` is the same.
     pub fn draw(&self, slots: usize, stream: &mut Stream, drawn: &mut Drawn) {
         let Drawn { bits, starts, nodes } = drawn;
-        if let Some(events) = &self.events_at_once
+        if let Some((events, targets)) = &self.at_once
             && slots == SLOTS_AT_ONCE
         {
             bits.fill(0);
             // The target takes a number's high bits, and the slot its low ones.
             for _ in 0..*events.draw(stream) {
                 let number = stream.next_u64();
-                bits[number as usize % SLOTS_AT_ONCE] |= 1 << (self.targets.outcome(number) % 64);
+                bits[number as usize % SLOTS_AT_ONCE] |= 1 << (targets.outcome(number) % 64);
             }
             for &(node, probability) in &self.frequent {
                 bits.iter_mut()
                     .for_each(|bits| *bits |= u64::from(stream.chance(probability)) << node);
             }
             starts.fill(0);
+        } else if self.frequent.is_empty() {
+            for slot in 0..slots {
+                starts[slot + 1] = starts[slot] + self.events.draw(stream);
+            }
+            nodes.clear();
+            nodes.extend((0..starts[slots]).map(|_| *self.targets.draw(stream)));
         } else {
             nodes.clear();
             for start in &mut starts[1..=slots] {

@@ -229,7 +229,7 @@ impl<'a, const C: bool> World<'a, '_, C> {
         sends: bool,
     ) -> NodeView<'a, C> {
         let (amount, stream) = (link.gain(sends), self.stream(Purpose::Channel));
-        let change = if C { amount.whole } else { round(amount, stream) };
+        let change = if !C && view.behaviour.rounds { round(amount, stream) } else { amount.whole };
         let delivered = sends & stream.chance(view.behaviour.rules.success);
         let wasted = self.recharge(&mut view, change);
         if self.has_ages() {

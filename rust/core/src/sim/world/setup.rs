@@ -13,6 +13,8 @@ pub(crate) struct Behaviour {
     pub burst: Option<Alias<u32>>,
     /// Which link applies, unless there is only one.
     pub channel: Option<Alias<u32>>,
+    /// Whether service can involve a fraction of a unit. Only then does it draw a number to round.
+    pub rounds: bool,
     /// The chance in a slot of each [`Event`].
     pub chances: [f64; 3],
     /// The mode that follows this one, once it is left.
@@ -78,6 +80,10 @@ impl Behaviour {
             burst: Alias::new((0..).zip(mode.arrival.iter().copied()).skip(1))
                 .filter(|burst| !burst.is_always(1) && !is_periodic),
             channel: Alias::new((0..).zip(probabilities)).filter(|channel| !channel.is_always(0)),
+            rounds: rules
+                .links
+                .iter()
+                .any(|link| link.exchange.fraction + link.charge.fraction > 0.0),
             chances: [arrival, rules.drift.size.fraction, leaving],
             next: Alias::new(others),
             rules,
