@@ -135,9 +135,8 @@ def draw(findings: Findings) -> str:
     frame = _Frame(np.vstack([points_m[:, :2], site.places[:, :2]]))
     problems = {problem.id for problem in findings.problems}
     ambient_w = site.links["ambient_w"].to_numpy()
-    lives_on_ambient = (ambient_w > 0) & (
-        nodes["harvest_w"] - nodes["need_w"] < ambient_w
-    ).to_numpy()
+    surplus_w = (nodes["harvest_w"] - nodes["need_w"]).to_numpy()
+    lives_on_ambient = (ambient_w > 0) & (surplus_w < ambient_w)
     stacks = _stacks(points_m)
     radius = 5.5 if len(stacks) <= 100 else 3 if len(stacks) <= 2000 else 1.2
     ids, losses = nodes["id"].to_list(), nodes["loss_rate"].to_list()
