@@ -45,3 +45,19 @@ GENERAL = {
     "ages": rwsn.Network([SUNLIT.replace(max_age=12, **CLOUDS)] * 3, may_idle=True),
     "beams": rwsn.Network([SUNLIT.replace(queue_size=3, **CLOUDS)] * 4, beams=2),
 }
+
+
+def as_arms(network):
+    made = {node: rwsn.Arm.from_node(node) for node in set(network)}
+    return rwsn.Network([made[node] for node in network])
+
+
+# Built when they are needed: 1,000 distinct arms of 50 states, and 20 equal ones of 10,000.
+MANY_ARMS = {
+    "1,000 arms": lambda: as_arms(
+        [node.replace(battery_levels=4, queue_size=9) for node in many(1000)]
+    ),
+    "20 large arms": lambda: as_arms(
+        rwsn.Network.paper(20, arrival=0.05, battery_levels=99, queue_size=99)
+    ),
+}

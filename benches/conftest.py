@@ -52,6 +52,11 @@ REPORT = [
         for name in ("modes", "ages", "beams")
         for product in ("tensordot", "matmul")
     ),
+    ("3-arm solve: QuantEcon / rwsn", "arms quantecon"),
+    ("sweep, 4 arms: NumPy matmul / rwsn", "arms sweep"),
+    ("simulate 40 arms: Numba, Generator / rwsn", "arms numba"),
+    ("Whittle's index, 1,000 states: markovianbandit / rwsn", "whittle"),
+    *((f"plan {name}, seconds", f"plan {name}") for name in cases.MANY_ARMS),
     ("a slot of lqf with ages: 4,000 nodes / 40", "4000 with_ages"),
     ("a slot of the index with modes: 4,000 nodes / 40", "4000 with_slow_modes"),
     *(

@@ -1,5 +1,6 @@
 """What rwsn is measured against. Each is written from docs/model.md, the plain way."""
 
+import functools
 import random
 import tempfile
 from pathlib import Path
@@ -285,3 +286,60 @@ def storm_solver(network):
     model = stormpy.build_model(program, [question])
     packets = sum(node.arrival for node in network)
     return lambda: stormpy.model_checking(model, question).at(model.initial_states[0]) / packets
+
+
+class ArmsInNumPy:
+    """A sweep for one beam, by `matmul`. The products in which the first arms wait are shared."""
+
+    def __init__(self, network, discount):
+        self.discount = discount
+        self.moves = [[each.toarray() for each in arm.transitions.values()] for arm in network]
+        costs = [list(arm.costs.values()) for arm in network]
+        self.costs = [
+            functools.reduce(np.add.outer, [own[n == served] for n, own in enumerate(costs)])
+            for served in range(len(network))
+        ]
+
+    def sweep(self, values):
+        waited, best = self.discount * values, None
+        for served, (wait, serve) in enumerate(self.moves):
+            after = FactoredNumPy.matmul(serve, waited, served)
+            for axis in range(served + 1, values.ndim):
+                after = FactoredNumPy.matmul(self.moves[axis][0], after, axis)
+            after += self.costs[served]
+            best = after if best is None else np.minimum(best, after, out=best)
+            if served + 1 < values.ndim:
+                waited = FactoredNumPy.matmul(wait, waited, served)
+        change = best - values
+        return best, change.min(), change.max()
+
+
+def arm_tables(arm):
+    """By action and state: the cost, the next states from the likeliest on, and the running sum of
+    their chances."""
+    chances = np.array([moves.toarray() for moves in arm.transitions.values()])
+    targets = np.argsort(-chances, axis=2)[:, :, : (chances > 0).sum(axis=2).max()]
+    sums = np.take_along_axis(chances, targets, axis=2).cumsum(axis=2)
+    return np.array(list(arm.costs.values())), np.ascontiguousarray(targets), sums * (1 + 1e-15)
+
+
+@numba.njit
+def numba_arms(random, slots, n, start, priorities, costs, targets, sums):
+    """The mean cost of n equal arms with one way, when the highest priority is served."""
+    states, ties, total = np.full(n, start), np.zeros(n, np.int64), 0.0
+    for _ in range(slots):
+        highest, count = -np.inf, 0
+        for i in range(n):
+            priority = priorities[states[i]]
+            if priority > highest:
+                highest, count = priority, 0
+            ties[count] = i
+            count += priority == highest
+        served = ties[int(random.random() * count)]
+        for i in range(n):
+            action, state, number, nth = int(i == served), states[i], random.random(), 0
+            while number >= sums[action, state, nth]:
+                nth += 1
+            total += costs[action, state]
+            states[i] = targets[action, state, nth]
+    return total / slots

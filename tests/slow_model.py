@@ -123,7 +123,7 @@ class Model:
         while True:
             values = self.values(discount, actions)
             worth = self.costs + discount * self.moves @ (values - values.min())
-            better = worth.min(axis=0) < worth[actions, every] - 1e-14 * (1 + values.max())
+            better = worth.min(axis=0) < worth[actions, every] - 1e-14 * (1 + abs(values).max())
             if not better.any():
                 return values, actions
             actions = np.where(better, worth.argmin(axis=0), actions)

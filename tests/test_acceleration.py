@@ -82,7 +82,7 @@ def test_a_solve_takes_2_gb_or_24_bytes_a_state(levels, monkeypatch):
     class AskedError(Exception):
         pass
 
-    def stop(layout, discount, policy, limits, *_):
+    def stop(problem, discount, limits, *_):
         raise AskedError(limits[2])
 
     monkeypatch.setattr(machine, "free_bytes", lambda: 10**12)

@@ -7,6 +7,7 @@ from . import _released, policies
 from ._base.errors import ConvergenceError, Error, InputError, ResultWarning, TooLargeError
 from ._compare.evaluation import evaluate
 from ._core import __version__
+from ._model.arms.arm import Arm
 from ._model.network import Network
 from ._model.node import ChannelState, Node
 from ._solve.solution import Solution, load
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
     from .policies._tuning.tuned import tune
 
 __all__ = [
+    "Arm",
     "ChannelState",
     "ConvergenceError",
     "Deployment",

@@ -7,6 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 __all__ = [
+    "ArmEpisodes",
+    "ArmGreedy",
+    "ArmPolicy",
+    "Arms",
     "Episodes",
     "Greedy",
     "Iteration",
@@ -21,6 +25,7 @@ __all__ = [
     "light_balances",
     "light_stores",
     "simulate",
+    "simulate_arms",
     "stale_indices",
 ]
 
@@ -115,13 +120,15 @@ class Layout:
 
 @final
 class Iteration:
-    """Value iteration, for a policy or for the best one. Settings: tolerance, cap, depth."""
+    """Value iteration, for a policy or for the best one. Settings: tolerance, cap, depth.
+
+    The problem is (layout, network, policy) or (arms, policy). The policy may be None.
+    """
 
     def __new__(
         cls,
-        layout: Layout,
+        problem: tuple[Any, ...],
         discount: float,
-        policy: tuple[Policy, Network] | None,
         settings: tuple[float, int, int],
         portable: bool,
         runner: _Runner,
@@ -134,7 +141,7 @@ class Iteration:
     def follow_on(self, error_bounds: Sequence[float]) -> None: ...
     def write(self, write: Callable[[bytes], object]) -> None: ...
     def read(self, values_only: bool, read: Callable[[int], bytes]) -> None: ...
-    def finish(self) -> Greedy: ...
+    def finish(self, runner: _Runner) -> Greedy | ArmGreedy: ...
 
 @final
 class Greedy:
@@ -150,8 +157,16 @@ class Relaxation:
     def __new__(cls, network: Network, runner: _Runner) -> Self: ...
     def bound(self, runner: _Runner) -> tuple[float, float, int, bool]:
         """Least cost a slot, its price, the prices tried, and whether it is the best."""
-    def index(self, price: float, discount_rate: float, runner: _Runner) -> _Floats:
-        """A table for each kind of node, at discount 1 − discount_rate."""
+    @staticmethod
+    def of_arms(arms: Arms, runner: _Runner) -> Relaxation: ...
+    def offers(
+        self, price: float, broadcast_prices: Sequence[float], runner: _Runner
+    ) -> tuple[list[list[float]], float]:
+        """Each kind's cost with payments, services and broadcasts a slot; and the proven bound."""
+    def index(
+        self, price: float, broadcast_prices: Sequence[float], discount_rate: float, runner: _Runner
+    ) -> tuple[_Floats, _Integers, _Floats]:
+        """All kinds' gains from service and, for arms, their ways and gains from a broadcast."""
 
 @final
 class Episodes:
@@ -166,6 +181,54 @@ class Episodes:
     def snapshot(self) -> list[Any]: ...
     def restore(self, snapshots: Sequence[Any]) -> None: ...
 
+@final
+class Arms:
+    def __new__(
+        cls, kinds: Sequence[dict[str, Any]], kind_of: Sequence[int], beams: int, may_idle: bool
+    ) -> Self: ...
+    def objective_range(self) -> tuple[float, float]:
+        """The least and the most that a slot can cost."""
+
+@final
+class ArmPolicy:
+    """States and actions are numbers. See kernel/arms.rs for the tables."""
+
+    @staticmethod
+    def priority(
+        arms: Arms,
+        tables: tuple[_Floats, _Integers, _Floats],
+        starts: _Integers,
+        broadcasts_unless_gain: bool,
+    ) -> ArmPolicy: ...
+    @staticmethod
+    def round_robin() -> ArmPolicy: ...
+    @staticmethod
+    def solved(greedy: ArmGreedy) -> ArmPolicy: ...
+    @staticmethod
+    def callback(arms: Arms, function: Callable[[list[int]], Sequence[int]]) -> ArmPolicy: ...
+
+@final
+class ArmGreedy:
+    def __new__(
+        cls, arms: Arms, discount: float, read: Callable[[int], bytes], runner: _Runner
+    ) -> Self: ...
+    def write(self, write: Callable[[bytes], object]) -> None: ...
+    def lookup(self, states: Sequence[int]) -> tuple[float, list[int]]:
+        """A state's value, infinite if it was not solved, and each arm's best action."""
+
+@final
+class ArmEpisodes:
+    def __new__(cls, arms: Arms, count: int, runner: _Runner) -> Self: ...
+    def reset(self, episode: int, seed: int) -> None: ...
+    def step(self, actions: _Integers) -> _Floats:
+        """Each episode's cost, for an action of each arm. One whose first is −1 sits out."""
+    def observe(self) -> _Integers: ...
+    def snapshot(self) -> list[Any]: ...
+    def restore(self, snapshots: Sequence[Any]) -> None: ...
+
+def simulate_arms(
+    arms: Arms, policies: Sequence[ArmPolicy], settings: object, runner: _Runner
+) -> list[dict[str, NDArray[Any]]]: ...
 def cores() -> int:
     """Those that this process may use, within its container's quota."""
 

@@ -6,6 +6,9 @@ An observation has `battery`, `queue` or `age`, and `mode` if there are modes, e
 for each node. An action is the node to serve. With several beams or idling it is one index for each
 beam, where N means none and a repeat is served once. The reward is minus the weighted packets lost
 in the slot, or minus the weighted ages. An episode is truncated after `horizon` slots.
+
+For arms, an observation has each one's `state_number`, and the reward is minus the slot's cost. The
+indices count each arm's ways in turn, then none if that is allowed, then a broadcast.
 """
 
 import gc
@@ -18,9 +21,21 @@ from . import _core
 from ._base import checks, machine
 from ._base.arrays import Floats, Integers
 from ._base.errors import InputError, missing_extra, warn
+from ._base.progress import Runner
 from ._base.text import counted
 from ._model import states
-from ._model.network import Network, has_ages, native, serves_one
+from ._model.arms.arm import ways
+from ._model.arms.matrices import BROADCAST, WAIT
+from ._model.network import (
+    Network,
+    arms,
+    has_ages,
+    has_arms,
+    joint_actions,
+    native,
+    native_arms,
+    serves_one,
+)
 
 try:
     import gymnasium
@@ -68,37 +83,55 @@ def _warn_of_unknown(options: dict[str, Any] | None, known: tuple[str, ...] = ()
 class _Episodes:
     """The core's episodes, with their clocks, in a form that can be copied and pickled."""
 
-    def __init__(self, network: Network | None, count: int, horizon: int) -> None:
-        self.network = (
-            Network.paper(4, arrival=0.2)
-            if network is None
-            else checks.instance("network", network, Network)
-        )
+    def __init__(self, network: Network, count: int, horizon: int) -> None:
+        self.network = network
         self.horizon = horizon
         machine.require(
             f"{count:,} environments", count * (150 * len(self.network) + 500), "Use fewer."
         )
         self.slots = np.zeros(count, np.int64)
         self.has_started = False
-        self._native = _core.Episodes(native(self.network), count)
+        self._native = self._in_core(count)
+
+    def _in_core(self, count: int) -> Any:
+        return _core.Episodes(native(self.network), count)
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_native": self._native.snapshot()}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _native=_core.Episodes(native(state["network"]), 0))
+        vars(self).update(state)
+        self._native = self._in_core(0)
+        self._native.restore([self._migrated(*episode) for episode in state["_native"]])
+
+    def _migrated(self, nodes: list[Any], streams: Any) -> tuple[Any, ...]:
         # A state that was pickled without a mode has mode 0.
-        self._native.restore(
-            [([[*node, 0][:3] for node in nodes], streams) for nodes, streams in state["_native"]]
-        )
+        return [[*node, 0][:3] for node in nodes], streams
 
     def spaces(self) -> tuple[gymnasium.Space[Any], gymnasium.Space[Any]]:
-        sizes = np.array([states.shape(node) for node in self.network]).T
-        parts = dict(zip(self.parts, map(gymnasium.spaces.MultiDiscrete, sizes), strict=False))
-        actions: gymnasium.Space[Any] = gymnasium.spaces.Discrete(len(self.network))
+        parts = dict(
+            zip(self.parts, map(gymnasium.spaces.MultiDiscrete, self._sizes()), strict=False)
+        )
+        actions: gymnasium.Space[Any] = gymnasium.spaces.Discrete(self.last_index + 1)
         if not serves_one(self.network):
-            actions = gymnasium.spaces.MultiDiscrete([len(self.network) + 1] * self.network.beams)
+            actions = gymnasium.spaces.MultiDiscrete([self.last_index + 1] * self.network.beams)
         return gymnasium.spaces.Dict(dict(parts)), actions
+
+    def _sizes(self) -> Any:
+        """How many values each part of each node's state has."""
+        return np.array([states.shape(node) for node in self.network]).T
+
+    @cached_property
+    def none(self) -> int:
+        """The index that serves nobody."""
+        return len(self.network)
+
+    def as_indices(self, action: Any) -> Any:
+        return action
+
+    def labels(self) -> dict[str, Any]:
+        """What a single environment adds to its info."""
+        return {}
 
     @cached_property
     def parts(self) -> tuple[str, ...]:
@@ -107,7 +140,7 @@ class _Episodes:
     @cached_property
     def last_index(self) -> int:
         """The highest number that an action may hold."""
-        return len(self.network) - serves_one(self.network)
+        return self.none - serves_one(self.network)
 
     def reset(self, episode: int, random: np.random.Generator) -> None:
         self._native.reset(episode, int(random.integers(2**64, dtype=np.uint64)))
@@ -119,6 +152,9 @@ class _Episodes:
         if not self.has_started:
             raise gymnasium.error.ResetNeeded("call reset before step")
         self.slots += actions[:, 0] >= 0
+        return self._step_in_core(actions)
+
+    def _step_in_core(self, actions: Integers) -> tuple[Floats, dict[str, Floats]]:
         cost, generated = self._native.step(actions.ravel())
         if has_ages(self.network):
             return 0.0 - cost, {"weighted_age": cost}
@@ -129,6 +165,80 @@ class _Episodes:
         return {part: seen[:, :, axis].copy() for axis, part in enumerate(self.parts)}
 
 
+class _ArmEpisodes(_Episodes):
+    parts = ("state_number",)
+
+    def _in_core(self, count: int) -> Any:
+        return _core.ArmEpisodes(native_arms(self.network), count, Runner("preparing", None))
+
+    def _migrated(self, nodes: list[Any], streams: Any) -> tuple[Any, ...]:
+        return nodes, streams
+
+    def _sizes(self) -> Any:
+        return [[len(arm.states) for arm in arms(self.network)]]
+
+    @cached_property
+    def _services(self) -> list[tuple[int, str]]:
+        """The arm and the way of each index that serves one."""
+        return [(index, way) for index, arm in enumerate(arms(self.network)) for way in ways(arm)]
+
+    @cached_property
+    def none(self) -> int:
+        return len(self._services)
+
+    @cached_property
+    def last_index(self) -> int:
+        has_broadcast = BROADCAST in joint_actions(self.network).broadcast
+        return self.none - serves_one(self.network) + has_broadcast
+
+    def as_indices(self, action: Any) -> Any:
+        """Also takes the name of each arm's action, as `Solution.action` gives them."""
+        if not isinstance(action, tuple | list) or not any(
+            isinstance(name, str) for name in action
+        ):
+            return action
+        joint_actions(self.network).checked("action", action)
+        indices = [
+            self._services.index(each)
+            for each in enumerate(action)
+            if each[1] not in (WAIT, BROADCAST)
+        ]
+        indices = [self.last_index] if BROADCAST in action else indices
+        return indices[0] if serves_one(self.network) else indices
+
+    def labels(self) -> dict[str, Any]:
+        numbers = zip(arms(self.network), self._native.observe(), strict=True)
+        return {"state": [arm.states[number] for arm, number in numbers]}
+
+    @cached_property
+    def _numbers(self) -> tuple[Integers, Integers, Integers]:
+        """Each service's arm and the number of its way; and each arm's action in a broadcast."""
+        known = joint_actions(self.network)
+        served, way = np.transpose(
+            [(arm, known.names[arm].index(way)) for arm, way in self._services]
+        )
+        return served, way, np.array(list(map(list.index, known.names, known.broadcast)))
+
+    def _step_in_core(self, actions: Integers) -> tuple[Floats, dict[str, Floats]]:
+        served, way, in_broadcast = self._numbers
+        numbers = np.zeros((len(actions), len(self.network)), np.int64)
+        # The first beam that names an arm decides its way.
+        for beam in actions.T[::-1]:
+            serving = np.flatnonzero((beam >= 0) & (beam < self.none))
+            numbers[serving, served[beam[serving]]] = way[beam[serving]]
+        if in_broadcast.any():
+            numbers[(actions == self.last_index).any(axis=1)] = in_broadcast
+        numbers[actions[:, 0] < 0] = -1
+        cost = self._native.step(numbers.ravel())
+        return 0.0 - cost, {"cost": cost}
+
+
+def _episodes_of(network: Network | None, count: int, horizon: int) -> _Episodes:
+    network = Network.paper(4, arrival=0.2) if network is None else network
+    form = _ArmEpisodes if has_arms(checks.instance("network", network, Network)) else _Episodes
+    return form(network, count, horizon)
+
+
 class SchedulingEnv(gymnasium.Env[_Observation, Any]):
     """One network. Without `network`, it is `Network.paper(4, arrival=0.2)`."""
 
@@ -137,7 +247,7 @@ class SchedulingEnv(gymnasium.Env[_Observation, Any]):
     def __init__(
         self, network: Network | None = None, horizon: int = _HORIZON, render_mode: None = None
     ) -> None:
-        self._episodes = _Episodes(network, 1, _episode_slots(horizon, None))
+        self._episodes = _episodes_of(network, 1, _episode_slots(horizon, None))
         self.observation_space, self.action_space = self._episodes.spaces()
 
     def reset(
@@ -146,11 +256,11 @@ class SchedulingEnv(gymnasium.Env[_Observation, Any]):
         _warn_of_unknown(options)
         super().reset(seed=seed)
         self._episodes.reset(0, self.np_random)
-        return self._observe(), {}
+        return self._observe(), self._episodes.labels()
 
     def step(self, action: Any) -> tuple[_Observation, float, bool, bool, dict[str, Any]]:
         episodes = self._episodes
-        count, beams = len(episodes.network), episodes.network.beams
+        action, beams = episodes.as_indices(action), episodes.network.beams
         is_list = np.iterable(action) and not serves_one(episodes.network)
         nodes = [
             checks.integer("action", node, 0, episodes.last_index)
@@ -158,13 +268,15 @@ class SchedulingEnv(gymnasium.Env[_Observation, Any]):
         ]
         if len(nodes) > beams:
             raise InputError(f"action has {len(nodes)} entries, for {counted(beams, 'beam')}")
-        rewards, info = episodes.step(np.array([nodes + [count] * (beams - len(nodes))], np.int64))
+        rewards, info = episodes.step(
+            np.array([nodes + [episodes.none] * (beams - len(nodes))], np.int64)
+        )
         if episodes.slots[0] == episodes.horizon == _HORIZON and self._may_have_time_limit:
             episodes.horizon = _episode_slots(_HORIZON, _time_limit_around(self))
             self._may_have_time_limit = False
         is_over = bool(episodes.slots[0] >= episodes.horizon)
         measures = {name: float(values[0]) for name, values in info.items()}
-        return self._observe(), float(rewards[0]), False, is_over, measures
+        return self._observe(), float(rewards[0]), False, is_over, measures | episodes.labels()
 
     def _observe(self) -> _Observation:
         return {name: values[0] for name, values in self._episodes.observe().items()}
@@ -191,7 +303,7 @@ class SchedulingVectorEnv(VectorEnv[_Observation, Any, Any]):
             checks.choice("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode])
         self.metadata = {"autoreset_mode": AutoresetMode(autoreset_mode)}
         self.num_envs = checks.integer("num_envs", num_envs, 1, 1_000_000)
-        self._episodes = _Episodes(
+        self._episodes = _episodes_of(
             network, self.num_envs, _episode_slots(horizon, max_episode_steps)
         )
         self.single_observation_space, self.single_action_space = self._episodes.spaces()

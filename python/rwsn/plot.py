@@ -18,8 +18,8 @@ from ._fitted.base import fit_or_own
 from ._fitted.solved import Exact
 from ._fitted.tables import Tabulated
 from ._model import states
-from ._model.network import Network
-from ._sim.results import SUMMARY_SCHEMA, Result
+from ._model.network import Network, refuse_arms
+from ._sim.results import OTHER_OBJECTIVES, SUMMARY_SCHEMA, Result
 from ._solve.solution import Solution
 from .policies._names import PolicyLike, resolve
 
@@ -75,6 +75,8 @@ _LABELS = {
     "throughput_diff": "Difference in throughput",
     "mean_age": "Mean age (slots)",
     "mean_age_diff": "Difference in mean age (slots)",
+    "mean_cost": "Mean cost of a slot",
+    "mean_cost_diff": "Difference in mean cost",
     "age": "Age (slots)",
     "mode": "Mode",
     "battery": "Battery (levels)",
@@ -139,18 +141,22 @@ def _methods(rows: pl.DataFrame) -> str | None:
     )
 
 
+def _objective_in(table: pl.DataFrame) -> str:
+    return next((name for name in OTHER_OBJECTIVES if name in table.columns), "loss_rate")
+
+
 def curves(
     table: pl.DataFrame, x: str | None = None, y: str = "loss_rate", *, ax: Axes | None = None
 ) -> Axes:
     """A sweep's column `y` against its parameter `x`, with 95% bands and the lower bound.
 
-    `x` may be left out if only one parameter varies. With ages, the mean age stands for the loss.
+    `x` may be left out if only one parameter varies. The mean age or cost stands for the loss.
     """
     checks.instance("table", table, pl.DataFrame)
     if "policy" not in table.columns:
         raise InputError("table must come from sweep: it has no column policy")
-    if "mean_age" in table.columns and not table["loss_rate"].count():
-        y = y.replace("loss_rate", "mean_age")
+    if "loss_rate" in table.columns and not table["loss_rate"].count():
+        y = y.replace("loss_rate", _objective_in(table))
     if x is None:
         parameters = [
             name
@@ -184,7 +190,7 @@ def curves(
                 linewidth=0,
             )
     if (
-        y in ("loss_rate", "mean_age")
+        y in ("loss_rate", *OTHER_OBJECTIVES)
         and "lower_bound" in rows.columns
         and rows["lower_bound"].count()
     ):
@@ -217,6 +223,7 @@ def policy_map(
     seeded sample, in which this node is served. `network` is needed unless the policy was solved.
     """
     fitted = fit_or_own(resolve(policy), network, "drawn")
+    refuse_arms(fitted.network, "policy_map")
     node = checks.integer("node", node, 0, len(fitted.network) - 1)
     shown = fitted.network[node]
     mode = checks.integer("mode", mode, 0, states.shape(shown)[2] - 1)
@@ -265,9 +272,9 @@ def _served_share(policy: Exact, node: int, mode: int) -> Floats:
 
 
 def loss_by_node(result: Result, *, ax: Axes | None = None) -> Axes:
-    """Each node's loss rate, or mean age, under each policy, with 95% intervals."""
+    """Each node's loss rate, mean age or mean cost under each policy, with 95% intervals."""
     policies = checks.instance("result", result, Result).summary.select("policy", "method").rows()
-    y = "mean_age" if "mean_age" in result.nodes.columns else "loss_rate"
+    y = _objective_in(result.nodes)
     ax = _axes(ax)
     for place, (name, method) in enumerate(policies):
         rows = result.nodes.filter(pl.col("policy") == name)
@@ -299,6 +306,8 @@ def trace(
     `what` is "battery", "queue", "age" or "mode". With ages, the age stands for the queue.
     """
     rows = checks.instance("result", result, Result).trace
+    if "state_number" in rows.columns:
+        raise InputError("plot.trace needs a queue or a battery, so it is not for arms")
     if what == "queue" and "age" in rows.columns:
         what = "age"
     checks.choice("what", what, rows.columns[3:])

@@ -24,12 +24,13 @@ _OUTCOME_SCHEMA: dict[str, Any] = {
     "generated": pl.Int64,
     "cautions": pl.List(pl.String),
 }
-#: Format 2 is for ages.
-_AGE_SCHEMA: dict[str, Any] = {**results.AGE_SCHEMA, "mean_age_samples": pl.List(pl.Float64)}
+#: The format of a case with each objective.
+_FORMATS = {"mean_age": 2, "mean_cost": 3}
 
 
 def _schema(names: Collection[str]) -> dict[str, Any]:
-    return _OUTCOME_SCHEMA | _AGE_SCHEMA if "mean_age" in names else _OUTCOME_SCHEMA
+    samples = {f"{name}_samples": pl.List(pl.Float64) for name in _FORMATS if name in names}
+    return _OUTCOME_SCHEMA | results.later_columns(names) | samples
 
 
 def _metadata(values: dict[str, Any]) -> dict[str, str]:
@@ -80,7 +81,7 @@ class Cache:
         about = {
             "policy": policy,
             "parameters": json.dumps(parameters, default=repr, skipkeys=True),
-            "format_version": 2 if "mean_age" in outcome else 1,
+            "format_version": next((_FORMATS[name] for name in _FORMATS if name in outcome), 1),
             "rwsn_version": _core.__version__,
             "checksum": _checksum(key, outcome),
         }

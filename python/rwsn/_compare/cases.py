@@ -9,8 +9,9 @@ from .._base.arrays import ratio
 from .._base.progress import Runner, in_background
 from .._fitted.base import Policy
 from .._model import energy
-from .._model.network import Network, objective_of
+from .._model.network import Network, has_arms, objective_of
 from .._sim import results, statistics
+from .._sim.action_counts import as_of_nodes
 from .._sim.runs import RunSettings, check_traffic, run_policies
 from ..policies._central import Scheduler
 from . import simulation
@@ -35,6 +36,7 @@ def run_case(case: Case, threads: int, stop: threading.Event | None) -> dict[str
     with in_background(stop):
         fitted, constants = simulation.fit_for_run(policy, case.network, case.settings, threads)
         [counters] = run_policies(case.network, [fitted], case.settings, Runner("", threads))
+    counters = as_of_nodes(case.network, counters)
     cost, base = (statistics.samples(counters, name) for name in ("weighted_cost", "weighted_base"))
     delivered = statistics.samples(counters, "delivered")
     slots = results.batch_slots(counters, case.settings)
@@ -49,4 +51,6 @@ def run_case(case: Case, threads: int, stop: threading.Event | None) -> dict[str
             *simulation.cautions(case.network, fitted, counters, case.settings),
         ],
     }
+    if has_arms(case.network):
+        outcome |= {"throughput_samples": None, "generated": None}
     return outcome if constants is None else outcome | {"constants": constants}

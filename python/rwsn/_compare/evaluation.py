@@ -30,7 +30,7 @@ def evaluate(
     memory_limit: float | str | None = None,
     reduce: bool = True,
 ) -> float:
-    """The long-run loss rate or mean age, from the start, of a policy without memory.
+    """The long-run loss rate, mean age or mean cost, from the start, of a policy without memory.
 
     The result lies within `tolerance` of the true rate: by the solver's proof or, for a small chain
     that sweeps do not settle, by a direct solve. The other arguments are as in `solve`; states are

@@ -24,7 +24,7 @@ from .._sim.runs import (
     checked_settings,
     run_policies,
 )
-from .._sim.settling import unsettled
+from .._sim.settling import several_outcomes, unsettled
 from ..policies._names import PolicyLike, resolve_all
 from ..policies._tuning.tuned import Tuned, tuned_for
 
@@ -108,6 +108,7 @@ def cautions(
     network: Network, policy: Fitted, counters: Counters, settings: RunSettings
 ) -> Iterator[str]:
     yield from policy.cautions
+    yield from (text for text in several_outcomes(network) if text not in policy.cautions)
     yield from capped_ages(network, counters)
     if drift := unsettled(network, counters, settings):
         yield (

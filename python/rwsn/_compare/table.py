@@ -1,6 +1,7 @@
 """A sweep's table, and what is to be said beside it."""
 
 import contextlib
+import math
 from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
@@ -11,7 +12,7 @@ import polars as pl
 from .._base import checks
 from .._sim import statistics
 from .._sim.display import SweepTable
-from .._sim.results import summary_schema
+from .._sim.results import OTHER_OBJECTIVES, SUMMARY_SCHEMA, later_columns
 from .._sim.runs import RunSettings
 from .batch import Entry
 
@@ -23,7 +24,8 @@ def _difference_schema(*measures: str) -> dict[str, Any]:
 
 
 COLUMNS = (
-    *summary_schema(with_ages=True),
+    *SUMMARY_SCHEMA,
+    *later_columns(["mean_age"]),
     *_difference_schema("loss_rate", "throughput", "mean_age"),
     *("error", "baseline"),
 )
@@ -35,12 +37,11 @@ def to_table(entries: list[Entry], baseline: str | None, settings: RunSettings) 
     records = [
         {"policy": entry.policy, "error": entry.error, **(entry.outcome or {})} for entry in entries
     ]
-    with_ages = any("mean_age" in record for record in records)
-    schema = summary_schema(with_ages)
+    columns = dict.fromkeys(name for record in records for name in record)
+    schema = {**SUMMARY_SCHEMA, **later_columns(columns)}
     if baseline is not None:
-        schema |= {"baseline": pl.String, **_difference_schema("loss_rate", "throughput")}
-        if with_ages:
-            schema |= _difference_schema("mean_age")
+        others = (name for name in OTHER_OBJECTIVES if name in columns)
+        schema |= {"baseline": pl.String, **_difference_schema("loss_rate", "throughput", *others)}
         base_at = {id(entry.point): entry.outcome for entry in entries if entry.policy == baseline}
         for entry, record in zip(entries, records, strict=True):
             record["baseline"] = baseline
@@ -49,6 +50,10 @@ def to_table(entries: list[Entry], baseline: str | None, settings: RunSettings) 
     schema["error"] = pl.String
     if any("constants" in record for record in records):
         schema["constants"] = pl.String
+    # A parameter that has the name of a column for arms gives way to it.
+    parameters = [
+        each.alias(f"{each.name}_parameter") if each.name in schema else each for each in parameters
+    ]
     table = pl.DataFrame(records, schema=schema)
     return SweepTable([*parameters, *table.get_columns()])
 
@@ -61,7 +66,11 @@ def _differences(
     objective = (
         {"mean_age": slots} if "mean_age" in compared else {"loss_rate": compared["generated"]}
     )
-    for name, trials in (objective | {"throughput": slots}).items():
+    # A cost comes in no unit, so equal runs may show that it does not differ at all.
+    measures = (
+        {"mean_cost": math.inf} if "mean_cost" in compared else objective | {"throughput": slots}
+    )
+    for name, trials in measures.items():
         samples = (np.array(outcome[f"{name}_samples"]) for outcome in (compared, base))
         # Equal runs rule out a difference only down to a few packets.
         interval = statistics.paired_difference(

@@ -9,12 +9,24 @@ from .. import _core
 from .._base import checks
 from .._base.errors import InputError
 from .._model import states
-from .._model.network import Network, network_from_json, network_to_json, saved_format, serves_one
+from .._model.arms.arm import Arm, ordered_actions
+from .._model.network import (
+    Network,
+    checked_state,
+    has_arms,
+    joint_actions,
+    network_from_json,
+    network_to_json,
+    saved_format,
+    serves_one,
+)
+from .._model.node import Node
 from .._store import container
 from .._store.files import PathLike
 
-#: One node's index or, with several beams or idling, a sorted tuple of them.
-Action: TypeAlias = int | tuple[int, ...]
+#: One node's index or, with several beams or idling, a sorted tuple of them. For arms, the name
+#: of each one's action.
+Action: TypeAlias = int | tuple[int, ...] | tuple[str, ...]
 
 
 class Policy:
@@ -60,13 +72,20 @@ class Fitted(Policy):
         *,
         age: Sequence[int] | None = None,
         mode: Sequence[int] | None = None,
+        state: Sequence[Any] | None = None,
     ) -> Action:
-        """Whom to serve; the lowest, if several tie. What is left out is as at the start."""
-        joint = states.checked(self.network.nodes, battery=battery, queue=queue, age=age, mode=mode)
+        """Whom to serve; the lowest, if several tie. What is left out is as at the start.
+
+        For arms, `state` has a label for each, and the result has each one's action.
+        """
+        joint = checked_state(self.network, state, battery=battery, queue=queue, age=age, mode=mode)
+        if has_arms(self.network):
+            return joint_actions(self.network).named(self.served(joint))
         nodes = sorted(self.served(joint))
         return nodes[0] if serves_one(self.network) else tuple(nodes)
 
-    def served(self, joint: list[list[int]]) -> list[int]:
+    def served(self, joint: list[Any]) -> list[int]:
+        """The nodes that it serves in a state, or the number of each arm's action."""
         raise has_memory(self)
 
     def _fit(self, network: Network, threads: int | None) -> Self:
@@ -82,14 +101,14 @@ class Fitted(Policy):
                 f"nodes, not {len(network):,}"
             )
         for name, made_for, other in zip(network.ids, self.network, network, strict=True):
-            if (states.shape(made_for), made_for.max_age) != (states.shape(other), other.max_age):
+            if _shape(made_for) != _shape(other):
                 raise InputError(
                     f"policy {self.name!r} is for another shape of network: at node {name}, "
-                    f"{states.described(made_for)}, not {states.described(other)}"
+                    f"{_described(made_for)}, not {_described(other)}"
                 )
         return replace(self, lower_bound=None)
 
-    def for_core(self, network: Network) -> _core.Policy:
+    def for_core(self, network: Network) -> _core.Policy | _core.ArmPolicy:
         raise NotImplementedError
 
     def distinctions(self) -> tuple[list[int], list[bool]]:
@@ -115,6 +134,19 @@ class Fitted(Policy):
         digest = hashlib.sha256()
         self._write(digest.update)
         return [self.header(), digest.hexdigest()]
+
+
+def _shape(node: Node | Arm) -> object:
+    """What must be the same in any node that a fitted policy runs on."""
+    if isinstance(node, Arm):
+        return node.states, ordered_actions(node)
+    return states.shape(node), node.max_age
+
+
+def _described(node: Node | Arm) -> str:
+    if isinstance(node, Arm):
+        return f"the states {checks.shown(node.states)} and the actions {ordered_actions(node)}"
+    return states.described(node)
 
 
 def fit(policy: Policy, network: Network, threads: int | None) -> Fitted:

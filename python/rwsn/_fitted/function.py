@@ -28,7 +28,7 @@ class FunctionPolicy(Fitted):
         reset = getattr(self.function, "reset", None)
         return reset if self.memory and callable(reset) else None
 
-    def for_core(self, network: Network) -> _core.Policy:
+    def for_core(self, network: Network) -> _core.Policy | _core.ArmPolicy:
         function = self.function
         parts = len(states.parts(network.nodes))
         indices = len(network) if serves_one(network) else 0

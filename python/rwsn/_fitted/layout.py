@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from .. import _core
 from .._model import energy
-from .._model.network import Network, kind_of, kinds, native
+from .._model.network import Network, arms, has_arms, kind_of, kinds, native
 
 
 class Layout:
@@ -20,13 +20,16 @@ class Layout:
         self, network: Network, classes: Sequence[int], keep_battery: Sequence[bool]
     ) -> None:
         #: For each node whose battery is left out, the lowest level at which that is sound.
-        self.dropped_from = [
-            None if keep else level
-            for level, keep in zip(energy.safe_levels(network), keep_battery, strict=True)
-        ]
-        self.core = _core.Layout(native(self._as_stored(network)), classes)
-        #: Each axis' local states and its nodes, outermost first.
-        self.groups = self.core.groups()
+        self.dropped_from: list[int | None] = [None] * len(network)
+        #: Each axis' local states and its nodes, outermost first. Arms are never counted.
+        self.groups: list[tuple[int, list[int]]]
+        if has_arms(network):
+            self.groups = [(len(arm.states), [index]) for index, arm in enumerate(arms(network))]
+        else:
+            levels = zip(energy.safe_levels(network), keep_battery, strict=True)
+            self.dropped_from = [None if keep else level for level, keep in levels]
+            self.core = _core.Layout(native(self._as_stored(network)), classes)
+            self.groups = self.core.groups()
         sizes = [(local + len(nodes) - 1, len(nodes)) for local, nodes in self.groups]
         self.states_log10 = sum(_log10_binomial(*size) for size in sizes)
         #: Exact where it can matter. Beyond 1e300 it says 1e300.

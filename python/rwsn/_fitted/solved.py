@@ -17,11 +17,12 @@ from .layout import Layout
 class Exact(Fitted):
     reduced: bool
     layout: Layout
-    greedy: _core.Greedy
+    #: A `_core.Greedy`, or for arms a `_core.ArmGreedy`.
+    greedy: Any
 
-    def served(self, joint: list[list[int]]) -> list[int]:
+    def served(self, joint: list[Any]) -> list[int]:
         _, sure, tied = self.greedy.lookup(joint)
-        return sure + sorted(tied)[:1]
+        return [*sure, *sorted(tied)[:1]]
 
     def _fit(self, network: Network, threads: int | None) -> Self:
         for name in ("beams", "may_idle"):
@@ -32,7 +33,7 @@ class Exact(Fitted):
                 )
         return super()._fit(network, threads)
 
-    def for_core(self, network: Network) -> _core.Policy:
+    def for_core(self, network: Network) -> _core.Policy | _core.ArmPolicy:
         return _core.Policy.solved(self.greedy)
 
     def distinctions(self) -> tuple[list[int], list[bool]]:

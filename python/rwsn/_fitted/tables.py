@@ -12,7 +12,7 @@ from .._base import checks, machine
 from .._base.arrays import Floats, Integers
 from .._base.errors import InputError, TooLargeError
 from .._model import states
-from .._model.network import Network, kind_of, kinds, native
+from .._model.network import Network, kind_of, kinds, native, state_counts
 from .._model.node import Node, in_modes
 from .._store import container
 from .base import Fitted, has_memory, shared_fields
@@ -21,7 +21,7 @@ MOST_TABLE_ENTRIES = 200_000_000
 
 
 def check_table_room(network: Network) -> None:
-    entries = sum(states.count(node) for node in network)
+    entries = sum(map(state_counts(network).__getitem__, kind_of(network)))
     if entries > MOST_TABLE_ENTRIES:
         raise TooLargeError(
             f"the nodes have {entries:,} states in all; the limit is {MOST_TABLE_ENTRIES:,}"
@@ -74,14 +74,17 @@ class Tabulated(Fitted):
         node = self.network[index]
         return self.values[self.starts[index] :][: states.count(node)].reshape(states.shape(node))
 
-    def served(self, joint: list[list[int]]) -> list[int]:
+    def served(self, joint: list[Any]) -> list[int]:
         if self.rule != "priority":
             raise has_memory(self)
         priorities = np.array([self.table(index)[*state] for index, state in enumerate(joint)])
+        return self._highest(priorities)
+
+    def _highest(self, priorities: Floats) -> list[int]:
         highest = np.argsort(-priorities, kind="stable")[: self.network.beams].tolist()
         return [node for node in highest if priorities[node] >= 0 or not self.network.may_idle]
 
-    def for_core(self, network: Network) -> _core.Policy:
+    def for_core(self, network: Network) -> _core.Policy | _core.ArmPolicy:
         tables = (self.values, self.starts)
         if self.protocol is not None:
             check_one_beam(self.name, network)

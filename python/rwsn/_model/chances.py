@@ -12,7 +12,7 @@ from .._base.errors import InputError
 
 MOST_MODES = 256
 # Wide enough for probabilities that were stored in single precision.
-_SUM_TOLERANCE = 1e-6
+SUM_TOLERANCE = 1e-6
 # Less than this counts as 0, so that no rate is divided by a number that underflows.
 _NEVER = 1e-200
 
@@ -21,7 +21,7 @@ Transitions: TypeAlias = tuple[tuple[float, ...], ...]
 
 def check_sum(what: str, probabilities: Sequence[float]) -> None:
     total = math.fsum(probabilities)
-    if abs(total - 1) > _SUM_TOLERANCE:
+    if abs(total - 1) > SUM_TOLERANCE:
         raise InputError(
             f"{what} must sum to 1, but {checks.shown(list(probabilities))} sums to {total:.7g}"
         )

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._base.arrays import Floats
-from .network import Network, base_rates, kind_of, native, weighted_rates
+from .network import Network, base_rates, has_arms, kind_of, native, weighted_rates
 from .node import Node, base_rate, in_modes
 
 _SILENCES = {
@@ -51,7 +51,7 @@ def is_silent(network: Network) -> NDArray[np.bool_]:
 
 def cautions(network: Network) -> list[str]:
     """At most one message, which names the nodes that can never send."""
-    if not any(budget["silence"] for budget in network._budgets):
+    if has_arms(network) or not any(budget["silence"] for budget in network._budgets):
         return []
     listed = zip(
         network.ids, network, _each(network, "silence"), _each(network, "least_cost"), strict=True

@@ -6,8 +6,19 @@ import numpy as np
 
 from .._base.arrays import Floats, ratio
 from . import energy
+from .arms.arm import chain
 from .chances import mode_shares, slots_to_mix
-from .network import Network, base_rates, has_ages, kind_of, kinds, weighted_rates
+from .network import (
+    Network,
+    arm_kinds,
+    arms,
+    base_rates,
+    has_ages,
+    has_arms,
+    kind_of,
+    kinds,
+    weighted_rates,
+)
 from .node import Node, arrival_chances, mean_over_modes, transitions
 
 _NEGLIGIBLE_TRAFFIC = 1e-4
@@ -37,6 +48,8 @@ def time_scale(network: Network, least_use: Floats | float = 0.0) -> float:
     Nodes with too little of the traffic to move the loss rate do not count. A battery is taken to
     run down by at least `least_use` levels a slot.
     """
+    if has_arms(network):
+        return max(chain(arm).time_scale for arm in arm_kinds(network))
     use = np.maximum(battery_use(network), least_use)
     to_run_down = ratio(_of_each(network, lambda node: node.battery_levels), use)
     slots = np.clip(
@@ -52,6 +65,8 @@ def time_scale(network: Network, least_use: Floats | float = 0.0) -> float:
 
 def events_per_slot(network: Network) -> float:
     """Services, arrivals, drifts and changes of mode: what a slot's cost follows."""
+    if has_arms(network):
+        return network.beams + sum(chain(arm).leaving_chance for arm in arms(network))
 
     def in_mode(node: Node) -> float:
         arrivals = 0.0 if node.max_age else 1 - arrival_chances(node)[0]

@@ -5,8 +5,9 @@ from typing import Any
 
 import polars as pl
 
-_ALWAYS = ("policy", "throughput", "settled")
+_ALWAYS = ("policy", "settled")
 _IF_SET = (
+    *("throughput", "mean_cost", "mean_cost_low", "mean_cost_high", "mean_cost_diff"),
     *("loss_rate", "loss_rate_low", "loss_rate_high", "loss_rate_diff", "mean_delay"),
     *("mean_age", "mean_age_low", "mean_age_high", "mean_age_diff", "method", "error"),
     "constants",
@@ -52,7 +53,7 @@ class SweepTable(pl.DataFrame):
     """A Polars table. Printed as any other, it would hide its middle, where the results are."""
 
     def _is_whole(self) -> bool:
-        return set(self.columns) >= {*_ALWAYS, "loss_rate", "method", "error"}
+        return set(self.columns) >= {*_ALWAYS, "throughput", "loss_rate", "method", "error"}
 
     def __str__(self) -> str:
         return as_text(self) if self._is_whole() else super().__str__()

@@ -13,7 +13,7 @@ from .._base.errors import InputError
 from .._base.progress import Runner
 from .._fitted.base import Fitted
 from .._fitted.function import FunctionPolicy
-from .._model.network import Network, has_ages, kinds, native
+from .._model.network import Network, has_ages, has_arms, kinds, native, native_arms, refuse_arms
 
 #: Counters by name, with a row for each replication.
 Counters: TypeAlias = dict[str, NDArray[Any]]
@@ -65,8 +65,11 @@ def checked_settings(
 
 
 def check_traffic(network: Network, settings: RunSettings) -> None:
+    if settings.continuous:
+        refuse_arms(network, "battery='continuous'", "a battery")
     if not settings.periodic:
         return
+    refuse_arms(network, "traffic='periodic'", "packets")
     if has_ages(network):
         raise InputError("traffic='periodic' needs arrivals, and nodes with max_age have none")
     if any("arrival" in mode for node in kinds(network) for mode in node.modes or ()):
@@ -84,7 +87,10 @@ def run_policies(
     )
 
     def run(part: Sequence[Fitted], settings: RunSettings) -> list[Counters]:
-        natives = [policy.for_core(network) for policy in part]
+        natives: list[Any] = [policy.for_core(network) for policy in part]
+        if part and has_arms(network):
+            runs = _core.simulate_arms(native_arms(network), natives, settings, runner)
+            return [run | _slots_of_arms(run, settings) for run in runs]
         return _core.simulate(native(network), natives, settings, runner) if part else []
 
     def run_afresh(policy: Fitted, reset: Callable[[], object]) -> Counters:
@@ -109,3 +115,14 @@ def run_policies(
                 run_afresh(policy, policy.reset) if policy.reset else run([policy], settings)[0]
             )
     return [counters[policy] for policy in policies]
+
+
+def _slots_of_arms(run: Counters, settings: RunSettings) -> Counters:
+    """What an arm's cost is measured against, under the names that it has for nodes."""
+    runs, ends = run["batch_weighted_cost"].shape
+    ends_at = np.array([settings.slots * batch // (ends - 1) for batch in range(ends)], float)
+    return {
+        "batch_weighted_base": np.tile(ends_at, (runs, 1)),
+        "base": np.full(run["cost"].shape, ends_at[-1]),
+        "base_base": np.full(run["cost"].shape, np.square(np.diff(ends_at)).sum()),
+    }

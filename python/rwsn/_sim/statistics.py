@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._base.arrays import Floats, ratio
-from .._model.network import Network, cost_scale, has_ages
+from .._model.network import Network, cost_scale, has_ages, objective_of
 from .runs import Counters
 
 _TAIL = 0.025
@@ -91,19 +91,21 @@ def controlled_loss_rate(
     return float(share), float(low), float(high)
 
 
-def mean_interval(part: Any, whole: Any, squares: Any, count: int) -> tuple[Floats, Floats, Floats]:
-    """A mean age and its Student interval. The arguments are those of `share_interval`."""
+def mean_interval(
+    part: Any, whole: Any, squares: Any, count: int, least: float
+) -> tuple[Floats, Floats, Floats]:
+    """A mean age or cost, and its Student interval above `least`. See `share_interval`."""
     mean = ratio(part, whole)
     half = _student(count) * ratio(np.sqrt(np.maximum(squares, 0) * count / (count - 1)), whole)
-    return mean, np.maximum(mean - half, 1.0), mean + half
+    return mean, np.maximum(mean - half, least), mean + half
 
 
 def objective(network: Network, counters: Counters) -> tuple[float, float, float]:
-    """The loss rate or the mean age, and its interval."""
-    if not has_ages(network):
+    """The loss rate, the mean age or the mean cost, and its interval."""
+    if objective_of(network) == "loss_rate":
         return loss_rate(network, counters)
-    ages, slots = samples(counters, "weighted_cost"), samples(counters, "weighted_base")
-    mean, low, high = mean_interval(*sums(ages, slots))
+    costs, slots = samples(counters, "weighted_cost"), samples(counters, "weighted_base")
+    mean, low, high = mean_interval(*sums(costs, slots), least=1 if has_ages(network) else -np.inf)
     return float(mean), float(low), float(high)
 
 

@@ -9,6 +9,8 @@ from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Generic, TypeAlias, TypeVar
 
+import numpy as np
+
 from .._base.arrays import Floats
 from .._base.progress import Runner
 from .._fitted.base import Fitted
@@ -51,9 +53,8 @@ class Standings(Generic[Entrant]):
 
         def score(entrant: Entrant) -> tuple[float, float]:
             losses = self.losses(entrant)
-            return losses.max() if by_worst else losses.mean(), self.runs[entrant][
-                "queue_slots"
-            ].sum()
+            queued = np.sum(self.runs[entrant].get("queue_slots", 0))
+            return losses.max() if by_worst else losses.mean(), queued
 
         return sorted(self.runs if among is None else among, key=score)
 
@@ -64,6 +65,8 @@ class Standings(Generic[Entrant]):
 
     def quickest_equal(self, best: Entrant, among: Collection[Entrant]) -> Entrant:
         """`best`, unless one of the others loses as little and waits clearly less."""
+        if "queue_slots" not in self.runs[best]:
+            return best
         # A dead node keeps whatever it happened to hold, which says nothing of the policy.
         is_alive = self.runs[best]["delivered"].any(axis=0)
 

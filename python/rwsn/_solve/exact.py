@@ -1,19 +1,30 @@
 """Drives the exact solver: sizes the problem, fits the accelerator to memory, keeps checkpoints."""
 
+import functools
 import math
 import os
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from .. import _core
 from .._base import machine
+from .._base.errors import TooLargeError
 from .._base.progress import Runner
 from .._fitted.layout import Layout
-from .._model.network import Network, native
+from .._model.arms.arm import ways
+from .._model.network import Network, arm_kinds, arms, has_arms, native, native_arms
 from .checkpoint import Checkpoint
 
 # The values and the next sweep's.
 _PLAIN_BYTES = 16
+# For arms: room for a sweep's partial products, and then for each state's best actions.
+_ARM_BYTES = 16
+# The core lists the arms' joint actions, each in one word.
+_MOST_JOINT_ACTIONS = 200_000
+_MOST_ACTION_BITS = 63
 # For each sweep that the accelerator remembers: bytes a state, and a little for units and sample.
 _HISTORY_BYTES = 2
 _HISTORY_OVERHEAD = 1.07
@@ -53,36 +64,55 @@ class Outcome:
     is_at_floor: bool
     error_bound: float
     objective: float
-    values: _core.Greedy
+    #: The best policy; None if one was given.
+    values: _core.Greedy | _core.ArmGreedy | None
 
 
-def least_bytes(layout: Layout, extra_per_state: int = 0) -> float:
+def least_bytes(network: Network, layout: Layout, extra_per_state: int = 0) -> float:
     """The memory of a solve without an accelerator, with the tables of large groups and nodes."""
     groups = [(local, len(nodes)) for local, nodes in layout.groups]
     tables = sum(
         local * (300 + 8 * count * min(count, 20 * math.isqrt(count))) for local, count in groups
     )
+    extra_per_state += _ARM_BYTES * has_arms(network)
     return layout.states * (_PLAIN_BYTES + extra_per_state) + tables
+
+
+def count_joint_actions(network: Network) -> float:
+    """How many things a station of arms can do in a slot; infinite if they cannot be listed."""
+    counts = [len(ways(arm)) for arm in arms(network)[: _MOST_ACTION_BITS + 1]]
+    if sum(count.bit_length() for count in counts) > _MOST_ACTION_BITS:
+        return math.inf
+    by_served = functools.reduce(np.convolve, [[1.0, count] for count in counts], np.ones(1))
+    total = by_served[0 if network.may_idle else network.beams : network.beams + 1].sum() + 1
+    return float(total) if total <= _MOST_JOINT_ACTIONS else math.inf
 
 
 def sweep_cost(network: Network, layout: Layout) -> float:
     """A sweep's nanoseconds on two cores, by a formula: what `auto` picks must never vary."""
-    groups = layout.groups
-    local, nodes = groups[-1]
+    if has_arms(network):
+        entries = max(
+            matrix.nnz / len(arm.states)
+            for arm in arm_kinds(network)
+            for matrix in arm.transitions.values()
+        )
+        products = 2 * count_joint_actions(network) + len(network)
+        return 20_000 + layout.states * products * (0.3 + 0.1 * entries)
+    local, nodes = layout.groups[-1]
     innermost = 0 if len(nodes) == 1 else 30 + len(nodes) // 2 + 3 * max(0, local - 8)
     # With several beams, every set of up to that many nodes is tried.
     sets = sum(
         math.comb(min(len(network), 64), size) for size in range(2, min(network.beams, 64) + 1)
     )
     return 20_000 + layout.states * (
-        innermost + 2.0 * sets + sum(3 * min(len(nodes), 8) for _, nodes in groups)
+        innermost + 2.0 * sets + sum(3 * min(len(nodes), 8) for _, nodes in layout.groups)
     )
 
 
 def iterate(
     network: Network,
     layout: Layout,
-    policy: _core.Policy | None,
+    policy: _core.Policy | _core.ArmPolicy | None,
     settings: Settings,
     way_out: str,
     runner: Runner,
@@ -119,18 +149,24 @@ def _is_narrowing(history: tuple[float, ...]) -> bool:
 def _depth(
     network: Network,
     layout: Layout,
-    policy: _core.Policy | None,
+    policy: _core.Policy | _core.ArmPolicy | None,
     settings: Settings,
     way_out: str,
 ) -> int:
     """The sweeps that the accelerator may remember. Refuses what does not fit even without."""
     states = layout.states
     log10 = layout.states_log10
-    # A policy's choices take 4 bytes a state, or 8 with several beams.
-    extra = 0 if policy is None else 4 * min(network.beams, 2)
-    least = least_bytes(layout, extra)
+    # A policy's choices take 4 bytes a state, or 8 with several beams, or 24 for arms.
+    extra = 0 if policy is None else 24 if has_arms(network) else 4 * min(network.beams, 2)
+    least = least_bytes(network, layout, extra)
     size = f"{states:,}" if log10 <= 30 else f"about 10^{log10:.0f}"
     machine.require(f"an exact solve over {size} states", least, way_out, settings.memory_limit)
+    if has_arms(network) and count_joint_actions(network) == math.inf:
+        raise TooLargeError(
+            f"an exact solve lists all that the station can do in a slot, and takes at most "
+            f"{_MOST_JOINT_ACTIONS:,} joint actions of at most {_MOST_ACTION_BITS} arms; fewer if "
+            f"they have several ways. {way_out}"
+        )
     if not settings.accelerate:
         return 0
     allowed = max(_USUAL_BYTES / states, _MOST_BYTES) - _PLAIN_BYTES - extra
@@ -143,7 +179,7 @@ def _depth(
 def _attempt(
     network: Network,
     layout: Layout,
-    policy: _core.Policy | None,
+    policy: _core.Policy | _core.ArmPolicy | None,
     settings: Settings,
     depth: int,
     directly: bool,
@@ -151,14 +187,10 @@ def _attempt(
 ) -> Outcome:
     portable = os.environ.get("RWSN_VECTORS") == "portable"
     limits = (settings.tolerance, settings.max_iterations, depth)
-    iteration = _core.Iteration(
-        layout.core,
-        settings.discount,
-        policy and (policy, native(network)),
-        limits,
-        portable,
-        runner,
+    problem: Any = (
+        (layout.core, native(network)) if not has_arms(network) else (native_arms(network),)
     )
+    iteration = _core.Iteration((*problem, policy), settings.discount, limits, portable, runner)
     checkpoint = settings.checkpoint and Checkpoint(
         settings.checkpoint, network, layout, settings.discount, depth
     )
@@ -177,9 +209,8 @@ def _attempt(
         if rate is not None:
             converged, error_bound, objective = True, _DIRECT_ERROR, rate
     states = int(layout.states)
-    return Outcome(
-        states, history, converged, is_at_floor, error_bound, objective, iteration.finish()
-    )
+    values = None if policy else iteration.finish(runner)
+    return Outcome(states, history, converged, is_at_floor, error_bound, objective, values)
 
 
 def why_unconverged(outcome: Outcome, settings: Settings) -> str:

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
 from .._base import checks, machine
@@ -16,7 +15,10 @@ from .._base.arrays import Floats, Integers
 from .._base.errors import TooLargeError, warn
 from .._fitted.base import Action
 from .._model import states
-from .._model.network import Network, native, serves_one
+from .._model.arms.arm import Arm, start_number, ways
+from .._model.arms.joint import JointActions
+from .._model.arms.matrices import BROADCAST, WAIT
+from .._model.network import Network, arms, has_arms, serves_one
 from .._model.node import Node
 
 MOST_ENTRIES = 500_000_000
@@ -30,27 +32,29 @@ class Matrices:
     """Every joint state and every action, with nothing reduced.
 
     States count node 0's battery slowest, then its queue and mode, then node 1's battery,
-    and so on.
+    and so on. For arms, arm 0's state counts slowest.
 
     Attributes:
         transitions: For each action, the matrix of probabilities from state to state.
         costs: The expected weighted loss in a slot, or the weighted ages, by state and action.
-        battery: By state and node.
-        queue: By state and node; None with ages.
+        battery: By state and node; None for arms.
+        queue: By state and node; None with ages, and for arms.
         start: The start state's index.
         actions: Whom each action serves, in the form of `Solution.action`.
         age: By state and node; None with queues.
         mode: By state and node; None without modes.
+        state_number: For arms, by state and arm: its place in that arm's `states`.
     """
 
     transitions: list[sparse.csr_matrix]
     costs: Floats
-    battery: Integers
+    battery: Integers | None
     queue: Integers | None
     start: int
     actions: Sequence[Action] = ()
     age: Integers | None = None
     mode: Integers | None = None
+    state_number: Integers | None = None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # In a pickle without them, action k serves node k.
@@ -94,83 +98,80 @@ def export(network: Network, *, memory_limit: float | str | None = None) -> Matr
     checks.instance("network", network, Network)
     limit = machine.parse_limit(memory_limit)
     way_out = "solve and evaluate need no matrices."
-    starts = [_slot_starts(node) for node in network]
-    log10 = sum(math.log10(marks.sum()) for marks in starts)
-    count = (
-        f"{math.prod(int(marks.sum()) for marks in starts):,}"
-        if log10 < 30
-        else f"about 10^{log10:.0f}"
+    sizes = (
+        [len(arm.states) for arm in arms(network)]
+        if has_arms(network)
+        else list(map(_count_slot_starts, network))
     )
+    log10 = sum(map(math.log10, sizes))
+    count = f"{math.prod(sizes):,}" if log10 < 30 else f"about 10^{log10:.0f}"
     if log10 > math.log10(MOST_ENTRIES):
         raise TooLargeError(
             f"the network has {count} states; export takes at most {MOST_ENTRIES:,} entries. "
             f"{way_out}"
         )
-    steps = [_slots(network, index, marks) for index, marks in enumerate(starts)]
-    sizes = range(0 if network.may_idle else network.beams, network.beams + 1)
+    listed = arms(network) if has_arms(network) else list(map(Arm.from_node, network))
+    served = range(0 if network.may_idle else network.beams, network.beams + 1)
+    broadcast = JointActions(listed, network.beams, network.may_idle).broadcast
     # The entries of all sets of each size, without listing the sets.
     by_size = np.ones(1)
-    for slots in steps:
-        by_size = np.convolve(by_size, [matrix.nnz for matrix, _ in slots])
-    entries = round(sum(by_size[size] for size in sizes))
+    for arm in listed:
+        when_served = sum(arm.transitions[way].nnz for way in ways(arm))
+        by_size = np.convolve(by_size, [arm.transitions[WAIT].nnz, when_served])
+    entries = round(sum(by_size[size] for size in served))
+    if BROADCAST in broadcast:
+        entries += math.prod(
+            arm.transitions[name].nnz for arm, name in zip(listed, broadcast, strict=True)
+        )
     what = f"exporting {count} states, with {entries:,} entries,"
     if entries > MOST_ENTRIES:
         raise TooLargeError(f"{what} is past the limit of {MOST_ENTRIES:,} entries. {way_out}")
     machine.require(what, _BYTES_PER_ENTRY * (entries + len(network) * 10**log10), way_out, limit)
 
-    def joint(action: list[Any]) -> sparse.csr_matrix:
-        matrix = functools.reduce(
-            lambda left, right: sparse.kron(left, right, format="csr"), action
+    sets = [nodes for size in served for nodes in itertools.combinations(range(len(network)), size)]
+    actions = [
+        names
+        for nodes in sets
+        for names in itertools.product(
+            *(ways(arm) if index in nodes else [WAIT] for index, arm in enumerate(listed))
         )
-        # The product may store zeros, and pymdptoolbox wants each row's sum right to a few bits.
-        matrix.eliminate_zeros()
-        matrix.data /= np.repeat(np.asarray(matrix.sum(axis=1)).ravel(), np.diff(matrix.indptr))
-        return sparse.csr_matrix(matrix)
-
-    sets = [nodes for size in sizes for nodes in itertools.combinations(range(len(network)), size)]
-    actions = [[slots[index in nodes] for index, slots in enumerate(steps)] for nodes in sets]
+    ] + [broadcast] * (BROADCAST in broadcast)
+    slots = [list(zip(listed, names, strict=True)) for names in actions]
     costs = [
-        functools.reduce(np.add.outer, [cost for _, cost in action]).ravel() for action in actions
+        functools.reduce(np.add.outer, [arm.costs[name] for arm, name in slot]) for slot in slots
     ]
-    local = np.indices([marks.sum() for marks in starts], np.int64).reshape(len(network), -1)
-    parts = {
-        part: np.column_stack(
-            [
-                states.grid(node)[part][marks][at]
-                for node, marks, at in zip(network, starts, local, strict=True)
-            ]
-        )
-        for part in states.parts(network.nodes)
-    }
-    first = [
-        marks.ravel()[: np.ravel_multi_index(states.start(node), marks.shape)].sum()
-        for node, marks in zip(network, starts, strict=True)
-    ]
+    numbers = np.indices(sizes, np.int64).reshape(len(network), -1)
+    parts: dict[str, Any] = {"battery": None, "queue": None}
+    if has_arms(network):
+        parts |= {"state_number": numbers.T, "actions": tuple(actions)}
+    else:
+        parts["actions"] = tuple(nodes[0] if serves_one(network) else nodes for nodes in sets)
+        for axis, name in enumerate(states.parts(network.nodes)):
+            # A node without modes has no such part in its labels, and is in mode 0.
+            values = (np.array([(*state, 0)[axis] for state in arm.states]) for arm in listed)  # type: ignore[misc]
+            parts[name] = np.column_stack(
+                [each[at] for each, at in zip(values, numbers, strict=True)]
+            )
     return Matrices(
-        transitions=[joint([matrix for matrix, _ in action]) for action in actions],
-        costs=np.column_stack(costs),
-        battery=parts["battery"],
-        queue=parts.get("queue"),
-        start=int(np.ravel_multi_index(first, [marks.sum() for marks in starts])),
-        actions=tuple(nodes[0] if serves_one(network) else nodes for nodes in sets),
-        age=parts.get("age"),
-        mode=parts.get("mode"),
+        transitions=[_product([arm.transitions[name] for arm, name in slot]) for slot in slots],
+        costs=np.column_stack([cost.ravel() for cost in costs]),
+        start=int(np.ravel_multi_index(list(map(start_number, listed)), sizes)),
+        **parts,
     )
 
 
-def _slot_starts(node: Node) -> NDArray[np.bool_]:
-    """A table that marks the states in which a slot can begin."""
-    parts = zip(states.grid(node).values(), states.least(node), strict=True)
-    return np.asarray(np.all([values >= least for values, least in parts], axis=0))
-
-
-def _slots(network: Network, index: int, starts: NDArray[np.bool_]) -> list[tuple[Any, Floats]]:
-    """A node's matrix and cost for a whole slot: unserved, then served."""
-    *steps, cost = native(network).kernel(index)
-    serve, wait = (
-        sparse.csr_matrix((values, (rows, columns)), shape=(len(cost), len(cost)))
-        for rows, columns, values in steps
+def _count_slot_starts(node: Node) -> int:
+    """The states in which a slot can begin."""
+    return math.prod(
+        size - least for size, least in zip(states.shape(node), states.least(node), strict=True)
     )
-    kept = np.flatnonzero(starts)
-    whole = [(wait, np.array(cost)), (serve @ wait, serve @ np.array(cost))]
-    return [(matrix[kept][:, kept], costs[kept]) for matrix, costs in whole]
+
+
+def _product(matrices: list[Any]) -> sparse.csr_matrix:
+    matrix = functools.reduce(
+        lambda left, right: sparse.kron(left, right, format="csr"), matrices[1:], matrices[0].copy()
+    )
+    # The product may store zeros, and pymdptoolbox wants each row's sum right to a few bits.
+    matrix.eliminate_zeros()
+    matrix.data /= np.repeat(np.asarray(matrix.sum(axis=1)).ravel(), np.diff(matrix.indptr))
+    return sparse.csr_matrix(matrix)

@@ -11,7 +11,7 @@ import numpy as np
 
 from .._base.arrays import Floats, ratio
 from .._model import energy
-from .._model.network import Network, has_ages, kind_of, kinds
+from .._model.network import Network, kind_of, kinds, objective_of
 from .._model.node import Node, arrival_chances, in_modes, transitions
 
 _LEAST_LARGE = 300
@@ -22,9 +22,9 @@ _MOST_ACTIVITY = 0.05
 
 
 def miniature(network: Network) -> Network | None:
-    """An even sample of the nodes, sped up. None if it would save little, or if they have ages,
-    which rise by one a slot."""
-    if len(network) < _LEAST_LARGE or has_ages(network):
+    """An even sample of the nodes, sped up. None if it would save little, or if they have no
+    rates to raise: an age rises by one a slot, and an arm is only its matrices."""
+    if len(network) < _LEAST_LARGE or objective_of(network) != "loss_rate":
         return None
     budget = energy.Budget(network)
     slots = budget.shares

@@ -16,27 +16,30 @@ import numpy as np
 
 from .. import _core
 from .._base import machine
-from .._base.arrays import ratio
+from .._base.arrays import Floats, ratio
 from .._base.progress import Runner
 from .._fitted import baselines
 from .._fitted.tables import Tabulated, check_table_room
-from .._model import pace, states
+from .._model import pace
+from .._model.arms.arm import chain, cost_spread
 from .._model.network import (
     Network,
+    arm_kinds,
     base_rates,
     cost_scale,
     has_ages,
-    kind_of,
-    kinds,
+    has_arms,
     native,
     objective_of,
-    objective_range,
+    state_counts,
+    table_starts,
 )
 from .._sim import statistics
 from .._sim.runs import RunSettings
-from .._sim.settling import unsettled
+from .._sim.settling import several_outcomes, unsettled
 from .._sim.tournament import Standings, Streams, Tournament
 from .miniature import miniature
+from .relaxation import Relaxation
 
 # By the discount's horizon, in the network's time scales: shares of the dual price, near which
 # the best index usually lies, and shares of a packet's weight, for light load with no dual price.
@@ -50,10 +53,13 @@ _STALE_PRICES = {40: ((0.6, 0.75, 0.85, 0.92, 0.97, 1.05, 1.3), (0.01, 0.05, 0.1
 _MOST_STALE_WORK = 3e8
 # Whittle's index is found between these shares of the dual price.
 _WHITTLE_LADDER = 2 ** np.arange(-6, 5, 0.5)
-_RIVALS = ("lqf", "fq", "round-robin")
+_RIVALS = ["lqf", "fq", "round-robin"]
+_ARM_RIVALS = ["round-robin"]
+# A node of the paper's shape needs about this many services in the time that it takes to fill.
+_SERVICES_A_TIME_SCALE = 8
 _SEMIFINALISTS = 5
-# A baseline goes on to the final if it loses less than this many times the best index's.
-_NEARLY_AS_GOOD = 1.1
+# A baseline goes on to the final if it loses less than this share more than the best index.
+_NEARLY_AS_GOOD = 0.1
 _BYTES_PER_STATE = 1200
 # Each candidate's run has counters for every node.
 _BYTES_PER_NODE = 7000
@@ -107,7 +113,7 @@ class Planner:
         is_miniature: bool = False,
     ) -> None:
         check_table_room(network)
-        sizes = [states.count(node) for node in kinds(network)]
+        sizes = state_counts(network)
         machine.require(
             f"planning for {len(network):,} nodes, {len(sizes):,} of them distinct,",
             _BYTES_PER_STATE * sum(sizes) + _BYTES_PER_NODE * len(network),
@@ -117,14 +123,11 @@ class Planner:
         self._network = network
         self._seed = seed
         self._runner = runner
-        self._starts = np.cumsum([0, *sizes[:-1]], dtype=np.int64)[kind_of(network)]
-        self._relaxation = _core.Relaxation(native(network), runner.stage(0, 0.02))
-        loss, self._price, self._prices_tried, self._is_tight = self._relaxation.bound(
-            runner.stage(0.02, 0.15)
-        )
-        loss = max(loss, native(network).pooled_loss())
-        self.lower_bound = float(
-            np.clip(ratio(loss, cost_scale(network)), *objective_range(network))
+        self._relaxation = Relaxation(network, runner)
+        self.lower_bound = self._relaxation.lower_bound
+        # Nodes' candidates are made for a price that is not negative.
+        self._price = (
+            self._relaxation.price if has_arms(network) else max(self._relaxation.price, 0)
         )
         self._events = pace.events_per_slot(network)
         self._pace = pace.time_scale(network)
@@ -137,14 +140,15 @@ class Planner:
 
     def choose(self, needs_table: bool = False) -> Tabulated:
         """The best index, or a baseline if that is better. Round-robin is not a table."""
-        rivals = [name for name in _RIVALS if name != "round-robin" or not needs_table]
+        rivals = _ARM_RIVALS if has_arms(self._network) else _RIVALS
+        rivals = [name for name in rivals if name != "round-robin" or not needs_table]
         return self._winner("priority", self._judge._candidates(is_stale=False), rivals)
 
     def plan(self, needs_table: bool = False) -> Plan:
         """The index policy, and its loss on random numbers that had no part in choosing it."""
         winner = self.choose(needs_table)
         measure = _LARGE_MEASURE if self._miniature else _MEASURE
-        cautions = []
+        cautions = several_outcomes(self._network)
         for stretch in (1, 4):
             standings = self._play([winner], measure, stretch)
             counters, settings = standings.runs[winner], standings.settings
@@ -155,7 +159,7 @@ class Planner:
                 f"the planner's simulation has not settled ({drift}), so its "
                 f"{objective_of(self._network)} may be off"
             )
-        if not self._is_tight:
+        if not self._relaxation.is_tight:
             cautions.append(
                 "the search for a price did not converge; lower_bound holds, but may be low"
             )
@@ -172,7 +176,7 @@ class Planner:
             if self._miniature
             else statistics.objective(self._network, counters)
         )
-        return Plan(policy, objective, self._prices_tried)
+        return Plan(policy, objective, self._relaxation.prices_tried)
 
     def plan_polling(self) -> Tabulated:
         """The index that does best when the station only knows old reports."""
@@ -220,11 +224,20 @@ class Planner:
         return self._play(finalists, _PLAY_OFF).ranked()[0]
 
     def _can_plan_stale(self) -> bool:
-        return sum(states.count(node) ** 3 for node in kinds(self._network)) <= _MOST_STALE_WORK
+        return sum(count**3 for count in state_counts(self._network)) <= _MOST_STALE_WORK
 
     @cached_property
     def _weight(self) -> float:
-        """A packet's weight, on average."""
+        """A packet's weight, on average. For arms, a guess at what one service can save."""
+        if has_arms(self._network):
+            return float(
+                np.mean(
+                    [
+                        cost_spread(arm) * chain(arm).time_scale / _SERVICES_A_TIME_SCALE
+                        for arm in arm_kinds(self._network)
+                    ]
+                )
+            )
         return float(ratio(cost_scale(self._network), base_rates(self._network).sum()))
 
     def _candidates(self, is_stale: bool) -> list[_Candidate]:
@@ -245,24 +258,15 @@ class Planner:
         ):
             prices = [candidate.price for candidate in family]
             discount_rate = 1 / (1 + horizon * (time_scale or self._time_scale))
+            runner = self._runner.stage(progress, progress)
             if is_stale:
-                tables = _core.stale_indices(
-                    native(self._network),
-                    prices,
-                    discount_rate,
-                    self._runner.stage(progress, progress),
-                )
+                tables = _core.stale_indices(native(self._network), prices, discount_rate, runner)
+                found = [self._table(rule, values) for values in tables]
             else:
-                tables = [
-                    self._relaxation.index(
-                        price, discount_rate, self._runner.stage(progress, progress)
-                    )
-                    for price in prices
+                found = [
+                    self._relaxation.index(rule, price, discount_rate, runner) for price in prices
                 ]
-            for price, values in zip(prices, tables, strict=True):
-                index = Tabulated(
-                    name="", network=self._network, rule=rule, values=values, starts=self._starts
-                )
+            for price, index in zip(prices, found, strict=True):
                 indices[index] = _Candidate(is_stale, horizon, price)
         return indices
 
@@ -271,18 +275,20 @@ class Planner:
         discount_rate = 1 / (1 + max(_PRICES) * self._time_scale)
         runner = self._runner.stage(_SEMIFINAL.span[0], _SEMIFINAL.span[0])
         lower, *prices = (self._price * _WHITTLE_LADDER).tolist()
-        values = self._relaxation.index(lower, discount_rate, runner)
+        values = self._relaxation.index(rule, lower, discount_rate, runner).values
         surplus = values - lower
         for price in prices:
-            gains = self._relaxation.index(price, discount_rate, runner)
+            gains = self._relaxation.index(rule, price, discount_rate, runner).values
             share = ratio(surplus, surplus - (gains - price))
             found = np.where(gains > price, gains, lower + share * (price - lower))
             values = np.where(surplus > 0, found, values)
             surplus = np.where(surplus > 0, gains - price, 0.0)
             lower = price
-        return Tabulated(
-            name="", network=self._network, rule=rule, values=values, starts=self._starts
-        )
+        return self._table(rule, values)
+
+    def _table(self, rule: str, values: Floats) -> Tabulated:
+        starts = table_starts(self._network)
+        return Tabulated(name="", network=self._network, rule=rule, values=values, starts=starts)
 
     def _choose(
         self, rule: str, candidates: list[_Candidate], names: list[str]
@@ -300,7 +306,8 @@ class Planner:
             leaders.append(self._whittle(rule))
         semifinal = self._play(leaders + rivals, _SEMIFINAL)
         first, second = semifinal.ranked(leaders)[:2]
-        most = _NEARLY_AS_GOOD * semifinal.losses(first).mean()
+        least = semifinal.losses(first).mean()
+        most = least + _NEARLY_AS_GOOD * abs(least)
         rivals = [rival for rival in rivals if semifinal.losses(rival).mean() < most]
         leaders = [first, second, semifinal.quickest_equal(first, leaders)]
         final = self._play(leaders + rivals, _FINAL)

@@ -3,14 +3,15 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from .._base.errors import InputError
 from .._base.text import counted
+from .._fitted.arms import ArmExact, ArmTables
 from .._fitted.base import Action, Fitted
 from .._fitted.solved import Exact
 from .._fitted.tables import Tabulated
-from .._model import states
-from .._model.network import Network, has_ages, objective_of
+from .._model.network import Network, checked_state, has_ages, has_arms, objective_of
 from .._store import container
 from .._store.files import PathLike
 
@@ -27,7 +28,7 @@ class Solution:
         error_bound: For "exact", a proven bound on the error of every value, or of `loss_rate`.
             The policy is within twice that of optimal. For "index", how far above the optimum
             the policy can be: `loss_rate_high` − `lower_bound`, as sure as that interval.
-            With ages, `mean_age` stands for `loss_rate`, and all are in slots.
+            With ages `mean_age` stands for `loss_rate`, and for arms `mean_cost` does.
         history: For "exact", the error bound after each sweep; early ones may be estimates.
     """
 
@@ -85,16 +86,33 @@ class Solution:
         return self._long_run("mean_age_high")[2]
 
     @property
+    def mean_cost(self) -> float:
+        """A slot's cost in the long run, which takes the place of `loss_rate` for arms."""
+        return self._long_run("mean_cost")[0]
+
+    @property
+    def mean_cost_low(self) -> float:
+        """The lower end of the mean cost's interval: proven for "exact", at 95% for "index"."""
+        return self._long_run("mean_cost_low")[1]
+
+    @property
+    def mean_cost_high(self) -> float:
+        """The upper end of the mean cost's interval: proven for "exact", at 95% for "index"."""
+        return self._long_run("mean_cost_high")[2]
+
+    @property
     def lower_bound(self) -> float:
-        """Proven: no schedule has a lower long-run loss rate, or mean age."""
+        """Proven: no schedule has a lower long-run loss rate, mean age or mean cost."""
         self._long_run("lower_bound")
         return self.policy.lower_bound or 0.0
 
     def _long_run(self, name: str) -> tuple[float, float, float]:
         objective = objective_of(self.network)
         if not name.startswith((objective, "lower_bound")):
-            nodes = "ages" if has_ages(self.network) else "queues"
-            raise InputError(f"nodes with {nodes} have no {name}: use {objective}")
+            nodes = {"mean_cost": "arms", "mean_age": "nodes with ages"}.get(
+                objective, "nodes with queues"
+            )
+            raise InputError(f"{nodes} have no {name}: use {objective}")
         if self._loss_rate is None:
             raise InputError(
                 f"{name} belongs to the long run, and this solution is for "
@@ -110,18 +128,20 @@ class Solution:
         *,
         age: Sequence[int] | None = None,
         mode: Sequence[int] | None = None,
+        state: Sequence[Any] | None = None,
     ) -> float:
-        """The least expected discounted sum of weighted losses, or ages, from a state.
+        """The least expected discounted sum of weighted losses, ages or costs, from a state.
 
-        What is left out is as at the start.
+        What is left out is as at the start. For arms, `state` has a label for each.
         """
         if self._loss_rate is not None or not isinstance(self.policy, Exact):
             raise InputError(
                 "value needs a discount below 1; this solution is for the long run: use "
                 f"{objective_of(self.network)}"
             )
-        joint = self._solved_state(battery=battery, queue=queue, age=age, mode=mode)
-        return max(0.0, self.policy.greedy.lookup(joint)[0])
+        joint = self._solved_state(state, battery=battery, queue=queue, age=age, mode=mode)
+        value: float = self.policy.greedy.lookup(joint)[0]
+        return value if has_arms(self.network) else max(0.0, value)
 
     def action(
         self,
@@ -130,29 +150,30 @@ class Solution:
         *,
         age: Sequence[int] | None = None,
         mode: Sequence[int] | None = None,
+        state: Sequence[Any] | None = None,
     ) -> Action:
         """The node to serve or, with several beams or idling, a sorted tuple of them.
 
-        Of several that tie, it is the lowest. What is left out is as at the start.
+        Of several that tie, it is the lowest. What is left out is as at the start. For arms,
+        `state` has a label for each, and the result has the name of each one's action.
         """
-        self._solved_state(battery=battery, queue=queue, age=age, mode=mode)
-        return self.policy.action(battery, queue, age=age, mode=mode)
+        self._solved_state(state, battery=battery, queue=queue, age=age, mode=mode)
+        return self.policy.action(battery, queue, age=age, mode=mode, state=state)
 
-    def _solved_state(self, **parts: Sequence[int] | None) -> list[list[int]]:
-        joint = states.checked(self.network.nodes, **parts)
+    def _solved_state(self, state: Any, **parts: Sequence[int] | None) -> list[Any]:
+        joint = checked_state(self.network, state, **parts)
         if isinstance(self.policy, Exact):
             for node, least in enumerate(self.policy.layout.dropped_from):
-                level = joint[node][0]
-                if least is not None and level < least:
+                if least is not None and (level := joint[node][0]) < least:
                     raise InputError(
                         f"battery[{node}] = {level} cannot be reached from the start, so that "
                         "state was left out; solve with reduce=False to include it"
                     )
             if self.policy.greedy.lookup(joint)[0] == math.inf:
+                how = "the arms' start" if has_arms(self.network) else "initial_battery"
                 raise InputError(
                     "this state cannot be reached from the start, and its long-run loss may "
-                    "differ, so it was not solved; start there with initial_battery, or use a "
-                    "discount"
+                    f"differ, so it was not solved; start there with {how}, or use a discount"
                 )
         return joint
 
@@ -162,14 +183,15 @@ class Solution:
         self.policy.store(path, {"content": "solution", "solution": fields})
 
     def __repr__(self) -> str:
-        nodes = counted(len(self.network), "node")
-        if self.method == "index" and has_ages(self.network):
+        nodes = counted(len(self.network), "arm" if has_arms(self.network) else "node")
+        if self.method == "index" and objective_of(self.network) != "loss_rate":
+            measure, unit = ("mean age", " slots") if has_ages(self.network) else ("mean cost", "")
+            mean, low, high = self._long_run("lower_bound")
             lines = [
                 f"Index policy for {nodes}, not proven optimal",
-                f"  mean age     {self.mean_age:.5g} slots (95% interval {self.mean_age_low:.5g} "
-                f"to {self.mean_age_high:.5g})",
+                f"  {measure:12} {mean:.5g}{unit} (95% interval {low:.5g} to {high:.5g})",
                 f"  lower bound  {self.lower_bound:.5g} for any schedule: at most "
-                f"{self.error_bound:.2g} slots to gain",
+                f"{self.error_bound:.2g}{unit} to gain",
             ]
         elif self.method == "index":
             lines = [
@@ -199,8 +221,10 @@ def load(path: PathLike) -> Solution | Fitted:
     with container.open_checked(path) as (header, read):
         if header["content"] == "checkpoint":
             raise InputError("it is a checkpoint; pass it to solve as checkpoint=")
-        form = Exact if header["policy"]["rule"] == "exact" else Tabulated
-        policy = form.restore(header["policy"], read)
+        forms = (
+            (ArmExact, ArmTables) if "arms" in header["policy"]["network"] else (Exact, Tabulated)
+        )
+        policy: Fitted = forms[header["policy"]["rule"] != "exact"].restore(header["policy"], read)
         if header["content"] == "policy":
             return policy
         stored = header["solution"]

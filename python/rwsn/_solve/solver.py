@@ -1,15 +1,17 @@
 """EHMDP: the schedule with the least loss, or the least age. docs/solver.md has the mathematics."""
 
 from dataclasses import dataclass, replace
-from typing import Literal
+from functools import partial
+from typing import Any, Literal
 
 from .._base import checks, machine
 from .._base.errors import InputError, warn
 from .._base.progress import Runner
+from .._fitted.arms import ArmExact
 from .._fitted.layout import Layout
 from .._fitted.solved import Exact
-from .._model import energy, states
-from .._model.network import Network, kinds, objective_range
+from .._model import energy
+from .._model.network import Network, has_arms, objective_range, state_counts
 from .._sim.age_limit import probe_capped_ages
 from .._store import files
 from . import exact
@@ -40,11 +42,11 @@ def solve(
     """Finds a schedule, and says how far from optimal it can be.
 
     Args:
-        network: The nodes.
+        network: The nodes, or the arms.
         method: "exact" is value iteration over the joint state. "index" plans for any size, and
             comes with a lower bound. "auto" is exact where that takes seconds.
-        discount: 1 minimises the long-run loss rate or mean age; less, the discounted sum
-            (exact only).
+        discount: 1 minimises the long-run loss rate, mean age or mean cost; less, the
+            discounted sum (exact only).
         tolerance: The `error_bound` that an exact solve stops at.
         threads: All cores unless set. The result does not depend on it.
         seed: For the simulations that choose and measure an index policy.
@@ -140,7 +142,7 @@ class SolveOptions:
             if self.method == "exact" or self.settings.discount < 1:
                 return self._solve_exactly(network, layout, self.settings, threads)
             cost = exact.sweep_cost(network, layout)
-            least = exact.least_bytes(layout)
+            least = exact.least_bytes(network, layout)
             if (
                 cost <= _AUTO_SWEEP_COST
                 and machine.room_bytes(least, self.settings.memory_limit) >= least
@@ -159,19 +161,24 @@ class SolveOptions:
             planner = Planner(network, self.seed, runner, self.settings.memory_limit)
             plan = planner.plan()
         gap = max(0.0, plan.objective[2] - planner.lower_bound)
-        stored = sum(states.count(node) for node in kinds(network))
+        stored = sum(state_counts(network))
         return Solution(plan.policy, 1.0, plan.prices_tried, stored, gap, (), plan.objective)
 
     def _solve_exactly(
         self, network: Network, layout: Layout, settings: exact.Settings, threads: int | None
     ) -> Solution:
         is_long_run = settings.discount == 1
+        less = "fewer nodes, battery levels, queue places or ages"
+        less = (
+            "fewer arms or states"
+            if has_arms(network)
+            else less
+            if self.reduce
+            else f"reduce=True, or {less}"
+        )
         way_out = (
-            f"Use method='index'{'' if is_long_run else ' with discount=1 (the long run)'}, "
-            "which plans "
-            "for any size and gives a lower bound; or use "
-            f"{'' if self.reduce else 'reduce=True, or '}"
-            "fewer nodes, battery levels, queue places or ages."
+            f"Use method='index'{'' if is_long_run else ' with discount=1 (the long run)'}, which "
+            f"plans for any size and gives a lower bound; or use {less}."
         )
         with Runner("solving", threads) as runner:
             outcome = exact.iterate(network, layout, None, settings, way_out, runner)
@@ -182,7 +189,8 @@ class SolveOptions:
         interval = (
             (found, max(least, found - error), min(most, found + error)) if is_long_run else None
         )
-        policy = Exact(
+        form: Any = partial(ArmExact, discount=settings.discount) if has_arms(network) else Exact
+        policy = form(
             name="ehmdp",
             network=network,
             method="exact",

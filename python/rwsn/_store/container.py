@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 from .._base.errors import InputError
 from .files import PathLike, as_path, reading, remove_leftovers_of, writing
 
-FORMAT = 2
+FORMAT = 3
 _MAGIC = b"\x89RWSN\r\n\n"
 _PREFIX = struct.Struct("<8sIQ")
 _DIGEST_BYTES = 32

@@ -6,15 +6,19 @@ from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, Literal
 
+import numpy as np
+
 from .._base import checks
 from .._base.progress import Runner
+from .._fitted.arms import ArmFunction, ArmTables
 from .._fitted.base import Fitted
 from .._fitted.function import FunctionPolicy
 from .._fitted.tables import Tabulated, tabulate
-from .._model.network import Network
+from .._model.arms.arm import ways
+from .._model.network import Network, arm_kinds, has_arms, refuse_arms, table_starts
 from .._solve.planner import Planner
 from .._solve.solver import SolveOptions
-from ._configured import Configured, NodeFunction, check_callable, function_table
+from ._configured import Configured, as_number, check_callable, function_table
 
 
 @checks.named_fields
@@ -61,6 +65,7 @@ class Polling(Configured):
         checks.settle(self, seed=checks.seed(self.seed))
 
     def _fit(self, network: Network, threads: int | None) -> Fitted:
+        refuse_arms(network, f"policy {self.name!r}", "nodes that report their state when served")
         with Runner("planning", threads) as runner:
             return dataclasses.replace(
                 Planner(network, self.seed, runner).plan_polling(), name=self.name
@@ -75,20 +80,45 @@ class Priority(Configured):
     The function is called once for each state of each distinct node, before the run. It gets the
     node as it is in each mode, and an age in place of a queue. With several beams the highest are
     served, and with `may_idle` a negative priority is passed over.
+
+    For arms it gets `(arm, state)`, and returns a priority or `(priority, way)`.
     """
 
     _title = "priority"
-    function: NodeFunction
+    function: Callable[..., Any]
 
     def _check(self) -> None:
         check_callable(self.function, "node, battery, queue")
 
     def _fit(self, network: Network, threads: int | None) -> Fitted:
+        if has_arms(network):
+            return self._for_arms(network)
         values, starts = tabulate(
             network, lambda node: function_table(self, node, self.function, -math.inf, math.inf)
         )
         return Tabulated(
             name=self.name, network=network, rule="priority", values=values, starts=starts
+        )
+
+    def _for_arms(self, network: Network) -> ArmTables:
+        values, numbers = [], []
+        for arm in arm_kinds(network):
+            known = ways(arm)
+            for state in arm.states:
+                result = self.function(arm, state)
+                value, way = (
+                    result if isinstance(result, tuple) and len(result) == 2 else (result, known[0])
+                )
+                where = f"policy {self.name!r} in state {checks.shown(state)}"
+                values.append(as_number(where, value, -math.inf, math.inf))
+                numbers.append(1 + known.index(checks.choice(f"way of {where}:", way, known)))
+        return ArmTables(
+            name=self.name,
+            network=network,
+            rule="priority",
+            values=np.array(values),
+            starts=table_starts(network),
+            ways=np.array(numbers, np.int64),
         )
 
 
@@ -98,7 +128,7 @@ class Scheduler(Configured):
     """Serves node `function(battery, queue)`, where both are arrays with an entry for each node.
 
     It also gets `mode=` if the network has modes. With several beams or idling it returns a
-    sequence of nodes.
+    sequence of nodes. For arms it gets the list of their states, and returns each one's action.
 
     It is called in every slot, on the caller's thread, one replication after another. Set
     `memory` if it keeps state between calls or draws random numbers: `evaluate` then refuses it,
@@ -115,6 +145,5 @@ class Scheduler(Configured):
         checks.flag("memory", self.memory)
 
     def _fit(self, network: Network, threads: int | None) -> Fitted:
-        return FunctionPolicy(
-            name=self.name, network=network, function=self.function, memory=self.memory
-        )
+        form = ArmFunction if has_arms(network) else FunctionPolicy
+        return form(name=self.name, network=network, function=self.function, memory=self.memory)

@@ -93,15 +93,19 @@ def check_callable(function: object, arguments: str) -> None:
         )
 
 
+def as_number(where: str, value: Any, low: float, high: float) -> float:
+    """What a user's function returned. True and False count as 1 and 0."""
+    if isinstance(value, np.ndarray | np.generic) and value.ndim == 0:
+        value = value.item()
+    return checks.number(where, int(value) if isinstance(value, bool) else value, low, high)
+
+
 def function_table(
     policy: Policy, node: Node, function: NodeFunction, low: float, high: float
 ) -> Floats:
     def entry(battery: int, queue: int) -> float:
-        value: Any = function(node, battery, queue)
-        if isinstance(value, np.ndarray | np.generic) and value.ndim == 0:
-            value = value.item()
         where = f"policy {policy.name!r} at battery {battery}, {states.axes(node)[1]} {queue}"
-        return checks.number(where, int(value) if isinstance(value, bool) else value, low, high)
+        return as_number(where, function(node, battery, queue), low, high)
 
     batteries, queues = (part.ravel().tolist() for part in states.plane(node))
     # Age 0 repeats age 1, and is not asked for again.

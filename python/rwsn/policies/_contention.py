@@ -1,19 +1,19 @@
 """Protocols by which the nodes contend for the slot."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import KW_ONLY, dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
 from .._base import checks
-from .._base.arrays import Floats, Integers
+from .._base.arrays import Floats
 from .._base.errors import InputError
 from .._fitted import baselines
 from .._fitted.base import Fitted
 from .._fitted.tables import Tabulated, check_one_beam, checked_protocol, tabulate
 from .._model import states
-from .._model.network import Network
+from .._model.network import Network, refuse_arms
 from .._model.node import Node
 from ._configured import Configured, NodeFunction, check_callable, function_table
 
@@ -34,16 +34,25 @@ class _Contending(Configured):
         checks.settle(self, alpha=alpha, threshold=threshold, window=self.window and window)
 
     def _contend(
-        self, network: Network, tables: tuple[Floats, Integers], literal: bool = False
+        self,
+        network: Network,
+        design: Callable[[Node], Any],
+        key: Callable[[Node], Hashable] = states.shape,
+        literal: bool = False,
     ) -> Fitted:
+        """`design(node)` is tabulated once for each `key`."""
+        refuse_arms(
+            network, f"policy {self.name!r}, which is contention,", "packets that can collide"
+        )
         check_one_beam(self.name, network)
+        values, starts = tabulate(network, design, key)
         protocol = (self.alpha, self.threshold, self.window or 2 * len(network), literal)
         return Tabulated(
             name=self.name,
             network=network,
             rule="contention",
-            values=tables[0],
-            starts=tables[1],
+            values=values,
+            starts=starts,
             protocol=protocol,
         )
 
@@ -67,7 +76,7 @@ class Contention(_Contending):
 
     def _fit(self, network: Network, threads: int | None) -> Fitted:
         return self._contend(
-            network, tabulate(network, lambda node: function_table(self, node, self.function, 0, 1))
+            network, lambda node: function_table(self, node, self.function, 0, 1), lambda node: node
         )
 
 
@@ -152,9 +161,7 @@ class EQAT(_Contending):
         return np.asarray(np.clip(table, 0, 1), np.float64)
 
     def _fit(self, network: Network, threads: int | None) -> Fitted:
-        return self._contend(
-            network, tabulate(network, self.probabilities, states.shape), self.literal
-        )
+        return self._contend(network, self.probabilities, literal=self.literal)
 
 
 @checks.named_fields
@@ -165,7 +172,7 @@ class DFQ(_Contending):
     _title = "dfq"
 
     def _fit(self, network: Network, threads: int | None) -> Fitted:
-        return self._contend(network, tabulate(network, baselines.is_full, states.shape))
+        return self._contend(network, baselines.is_full)
 
 
 @checks.named_fields
@@ -185,4 +192,4 @@ class RC(_Contending):
 
     def _fit(self, network: Network, threads: int | None) -> Fitted:
         probability = 1 / len(network) if self.probability is None else self.probability
-        return self._contend(network, tabulate(network, lambda _: probability, states.shape))
+        return self._contend(network, lambda _: probability)

@@ -2,8 +2,9 @@
 
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
+use rwsn_core::mdp::Buffer;
 
-use crate::job::InputError;
+use crate::job::{InputError, to_python};
 
 /// Large arrays cross in pieces of this many bytes, so that they are never held twice.
 const PIECE: usize = 1 << 22;
@@ -24,4 +25,14 @@ pub fn read_in(bytes: &mut [u8], read: &Bound<PyAny>) -> PyResult<()> {
         piece.copy_from_slice(got);
     }
     Ok(())
+}
+
+/// A solved array of so many values.
+pub fn read_values(states: usize, read: &Bound<PyAny>) -> PyResult<Buffer<f64>> {
+    let mut values = Buffer::<f64>::zeroed(states).map_err(to_python)?;
+    read_in(values.bytes_mut(), read)?;
+    if !values.iter().all(|value| value.is_finite()) {
+        return Err(InputError::new_err("the stored values are not all finite"));
+    }
+    Ok(values)
 }

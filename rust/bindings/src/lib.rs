@@ -1,5 +1,6 @@
 //! `rwsn._core`: converts between Python and `rwsn-core`. `python/rwsn/_core.pyi` documents it.
 
+mod arms;
 mod bytes;
 mod episodes;
 mod exact;
@@ -13,6 +14,8 @@ mod values;
 
 #[pyo3::pymodule]
 mod _core {
+    #[pymodule_export]
+    use super::arms::{ArmEpisodes, ArmGreedy, ArmPolicy, Arms, simulate_arms};
     #[pymodule_export]
     use super::episodes::Episodes;
     #[pymodule_export]

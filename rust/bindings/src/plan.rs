@@ -3,8 +3,10 @@ use std::sync::Arc;
 use numpy::{IntoPyArray, PyArray1};
 use pyo3::prelude::*;
 use rayon::prelude::*;
+use rwsn_core::plan::Prices;
 use rwsn_core::{Result, model, plan};
 
+use crate::arms::{Arms, as_integers};
 use crate::job::Runner;
 use crate::network::Network;
 
@@ -23,8 +25,17 @@ fn as_tables<'a>(
         .collect()
 }
 
+/// The nodes, if it is not for arms, and the count of kinds.
 #[pyclass(module = "rwsn._core")]
-pub struct Relaxation(plan::Relaxation, Arc<model::Network>);
+pub struct Relaxation(plan::Relaxation, Option<Arc<model::Network>>, usize);
+
+impl Relaxation {
+    /// Each kind's prices. Without any for a broadcast, those are 0.
+    fn prices(&self, service: f64, broadcasts: &[f64]) -> Vec<Prices> {
+        let broadcast = |kind| broadcasts.get(kind).copied().unwrap_or(0.0);
+        (0..self.2).map(|kind| Prices { service, broadcast: broadcast(kind) }).collect()
+    }
+}
 
 #[pymethods]
 impl Relaxation {
@@ -35,11 +46,19 @@ impl Relaxation {
             let arms = network.kinds.par_iter().map(|node| job.check().and_then(|()| node.arm()));
             let relaxation = plan::Relaxation::new(
                 arms.collect::<Result<_>>()?,
-                network.counts(),
-                network.station.beams,
+                &network.kind_of,
+                network.station,
             );
-            Ok(Relaxation(relaxation, network.clone()))
+            Ok(Relaxation(relaxation, Some(network.clone()), network.kinds.len()))
         })
+    }
+
+    #[staticmethod]
+    fn of_arms(arms: &Arms, runner: Runner) -> PyResult<Self> {
+        let arms = &arms.0;
+        let relaxation = runner
+            .run(|_| Ok(plan::Relaxation::new(arms.kinds.clone(), &arms.kind_of, arms.station)))?;
+        Ok(Relaxation(relaxation, None, arms.kinds.len()))
     }
 
     fn bound(&mut self, runner: Runner) -> PyResult<(f64, f64, u64, bool)> {
@@ -47,15 +66,39 @@ impl Relaxation {
         Ok((bound.cost, bound.price, bound.prices_tried, bound.converged))
     }
 
+    fn offers(
+        &mut self,
+        price: f64,
+        broadcast_prices: Vec<f64>,
+        runner: Runner,
+    ) -> PyResult<(Vec<[f64; 3]>, f64)> {
+        let prices = self.prices(price, &broadcast_prices);
+        let (offers, bound) = runner.run(|job| self.0.offers(&prices, job))?;
+        Ok((
+            offers.iter().map(|offer| [offer.cost, offer.services, offer.broadcasts]).collect(),
+            bound,
+        ))
+    }
+
     fn index<'py>(
         &mut self,
         py: Python<'py>,
         price: f64,
+        broadcast_prices: Vec<f64>,
         discount_rate: f64,
         runner: Runner,
-    ) -> PyResult<Floats<'py>> {
-        let by_kind = runner.run(|job| self.0.index(price, discount_rate, job))?;
-        Ok(as_tables(&self.1, by_kind.iter()).into_pyarray(py))
+    ) -> PyResult<(Floats<'py>, Bound<'py, PyArray1<i64>>, Floats<'py>)> {
+        let prices = self.prices(price, &broadcast_prices);
+        let indices = runner.run(|job| self.0.index(&prices, discount_rate, job))?;
+        let gains = indices.iter().map(|index| &index.gains);
+        let (gains, of_arms) = match &self.1 {
+            Some(network) => (as_tables(network, gains), [].iter()),
+            None => (gains.flatten().copied().collect(), indices.iter()),
+        };
+        let ways = as_integers(py, of_arms.clone().flat_map(|index| &index.ways).copied());
+        let broadcast_gains =
+            PyArray1::from_iter(py, of_arms.flat_map(|index| &index.broadcast_gains).copied());
+        Ok((gains.into_pyarray(py), ways, broadcast_gains))
     }
 }
 

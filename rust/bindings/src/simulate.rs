@@ -22,6 +22,19 @@ pub struct RunSettings {
     starts_backlogged: bool,
 }
 
+impl RunSettings {
+    pub fn runs(&self) -> Runs {
+        let RunSettings { slots, warmup, seed, first_replication: first, .. } = *self;
+        Runs {
+            slots,
+            warmup,
+            seed,
+            replications: first..first + self.replications,
+            trace: self.trace.clone(),
+        }
+    }
+}
+
 #[pyfunction]
 pub fn simulate<'py>(
     py: Python<'py>,
@@ -30,14 +43,7 @@ pub fn simulate<'py>(
     settings: RunSettings,
     runner: Runner,
 ) -> PyResult<Vec<Bound<'py, PyDict>>> {
-    let RunSettings { slots, warmup, seed, first_replication, replications, trace, .. } = settings;
-    let runs = Runs {
-        slots,
-        warmup,
-        seed,
-        replications: first_replication..first_replication + replications,
-        trace,
-    };
+    let runs = settings.runs();
     let style = Style {
         battery: if settings.continuous { Battery::Continuous } else { Battery::Levels },
         is_periodic: settings.periodic,
@@ -71,12 +77,20 @@ fn add_columns<T: numpy::Element + Copy, const W: usize>(
     rows: impl Fn(&Record) -> &Vec<[T; W]>,
 ) -> PyResult<()> {
     for (column, name) in names.iter().enumerate() {
-        let values: Vec<T> = records.iter().flat_map(&rows).map(|row| row[column]).collect();
-        let shape = [records.len(), values.len() / records.len()];
-        arrays.set_item(
-            format!("{prefix}{name}"),
-            values.into_pyarray(arrays.py()).reshape(shape)?,
-        )?;
+        let values = records.iter().flat_map(&rows).map(|row| row[column]);
+        add_column(arrays, &format!("{prefix}{name}"), records.len(), values)?;
     }
     Ok(())
+}
+
+/// One array with so many rows.
+pub fn add_column<T: numpy::Element>(
+    arrays: &Bound<PyDict>,
+    name: &str,
+    rows: usize,
+    values: impl Iterator<Item = T>,
+) -> PyResult<()> {
+    let values: Vec<T> = values.collect();
+    let shape = [rows, values.len() / rows];
+    arrays.set_item(name, values.into_pyarray(arrays.py()).reshape(shape)?)
 }

@@ -4,11 +4,11 @@ use std::sync::Arc;
 
 use pyo3::prelude::*;
 use rwsn_core::kernel::Choice;
-use rwsn_core::mdp::{self, Buffer};
+use rwsn_core::mdp;
 use rwsn_core::model::{Grouping, NodeState, Solved};
 
-use crate::bytes::{read_in, write_out};
-use crate::job::{InputError, to_python};
+use crate::bytes::{read_values, write_out};
+use crate::job::to_python;
 use crate::network::Network;
 
 #[pyclass(frozen, module = "rwsn._core")]
@@ -34,11 +34,7 @@ impl Greedy {
     #[new]
     fn new(layout: &Layout, read: Bound<PyAny>) -> PyResult<Self> {
         let space = Arc::new(layout.0.space().map_err(to_python)?);
-        let mut values = Buffer::<f64>::zeroed(space.size()).map_err(to_python)?;
-        read_in(values.bytes_mut(), &read)?;
-        if !values.iter().all(|value| value.is_finite()) {
-            return Err(InputError::new_err("the stored values are not all finite"));
-        }
+        let values = read_values(space.size(), &read)?;
         let greedy = mdp::Greedy { space, values };
         Ok(Greedy(Arc::new(Solved { grouping: layout.0.clone(), greedy })))
     }

@@ -1,6 +1,11 @@
 //! A node as a list of actions, as in restless bandits.
 
+use std::ops::Range;
+
 use super::{Kernel, Order, Scales, Stage};
+
+/// The action of an arm that is not served.
+pub const WAIT: usize = 0;
 
 /// A whole slot under one action.
 pub type Action = Stage;
@@ -8,8 +13,9 @@ pub type Action = Stage;
 #[derive(Clone, Debug)]
 pub struct Arm {
     pub start: usize,
-    /// The first is to wait. Each of the others is a way to be served.
+    /// First to wait, then each way to be served, and last the broadcast if it has one.
     pub actions: Vec<Action>,
+    pub has_broadcast: bool,
     pub scales: Scales,
     /// Orders of the states in which transitions are short, for a banded solver.
     pub orders: Vec<Order>,
@@ -25,11 +31,29 @@ impl Arm {
         let service = Stage { moves: serve, cost: vec![0.0; cost.len()] };
         let waited = Action { moves: wait, cost };
         let served = service.then(&waited);
-        Some(Arm { start, actions: vec![waited, served], scales, orders })
+        Some(Arm { start, actions: vec![waited, served], has_broadcast: false, scales, orders })
     }
 
     pub fn states(&self) -> usize {
         self.actions[0].cost.len()
+    }
+
+    /// The actions that serve it.
+    pub fn ways(&self) -> Range<usize> {
+        1..self.actions.len() - usize::from(self.has_broadcast)
+    }
+
+    /// What it does in a broadcast slot.
+    pub fn in_broadcast(&self) -> usize {
+        if self.has_broadcast { self.actions.len() - 1 } else { WAIT }
+    }
+
+    /// The least and the most that a slot can cost it.
+    pub fn cost_range(&self) -> (f64, f64) {
+        let costs = self.actions.iter().flat_map(|action| &action.cost);
+        costs.fold((f64::INFINITY, f64::NEG_INFINITY), |(least, most), &cost| {
+            (least.min(cost), most.max(cost))
+        })
     }
 
     /// Marks the states that some schedule can bring the arm to.

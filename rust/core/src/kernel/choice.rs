@@ -30,6 +30,9 @@ pub struct Choice {
     /// Empty with one beam.
     pub sure: Vec<usize>,
     pub tied: Vec<usize>,
+    /// For arms: the way in which each would be served, and whether a broadcast comes instead.
+    pub ways: Vec<usize>,
+    pub is_broadcast: bool,
     ranked: Vec<(f64, usize)>,
 }
 
@@ -41,6 +44,15 @@ impl Choice {
 
     pub fn served(&self, beams: usize) -> usize {
         beams.min(self.sure.len() + self.tied.len())
+    }
+
+    /// Moves as many of the tied nodes to the sure ones as there are beams left. `below(n)` is a
+    /// random number under n.
+    #[inline(always)]
+    pub fn break_ties(&mut self, beams: usize, mut below: impl FnMut(usize) -> usize) {
+        for _ in self.sure.len()..self.served(beams) {
+            self.sure.push(self.tied.swap_remove(below(self.tied.len())));
+        }
     }
 
     /// Chooses exactly these nodes.

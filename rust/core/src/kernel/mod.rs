@@ -1,14 +1,17 @@
 //! All that the solvers know of a node: matrices, costs, and a start. Its states are numbers.
 //!
-//! The exact solver takes a [`Kernel`], whose slot is split into service and the rest. The planner
-//! takes an [`Arm`], which has a whole slot's matrix for each action.
+//! A [`Kernel`] has its slot split into service and the rest, which makes exact solves quick. An
+//! [`Arm`] has a whole slot's matrix for each action. It is what the planner takes, and what users
+//! give for nodes of their own.
 
 mod arm;
+mod arms;
 mod banded;
 mod choice;
 mod sparse;
 
-pub use arm::{Action, Arm};
+pub use arm::{Action, Arm, WAIT};
+pub use arms::{ArmTables, Arms};
 pub use banded::{Band, Factors, Order};
 pub use choice::{Choice, Chooser, Station};
 pub use sparse::{Entry, Sparse};

@@ -8,17 +8,15 @@ use std::time::{Duration, Instant};
 
 use rayon::prelude::*;
 
-use super::direct::solve_chain;
+use super::bellman::{Bellman, Problem};
 use super::space::Objective;
-use super::sweep::Sweep;
 use crate::mdp::accelerator::anderson::Anderson;
 use crate::mdp::accelerator::state::{AcceleratorState, REVIEW_EVERY};
 use crate::mdp::accelerator::totals::Totals;
 use crate::mdp::arrays::buffer::Buffer;
 use crate::mdp::arrays::real::convert;
 use crate::mdp::arrays::residual::{Range, Step};
-use crate::mdp::space::greedy::{Greedy, UNSOLVED};
-use crate::mdp::space::reach::reachable;
+use crate::mdp::space::greedy::UNSOLVED;
 use crate::{Job, Result};
 
 /// The step at discount 1. Any damping settles a periodic chain, and little costs little.
@@ -48,7 +46,8 @@ pub struct Outcome {
 }
 
 pub struct Iteration {
-    sweep: Sweep,
+    sweep: Box<dyn Bellman>,
+    problem: Problem,
     settings: Settings,
     values: Buffer<f64>,
     swept: Buffer<f64>,
@@ -64,14 +63,11 @@ pub struct Iteration {
 }
 
 impl Iteration {
-    pub fn new(sweep: Sweep, settings: Settings) -> Result<Self> {
-        let states = sweep.space.size();
-        let anderson =
-            (settings.depth > 0).then(|| Anderson::new(states, settings.depth, sweep.vectors));
+    pub fn new(sweep: Box<dyn Bellman>, settings: Settings) -> Result<Self> {
+        let problem @ Problem { states, vectors, .. } = sweep.problem();
+        let anderson = (settings.depth > 0).then(|| Anderson::new(states, settings.depth, vectors));
         let is_accelerated = anderson.is_some();
-        let totals = (is_accelerated && sweep.choices.is_none())
-            .then(|| Totals::new(&sweep.space, sweep.discount))
-            .flatten();
+        let totals = is_accelerated.then(|| sweep.coarse_model()).flatten();
         let mut values = Buffer::zeroed(states)?;
         totals.iter().for_each(|totals| totals.start(&mut values));
         let mut accelerator = AcceleratorState::starting_at(0);
@@ -86,6 +82,7 @@ impl Iteration {
             mask: None,
             error_bounds: Vec::new(),
             sweep,
+            problem,
             settings,
         })
     }
@@ -189,8 +186,9 @@ impl Iteration {
             if !self.accelerator.accelerate(self.anderson.as_mut(), range, values, swept) {
                 std::mem::swap(&mut values, &mut swept);
             }
-            // Values are about at their greatest in the last state, and least in the first.
-            let size = f64::from(values[0].abs().max(values[values.len() - 1].abs()));
+            // A sample shows how large the values are. For nodes, the ends are the extremes.
+            let sample = values.iter().step_by(values.len() / 64 + 1).chain(values.last());
+            let size = f64::from(sample.fold(0.0, |most, value| value.abs().max(most)));
             let is_done = range.width() <= SINGLE_MARGIN * f64::from(f32::EPSILON) * size
                 || self.bracket(range, 0.0).half_width() <= self.settings.tolerance
                 || self.accelerator.stalled_for() >= REVIEW_EVERY / 2;
@@ -210,12 +208,13 @@ impl Iteration {
     /// The objective of the policy that is being evaluated, found without sweeps, if that takes
     /// no more than `most_entries`.
     pub fn solve_directly(&self, most_entries: usize, job: &Job) -> Result<Option<f64>> {
-        let Some(choices) = &self.sweep.choices else { return Ok(None) };
-        let cost = solve_chain(&self.sweep.space, choices, most_entries, job)?;
-        Ok(cost.map(|cost| (cost * self.scale()).min(self.sweep.space.objective.most)))
+        let Objective { least, most, .. } = self.problem.objective;
+        let cost = self.sweep.solve_directly(most_entries, job)?;
+        Ok(cost.map(|cost| (cost * self.scale()).clamp(least, most)))
     }
 
-    pub fn into_policy(mut self) -> Greedy {
+    /// The values, centred in their bracket.
+    pub fn into_values(mut self) -> Buffer<f64> {
         self.values.iter_mut().for_each(|value| *value += self.offset);
         let reached = self.mask.iter().flatten();
         self.values
@@ -223,20 +222,20 @@ impl Iteration {
             .zip(reached)
             .filter(|entry| !entry.1)
             .for_each(|entry| *entry.0 = UNSOLVED);
-        Greedy { space: self.sweep.space, values: self.values }
+        self.values
     }
 
     fn is_long_run(&self) -> bool {
-        self.sweep.discount == 1.0
+        self.problem.discount == 1.0
     }
 
     /// Turns a change in one sweep into an error in the values, or in the objective.
     fn scale(&self) -> f64 {
-        let scale = self.sweep.space.objective.scale;
+        let scale = self.problem.objective.scale;
         match self.is_long_run() {
             true if scale > 0.0 => 1.0 / scale,
             true => 0.0,
-            false => 1.0 / (1.0 - self.sweep.discount),
+            false => 1.0 / (1.0 - self.problem.discount),
         }
     }
 
@@ -245,7 +244,7 @@ impl Iteration {
         let (low, high) =
             (range.low * self.scale() - rounding, range.high * self.scale() + rounding);
         if self.is_long_run() {
-            let Objective { least, most, .. } = self.sweep.space.objective;
+            let Objective { least, most, .. } = self.problem.objective;
             Range { low: low.clamp(least, most), high: high.clamp(least, most) }
         } else {
             Range { low, high }
@@ -262,11 +261,10 @@ impl Iteration {
 
     fn conclude(&mut self, range: Range) -> Option<Outcome> {
         let Settings { tolerance, max_iterations, .. } = self.settings;
-        let (scale, space) = (self.scale(), &self.sweep.space);
+        let (scale, problem) = (self.scale(), self.problem);
         // A long queue's end is not felt at its start for many sweeps, and till then nothing narrows.
-        let longest = space.axes.iter().map(|axis| axis.kernel.states()).max().unwrap_or(0);
         let gives_up = self.accelerator.iterations >= max_iterations
-            || self.accelerator.stalled_for() > 5000 + 100 * longest as u64;
+            || self.accelerator.stalled_for() > 5000 + 100 * problem.longest_axis as u64;
         let bracket = self.bracket(range, 0.0).half_width();
         // A stall may be the rounding floor, which takes a pass over the values to find.
         let is_suspect = self.accelerator.stalled_for() % REVIEW_EVERY == REVIEW_EVERY - 1;
@@ -279,8 +277,8 @@ impl Iteration {
             .with_min_len(1 << 16)
             .map(|value| if value.is_nan() { f64::INFINITY } else { value.abs() })
             .reduce(|| 0.0, f64::max);
-        let magnitude = largest + range.low.abs().max(range.high.abs());
-        let rounding = space.roundings() as f64 * f64::EPSILON * magnitude * scale;
+        let magnitude = largest + problem.cancelling_costs + range.low.abs().max(range.high.abs());
+        let rounding = problem.roundings as f64 * f64::EPSILON * magnitude * scale;
         let proven = self.bracket(range, rounding);
         let converged = proven.half_width() <= tolerance;
         let is_at_floor = !converged && rounding >= tolerance && bracket <= rounding;
@@ -298,7 +296,7 @@ impl Iteration {
     fn confine(&mut self, job: &Job) -> Result<bool> {
         // Its memory goes to the search in the meantime.
         self.swept = Buffer::zeroed(0)?;
-        let mask = reachable(&self.sweep.space, self.sweep.choices.as_ref(), job);
+        let mask = self.sweep.reachable(job);
         self.swept = Buffer::zeroed(self.values.len())?;
         let mask = mask?;
         self.anderson.iter_mut().for_each(|anderson| anderson.confine(&mask));

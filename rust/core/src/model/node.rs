@@ -78,15 +78,6 @@ impl Network {
         self.kind_of.iter().map(|&kind| &self.kinds[kind])
     }
 
-    /// How many nodes there are of each kind.
-    pub fn counts(&self) -> Vec<usize> {
-        let mut counts = vec![0; self.kinds.len()];
-        for &kind in &self.kind_of {
-            counts[kind] += 1;
-        }
-        counts
-    }
-
     pub fn has_ages(&self) -> bool {
         self.kinds[0].shape.has_age
     }

@@ -6,6 +6,6 @@ mod relaxation;
 mod stale;
 
 pub use pooled::{Queue, pooled_loss};
-pub use priced::{MOST_ENTRIES, fits_band};
+pub use priced::{Index, MOST_ENTRIES, Offer, Prices, fits_band};
 pub use relaxation::{Bound, Relaxation};
 pub use stale::stale_indices;

@@ -2,8 +2,9 @@
 //! not visited.
 //!
 //! [`run`] drives the loop in [`slot`] over a [`world`], with one of the [`engines`]. All that is
-//! random comes from [`draw`].
+//! random comes from [`draw`]. [`arms`] have a slot of their own.
 
+pub mod arms;
 mod draw;
 mod engines;
 mod episode;

@@ -23,7 +23,8 @@ use crate::{Job, Result};
 const FEW_MARKS: usize = 4;
 
 /// The caller's own scheduler, which sees the whole state.
-pub type Callback = Box<dyn Fn(&[NodeState], &mut Choice) -> Result<()> + Send + Sync>;
+pub type Callback<State = NodeState> =
+    Box<dyn Fn(&[State], &mut Choice) -> Result<()> + Send + Sync>;
 
 pub enum Policy {
     Priority(Tables),
@@ -128,7 +129,14 @@ fn replicate<const C: bool>(
             all!(parallel, |world| Shortlist::new(&aging, world))
         }
         Policy::Priority(tables) => {
-            let ranks = Ranks::new(&setup.network, tables);
+            let ranks = Ranks::new(
+                tables.values(),
+                network
+                    .nodes()
+                    .enumerate()
+                    .map(|(index, node)| (tables.start(index), node.shape.states())),
+                network.station,
+            );
             if !C && let Some(automaton) = Automaton::new(setup, &ranks) {
                 return all!(parallel, |world| Running::new(&automaton, world));
             }

@@ -7,11 +7,15 @@ use rayon::prelude::*;
 pub trait Real:
     Pod + Send + Sync + PartialOrd + Add<Output = Self> + Sub<Output = Self> + Mul<Output = Self>
 {
+    const INFINITY: Self;
+
     fn of(value: f64) -> Self;
     fn wide(self) -> f64;
 }
 
 impl Real for f64 {
+    const INFINITY: f64 = f64::INFINITY;
+
     #[inline(always)]
     fn of(value: f64) -> f64 {
         value
@@ -24,6 +28,8 @@ impl Real for f64 {
 }
 
 impl Real for f32 {
+    const INFINITY: f32 = f32::INFINITY;
+
     #[inline(always)]
     fn of(value: f64) -> f32 {
         value as f32

@@ -12,21 +12,20 @@ use crate::mdp::space::counting::{Occupancy, occupy};
 use crate::{Job, Result};
 use elimination::long_run_cost;
 
-/// The long-run cost a slot from the start. None if that takes more than `most_entries`.
+/// The long-run cost a slot from `start`. None if that takes more than `most_entries`.
+/// `slot(state)` gives the states after one slot, some perhaps repeated, and its expected cost.
 pub fn solve_chain(
-    space: &Space,
-    choices: &Choices,
+    start: usize,
+    slot: impl Fn(usize) -> (Vec<Entry>, f64),
     most_entries: usize,
     job: &Job,
 ) -> Result<Option<f64>> {
-    let mut cursor = space.start();
-    let mut found = vec![cursor.index];
-    let mut places = HashMap::from([(cursor.index, 0)]);
+    let mut found = vec![start];
+    let mut places = HashMap::from([(start, 0)]);
     let (mut rows, mut costs, mut stored) = (Vec::new(), Vec::new(), 0);
     while let Some(&index) = found.get(rows.len()) {
         job.check()?;
-        space.seek(index, &mut cursor);
-        let (mut row, cost) = slot(space, choices, &cursor);
+        let (mut row, cost) = slot(index);
         for entry in &mut row {
             entry.to = *places.entry(entry.to).or_insert_with(|| {
                 found.push(entry.to);
@@ -50,8 +49,8 @@ pub fn solve_chain(
     long_run_cost(&steps, &costs, most_entries - stored, job)
 }
 
-/// The states after one slot, some of them repeated, and its expected cost.
-fn slot(space: &Space, choices: &Choices, cursor: &Cursor) -> (Vec<Entry>, f64) {
+/// One slot of a network of nodes, for [`solve_chain`].
+pub fn slot(space: &Space, choices: &Choices, cursor: &Cursor) -> (Vec<Entry>, f64) {
     let (mut served, mut weights) = (Vec::new(), 0.0);
     choices.for_each_set(space, cursor, |set, weight| {
         weights += weight;

@@ -9,20 +9,15 @@ use std::cell::Cell;
 use rayon::prelude::*;
 
 use super::beams::Beams;
-use super::diagonals::Diagonals;
 use super::outer::Outer;
-use super::stencil::{Stencil, Write};
+use super::stencil::{FULL_TILE, Stencil, Tile, Write};
 use crate::Job;
-use crate::kernel::{Sparse, Station};
+use crate::kernel::Station;
 use crate::mdp::arrays::lanes::{LANES, Vectors};
 use crate::mdp::arrays::real::Real;
 use crate::mdp::arrays::residual::{Extremes, Range, Step};
 use crate::mdp::space::{Axis, Space};
 
-/// A tile has up to `FULL_TILE` values, or up to `MOST_TILE` to get past `LEAST_TILE`.
-const LEAST_TILE: usize = 256;
-const FULL_TILE: usize = 4096;
-const MOST_TILE: usize = 100_000;
 const WIDEST_STRIP: usize = 4096;
 /// Less work than this is not worth handing to another thread.
 const LEAST_TASK: usize = 16_384;
@@ -53,36 +48,21 @@ pub struct Listed<T> {
 
 impl<T: Real> Listed<T> {
     pub fn new(axes: &[Axis], space: &Space, discount: f64, vectors: Vectors) -> Self {
-        let (mut tile, mut inner, mut outer) = (1, Vec::new(), axes.iter().collect::<Vec<_>>());
-        while let Some(axis) = outer.pop_if(|axis| {
-            let most = if tile < LEAST_TILE { MOST_TILE } else { FULL_TILE };
-            tile < 2 * LANES || tile * axis.kernel.states() <= most
-        }) {
-            tile *= axis.kernel.states();
-            inner.push(axis);
-        }
-        let is_narrow = |axis: &Axis| axis.stride < LANES;
-        let narrow = inner.iter().filter(|axis| is_narrow(axis));
-        let period: usize = narrow.map(|axis| axis.kernel.states()).product();
-        let has_diagonals = (LANES..=FULL_TILE).contains(&period);
-        let stencil = |axis: &Axis, matrix: &Sparse, bias: Option<&[f64]>| {
-            if has_diagonals && is_narrow(axis) {
-                Stencil::Diagonals(Diagonals::new(matrix, bias, axis.stride, period))
-            } else {
-                Stencil::by_stretches(matrix, bias, axis.stride)
-            }
-        };
-        let serve = |axis: &&Axis| stencil(axis, &axis.kernel.serve, None);
-        let wait = |axis: &&Axis| stencil(axis, &axis.kernel.wait, Some(&axis.kernel.cost));
+        let shape = Tile::new(axes.iter().map(|axis| axis.kernel.states()));
+        let (outer, inner) = axes.split_at(axes.len() - shape.axes);
+        let (inner, mut tile): (Vec<_>, _) = (inner.iter().rev().collect(), shape.size);
+        let serve = |axis: &&Axis| shape.stencil(&axis.kernel.serve, None, axis.stride);
+        let wait =
+            |axis: &&Axis| shape.stencil(&axis.kernel.wait, Some(&axis.kernel.cost), axis.stride);
         if outer.is_empty() {
             // Counted axes may lie outside: a small tile then takes in several of their states.
             tile = space.size().min(tile * (FULL_TILE / tile).max(1));
         }
         Listed {
-            outer: outer.into_iter().map(Outer::new).collect(),
+            outer: outer.iter().map(Outer::new).collect(),
             serves: inner.iter().map(serve).collect(),
             waits: inner.iter().map(wait).collect(),
-            padding: if has_diagonals { period } else { 0 },
+            padding: shape.padding,
             tile,
             station: space.station,
             discount,

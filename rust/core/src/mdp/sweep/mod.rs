@@ -1,34 +1,36 @@
-//! One application of the Bellman operator to every state.
+//! One application of the Bellman operator to every state of a network of nodes.
 
 mod beams;
 pub mod counted;
 mod diagonals;
 mod listed;
 mod outer;
-mod stencil;
+pub mod stencil;
 
 use std::sync::Arc;
 
 use rayon::prelude::*;
 
+use super::accelerator::totals::Totals;
+use super::bellman::{Bellman, LEAST_FOR_SINGLE, Problem, take_step};
+use super::direct::{slot, solve_chain};
 use super::space::Space;
+use super::space::reach::reachable;
 use crate::mdp::arrays::lanes::Vectors;
-use crate::mdp::arrays::residual::{Extremes, Range, Step};
+use crate::mdp::arrays::residual::{Range, Step};
 use crate::mdp::space::choices::Choices;
 use crate::{Job, Result};
 use counted::{CountedService, CountedWait};
 use listed::{Listed, Service};
 
 const TASK: usize = 32_768;
-/// With fewer states, single precision saves less than it takes to set up.
-const LEAST_FOR_SINGLE: usize = 10_000;
 
 pub struct Sweep {
-    pub(crate) space: Arc<Space>,
-    pub(crate) discount: f64,
+    space: Arc<Space>,
+    discount: f64,
     /// The policy to evaluate. Without one, each state takes its best action.
-    pub(crate) choices: Option<Choices>,
-    pub(crate) vectors: Vectors,
+    choices: Option<Choices>,
+    vectors: Vectors,
     services: Vec<CountedService>,
     waits: Vec<CountedWait>,
     listed: Option<Listed<f64>>,
@@ -63,10 +65,23 @@ impl Sweep {
             vectors,
         }
     }
+}
 
-    /// Sweeps `values` and takes the step into `out`. States outside `mask` keep their values,
-    /// and do not count toward the range.
-    pub fn apply(
+impl Bellman for Sweep {
+    fn problem(&self) -> Problem {
+        let space = &self.space;
+        Problem {
+            states: space.size(),
+            discount: self.discount,
+            objective: space.objective,
+            longest_axis: space.axes.iter().map(|axis| axis.kernel.states()).max().unwrap_or(0),
+            roundings: space.roundings(),
+            cancelling_costs: 0.0,
+            vectors: self.vectors,
+        }
+    }
+
+    fn apply(
         &self,
         values: &[f64],
         out: &mut [f64],
@@ -99,15 +114,14 @@ impl Sweep {
         }
         self.waits.iter().for_each(|wait| wait.apply(out, job));
         job.check()?;
-        Ok(range.unwrap_or_else(|| self.end(values, out, step, mask)))
+        Ok(range.unwrap_or_else(|| take_step(values, out, step, mask, self.vectors)))
     }
 
-    pub(crate) fn has_single_precision(&self) -> bool {
+    fn has_single_precision(&self) -> bool {
         self.in_single.is_some()
     }
 
-    /// [`Self::apply`] in single precision, which is about twice as fast and proves nothing.
-    pub fn apply_in_single(
+    fn apply_in_single(
         &self,
         values: &[f32],
         out: &mut [f32],
@@ -120,27 +134,18 @@ impl Sweep {
         job.check().map(|()| range)
     }
 
-    fn end(&self, values: &[f64], out: &mut [f64], step: Step, mask: Option<&[bool]>) -> Range {
-        let tasks = values.par_chunks(TASK).zip(out.par_chunks_mut(TASK)).enumerate();
-        let ranges = tasks.map(|(task, (values, out))| {
-            let mut extremes = Extremes::new();
-            let Some(mask) = mask else {
-                extremes.step(step, values, out, self.vectors);
-                return extremes.range();
-            };
-            let mut at = 0;
-            for run in mask[task * TASK..][..out.len()].chunk_by(|a, b| a == b) {
-                let (values, out) = (&values[at..][..run.len()], &mut out[at..][..run.len()]);
-                if run[0] {
-                    extremes.step(step, values, out, self.vectors)
-                } else {
-                    out.copy_from_slice(values)
-                }
-                at += run.len();
-            }
-            extremes.range()
-        });
-        ranges.reduce(|| Range::EMPTY, Range::union)
+    fn reachable(&self, job: &Job) -> Result<Vec<bool>> {
+        reachable(&self.space, self.choices.as_ref(), job)
+    }
+
+    fn solve_directly(&self, most_entries: usize, job: &Job) -> Result<Option<f64>> {
+        let Some(choices) = &self.choices else { return Ok(None) };
+        let slot = |index| slot(&self.space, choices, &self.space.cursor(index));
+        solve_chain(self.space.start().index, slot, most_entries, job)
+    }
+
+    fn coarse_model(&self) -> Option<Totals> {
+        Totals::new(&self.space, self.discount).filter(|_| self.choices.is_none())
     }
 }
 

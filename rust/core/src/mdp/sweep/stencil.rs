@@ -4,8 +4,52 @@ use std::borrow::Cow;
 
 use super::diagonals::Diagonals;
 use crate::kernel::{Entry, Sparse};
-use crate::mdp::arrays::lanes::{KeepLeast, Merge, Replace, Vectors, mix};
+use crate::mdp::arrays::lanes::{KeepLeast, LANES, Merge, Replace, Vectors, mix};
 use crate::mdp::arrays::real::Real;
+
+/// A tile has up to `FULL_TILE` values, or up to `MOST_TILE` to get past `LEAST_TILE`.
+const LEAST_TILE: usize = 256;
+pub const FULL_TILE: usize = 4096;
+const MOST_TILE: usize = 100_000;
+
+/// The innermost axes of an array, as many as fit the cache together.
+pub struct Tile {
+    pub axes: usize,
+    pub size: usize,
+    /// The finite values that [`Stencil::apply`] needs on either side of a tile.
+    pub padding: usize,
+}
+
+impl Tile {
+    /// `sizes` are those of all the axes, outermost first.
+    pub fn new(sizes: impl DoubleEndedIterator<Item = usize>) -> Self {
+        let (mut axes, mut tile, mut period) = (0, 1, 1);
+        for size in sizes.rev() {
+            let most = if tile < LEAST_TILE { MOST_TILE } else { FULL_TILE };
+            if tile >= 2 * LANES && tile * size > most {
+                break;
+            }
+            period *= if tile < LANES { size } else { 1 };
+            (axes, tile) = (axes + 1, tile * size);
+        }
+        let has_diagonals = (LANES..=FULL_TILE).contains(&period);
+        Tile { axes, size: tile, padding: if has_diagonals { period } else { 0 } }
+    }
+
+    /// A matrix, and what to add to each of its rows, along the axis with this stride.
+    pub fn stencil<T: Real>(
+        &self,
+        matrix: &Sparse,
+        bias: Option<&[f64]>,
+        stride: usize,
+    ) -> Stencil<T> {
+        if self.padding > 0 && stride < LANES {
+            Stencil::Diagonals(Diagonals::new(matrix, bias, stride, self.padding))
+        } else {
+            Stencil::by_stretches(matrix, bias, stride)
+        }
+    }
+}
 
 /// One tile as it is.
 pub const WHOLE: [Entry; 1] = [Entry { to: 0, weight: 1.0 }];
@@ -34,7 +78,7 @@ pub enum Stencil<T> {
 
 impl<T: Real> Stencil<T> {
     /// Neighbouring states mostly move alike, so that few stretches cover them.
-    pub fn by_stretches(matrix: &Sparse, bias: Option<&[f64]>, stride: usize) -> Self {
+    fn by_stretches(matrix: &Sparse, bias: Option<&[f64]>, stride: usize) -> Self {
         let mut stretches: Vec<Stretch> = Vec::new();
         for local in 0..matrix.rows() {
             let entries = Cow::from(spread(matrix.row(local), stride));

@@ -17,8 +17,10 @@ pub use contention::Protocol;
 
 pub(super) use aging::{Aging, age_marks, is_oldest_first};
 pub(super) use automaton::{Automaton, Running};
+pub(super) use buckets::Buckets;
 pub(super) use central::{Given, RoundRobin, WholeState};
 pub(super) use contention::Contention;
+pub(super) use contents::Lists;
 pub(super) use forecast::Forecasts;
 pub(super) use oldest::Oldest;
 pub(super) use polling::Reports;

@@ -7,7 +7,7 @@ use rand::Rng;
 use super::buckets::Buckets;
 use super::contents::{Contents, Lists};
 use crate::Result;
-use crate::model::{Network, Tables};
+use crate::kernel::Station;
 use crate::sim::draw::random::Purpose;
 use crate::sim::slot::Scheduler;
 use crate::sim::world::World;
@@ -21,14 +21,19 @@ pub struct Ranks {
     /// For each node, where its table starts.
     starts: Vec<u32>,
     /// The ranks below this may be served.
-    served: usize,
+    pub served: usize,
 }
 
 impl Ranks {
-    pub fn new(network: &Network, tables: &Tables) -> Self {
+    /// `tables` has where each node's table starts among the `values`, and its length.
+    pub fn new(
+        values: &[f64],
+        tables: impl Iterator<Item = (usize, usize)>,
+        station: Station,
+    ) -> Self {
         // Adding 0 makes the two zeros one.
         let mut sorted: Vec<(f64, usize)> =
-            tables.values().iter().map(|value| value + 0.0).zip(0..).collect();
+            values.iter().map(|value| value + 0.0).zip(0..).collect();
         sorted.sort_unstable_by(|a, b| b.0.total_cmp(&a.0));
         let mut ranks = vec![0; sorted.len()];
         let mut room = Vec::new();
@@ -36,17 +41,17 @@ impl Ranks {
         for equal in sorted.chunk_by(|a, b| a.0 == b.0) {
             equal.iter().for_each(|entry| ranks[entry.1] = room.len() as u32);
             room.push(0);
-            served += usize::from(equal[0].0 >= network.station.least_priority());
+            served += usize::from(equal[0].0 >= station.least_priority());
         }
 
         let mut users = BTreeMap::new();
         let mut starts = Vec::new();
-        for (index, node) in network.nodes().enumerate() {
-            *users.entry((tables.start(index), node.shape)).or_insert(0) += 1;
-            starts.push(tables.start(index) as u32);
+        for (start, length) in tables {
+            *users.entry((start, length)).or_insert(0) += 1;
+            starts.push(start as u32);
         }
-        for ((start, shape), users) in users {
-            let mut table = ranks[start..][..shape.states()].to_vec();
+        for ((start, length), users) in users {
+            let mut table = ranks[start..][..length].to_vec();
             table.sort_unstable();
             table.dedup();
             table.iter().for_each(|&rank| room[rank as usize] += users);

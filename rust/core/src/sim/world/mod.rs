@@ -211,10 +211,7 @@ impl<'a, const C: bool> World<'a, '_, C> {
     /// Picks among the tied nodes, and serves all that are then in `sure`.
     #[inline(always)]
     pub fn serve_choice(&mut self, choice: &mut Choice) {
-        for _ in choice.sure.len()..choice.served(self.beams()) {
-            let pick = self.stream(Purpose::Policy).below(choice.tied.len());
-            choice.sure.push(choice.tied.swap_remove(pick));
-        }
+        choice.break_ties(self.beams(), |count| self.stream(Purpose::Policy).below(count));
         for &node in &choice.sure {
             self.serve(node);
         }

@@ -1,0 +1,1 @@
+"""Nodes that users give by their own matrices: the class, its sources, and what follows from it."""
