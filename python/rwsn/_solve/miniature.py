@@ -14,17 +14,17 @@ from .._model import energy
 from .._model.network import Network, kind_of, kinds, objective_of
 from .._model.node import Node, arrival_chances, in_modes, transitions
 
-_LEAST_LARGE = 300
+LEAST_LARGE = 300
 # The sample comes out a little larger, and up to 64 nodes run fastest.
 _NODES = 48
-# With more in a slot, a node's in_mode events would begin to get in each other's way.
+# With more in a slot, a node's own events would begin to get in each other's way.
 _MOST_ACTIVITY = 0.05
 
 
 def miniature(network: Network) -> Network | None:
     """An even sample of the nodes, sped up. None if it would save little, or if they have no
     rates to raise: an age rises by one a slot, and an arm is only its matrices."""
-    if len(network) < _LEAST_LARGE or objective_of(network) != "loss_rate":
+    if len(network) < LEAST_LARGE or objective_of(network) != "loss_rate":
         return None
     budget = energy.Budget(network)
     slots = budget.shares

@@ -38,7 +38,7 @@ from .._sim import statistics
 from .._sim.runs import RunSettings
 from .._sim.settling import several_outcomes, unsettled
 from .._sim.tournament import Standings, Streams, Tournament
-from .miniature import miniature
+from .miniature import LEAST_LARGE, miniature
 from .relaxation import Relaxation
 
 # By the discount's horizon, in the network's time scales: shares of the dual price, near which
@@ -87,6 +87,8 @@ _MEASURE = _Round(8, 250_000, (0.85, 1.0))
 # For a large network, whose warm-up costs too much to be repeated often.
 _LARGE_MEASURE = _Round(2, 1_000_000, (0.85, 1.0), warmup=30)
 _MINIATURE_EFFORT = 0.4
+# Arms have no miniature. With many, the rounds that only choose get this share of the time scale.
+_BRIEF_SHARE = 0.15
 # With ever more nodes, the far-sighted index just below the dual price becomes the best, which a
 # miniature is too small to show. So it meets the miniature's winner on the network itself.
 _LIMIT_PRICE = 0.995
@@ -134,6 +136,7 @@ class Planner:
         # A run may be cut short of the slowest node's pace, so that planning always ends.
         affordable = effort * 200 * max(len(network), 1000) / self._events
         self._time_scale = min(self._pace, max(affordable, 100))
+        self._has_many_arms = has_arms(network) and len(network) >= LEAST_LARGE
         self._effort = effort
         self._is_miniature = is_miniature
         self._tournament = Tournament(Streams.PLANNER, runner)
@@ -147,7 +150,7 @@ class Planner:
     def plan(self, needs_table: bool = False) -> Plan:
         """The index policy, and its loss on random numbers that had no part in choosing it."""
         winner = self.choose(needs_table)
-        measure = _LARGE_MEASURE if self._miniature else _MEASURE
+        measure = _LARGE_MEASURE if self._miniature or self._has_many_arms else _MEASURE
         cautions = several_outcomes(self._network)
         for stretch in (1, 4):
             standings = self._play([winner], measure, stretch)
@@ -325,7 +328,9 @@ class Planner:
 
     def _settings_for(self, heat: _Round, stretch: int) -> RunSettings:
         least_slots = self._effort * heat.least_slots * min(1.0, 8 / self._events)
-        slots = max(least_slots, self._effort * 20 * self._time_scale)
+        is_brief = self._has_many_arms and heat is not _LARGE_MEASURE
+        time_scale = self._time_scale * (_BRIEF_SHARE if is_brief else 1)
+        slots = max(least_slots, self._effort * 20 * time_scale)
         # Runs that the network's pace makes long need fewer replications to be as precise.
         replications = min(
             heat.replications, math.ceil(2 * heat.replications * least_slots / slots)
@@ -333,7 +338,7 @@ class Planner:
         is_large = self._is_miniature or self._miniature is not None
         return RunSettings(
             slots=int(stretch * slots),
-            warmup=int(stretch * max(least_slots / 10, heat.warmup * self._time_scale)),
+            warmup=int(stretch * max(least_slots / 10, heat.warmup * time_scale)),
             replications=replications,
             seed=self._seed,
             # Many overloaded queues creep up for a hundred time scales, but come down in a few.

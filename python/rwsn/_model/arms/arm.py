@@ -219,7 +219,7 @@ def arm_for_core(arm: Arm) -> dict[str, Any]:
         "start": start_number(arm),
         "actions": [arrays(arm, action) for action in ordered_actions(arm)],
         "has_broadcast": BROADCAST in arm.actions,
-        "orders": chain(arm).orders(),
+        "orders": chain(arm).orders(arm.states),
         # A mean cost may be far below the spread, so the bound's tolerance is set lower too.
         "scales": (spread / 100, spread, 1 / chain(arm).time_scale),
     }

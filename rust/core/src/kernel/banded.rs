@@ -4,6 +4,7 @@
 //! discount rate far below what a general solver could tell from 0.
 
 use super::{Entry, Sparse};
+use crate::vectors::Vectors;
 
 /// An order of a chain's states.
 #[derive(Clone, Debug)]
@@ -58,6 +59,13 @@ impl Band {
     fn width(&self) -> usize {
         self.below + 1 + self.above + self.border
     }
+
+    /// Where a row keeps its entry for the state at place `to`.
+    #[inline(always)]
+    fn column(&self, row: usize, to: usize) -> usize {
+        let states = self.place.len();
+        if to < states - self.border { self.below + to - row } else { self.width() + to - states }
+    }
 }
 
 pub struct Factors<'a> {
@@ -72,47 +80,25 @@ impl<'a> Factors<'a> {
         discount_rate: impl Fn(usize) -> f64,
         row: impl Fn(usize) -> &'t [Entry],
     ) -> Self {
-        let Band { below, above, border, .. } = *band;
         let (states, width) = (band.place.len(), band.width());
-        let (first_border, border_column) = (states - border, width - border);
-        let column = |row: usize, to: usize| {
-            if to < first_border { below + to - row } else { border_column + to - first_border }
-        };
         let mut factors = vec![0.0; band.stored()];
         let mut rates = vec![0.0; states];
         for (state, &from) in band.place.iter().enumerate() {
             rates[from] = discount_rate(state);
             for entry in row(state) {
-                factors[from * width + column(from, band.place[entry.to])] =
+                factors[from * width + band.column(from, band.place[entry.to])] =
                     (1.0 - rates[from]) * entry.weight;
             }
         }
-        for pivot in 0..states {
-            let (pivot_row, later) = factors[pivot * width..].split_at_mut(width);
-            let onward = above.min(first_border.saturating_sub(pivot + 1));
-            let far = border_column + (pivot + 1).saturating_sub(first_border);
-            pivot_row[below] = rates[pivot]
-                + pivot_row[below + 1..][..onward].iter().chain(&pivot_row[far..]).sum::<f64>();
-            let reach = if pivot < first_border { below } else { border };
-            for (row, distance) in later.chunks_mut(width).zip(1..=reach) {
-                let at = column(pivot + distance, pivot);
-                if row[at] == 0.0 {
-                    continue;
-                }
-                row[at] /= pivot_row[below];
-                let multiplier = row[at];
-                let add = |(factor, via): (&mut f64, &f64)| *factor += multiplier * via;
-                row[at + 1..].iter_mut().zip(&pivot_row[below + 1..][..onward]).for_each(add);
-                row[far..].iter_mut().zip(&pivot_row[far..]).for_each(add);
-                rates[pivot + distance] += multiplier * rates[pivot];
-            }
-        }
+        Vectors::widest().run(
+            #[inline(always)]
+            || eliminate(band, &mut factors, &mut rates),
+        );
         Factors { band, factors }
     }
 
     pub fn solve(&self, cost: impl Fn(usize) -> f64) -> Vec<f64> {
         let Band { place, below, above, border } = self.band;
-        let dot = |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(a, b)| a * b).sum::<f64>();
         let mut values = vec![0.0; place.len()];
         place.iter().enumerate().for_each(|(state, &at)| values[at] = cost(state));
         let rows = self.factors.chunks(self.band.width()).enumerate();
@@ -132,4 +118,44 @@ impl<'a> Factors<'a> {
         }
         place.iter().map(|&at| values[at]).collect()
     }
+}
+
+/// `rates` has each row's discount rate.
+#[inline(always)]
+fn eliminate(band: &Band, factors: &mut [f64], rates: &mut [f64]) {
+    let Band { below, above, border, .. } = *band;
+    let (states, width) = (band.place.len(), band.width());
+    let (first_border, border_column) = (states - border, width - border);
+    for pivot in 0..states {
+        let (pivot_row, later) = factors[pivot * width..].split_at_mut(width);
+        let onward = above.min(first_border.saturating_sub(pivot + 1));
+        let far = border_column + (pivot + 1).saturating_sub(first_border);
+        pivot_row[below] = rates[pivot]
+            + pivot_row[below + 1..][..onward].iter().chain(&pivot_row[far..]).sum::<f64>();
+        let reach = if pivot < first_border { below } else { border };
+        for (row, distance) in later.chunks_mut(width).zip(1..=reach) {
+            let at = band.column(pivot + distance, pivot);
+            if row[at] == 0.0 {
+                continue;
+            }
+            row[at] /= pivot_row[below];
+            let multiplier = row[at];
+            let add = |(factor, via): (&mut f64, &f64)| *factor += multiplier * via;
+            row[at + 1..].iter_mut().zip(&pivot_row[below + 1..][..onward]).for_each(add);
+            row[far..].iter_mut().zip(&pivot_row[far..]).for_each(add);
+            rates[pivot + distance] += multiplier * rates[pivot];
+        }
+    }
+}
+
+/// Several sums at once, since each addition waits for the last one of its own sum.
+fn dot(a: &[f64], b: &[f64]) -> f64 {
+    let length = a.len().min(b.len());
+    let ((a, a_rest), (b, b_rest)) = (a[..length].as_chunks::<4>(), b[..length].as_chunks::<4>());
+    let mut sums = [0.0; 4];
+    for (a, b) in a.iter().zip(b) {
+        sums = std::array::from_fn(|lane| sums[lane] + a[lane] * b[lane]);
+    }
+    let rest: f64 = a_rest.iter().zip(b_rest).map(|(a, b)| a * b).sum();
+    rest + ((sums[0] + sums[1]) + (sums[2] + sums[3]))
 }

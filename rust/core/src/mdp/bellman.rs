@@ -74,15 +74,26 @@ pub fn take_step<T: Real>(
     mask: Option<&[bool]>,
     vectors: Vectors,
 ) -> Range {
-    let tasks = values.par_chunks(TASK).zip(out.par_chunks_mut(TASK)).enumerate();
-    let ranges = tasks.map(|(task, (values, out))| {
-        let mut extremes = Extremes::new();
+    let finish = stepper(values, step, mask, vectors);
+    let ranges = out.par_chunks_mut(TASK).enumerate().map(|(task, out)| finish(task * TASK, out));
+    ranges.reduce(|| Range::EMPTY, Range::union)
+}
+
+/// [`take_step`] for one part of the array, given where that starts.
+pub fn stepper<T: Real>(
+    values: &[T],
+    step: Step,
+    mask: Option<&[bool]>,
+    vectors: Vectors,
+) -> impl Fn(usize, &mut [T]) -> Range + Sync {
+    move |start, out| {
+        let (mut extremes, values) = (Extremes::new(), &values[start..][..out.len()]);
         let Some(mask) = mask else {
             extremes.step(step, values, out, vectors);
             return extremes.range();
         };
         let mut at = 0;
-        for run in mask[task * TASK..][..out.len()].chunk_by(|a, b| a == b) {
+        for run in mask[start..][..out.len()].chunk_by(|a, b| a == b) {
             let (values, out) = (&values[at..][..run.len()], &mut out[at..][..run.len()]);
             if run[0] {
                 extremes.step(step, values, out, vectors)
@@ -92,6 +103,5 @@ pub fn take_step<T: Real>(
             at += run.len();
         }
         extremes.range()
-    });
-    ranges.reduce(|| Range::EMPTY, Range::union)
+    }
 }

@@ -10,6 +10,8 @@ use crate::{Job, Result};
 pub const MOST_ENTRIES: usize = 30_000_000;
 const MOST_WORK: f64 = 1e9;
 const MOST_ROUNDS: usize = 500;
+/// An index is only a candidate, so its policy may still want to change in one of so many states.
+const STATES_A_CHANGE: usize = 200;
 /// The share of a value that is taken to be rounding, so that no choice changes for less.
 const NOISE: f64 = 1e-13;
 /// Value iteration gets a tenth of a direct solve's steps, if they make this many sweeps.
@@ -166,6 +168,10 @@ impl PricedArm {
         job: &Job,
     ) -> Result<Offer> {
         let has_settled = self.iterate_values(prices, discount_rate, job)?;
+        if !has_settled && self.band.is_some() {
+            // It mixes too slowly for sweeps, and would at the next prices too.
+            self.most_sweeps = 0;
+        }
         let Some(band) = self.band.as_ref().filter(|_| is_offer || !has_settled) else {
             return if is_offer { self.follow_policy(prices, job) } else { Ok(Offer::default()) };
         };
@@ -196,7 +202,9 @@ impl PricedArm {
                 if least + noise < total(policy[state]) { best } else { policy[state] }
             };
             let better: Vec<usize> = (0..policy.len()).map(improve).collect();
-            if better == self.policy || round == MOST_ROUNDS {
+            let changed = better.iter().zip(policy).filter(|(new, old)| new != old).count();
+            let allowed = if is_offer { 0 } else { policy.len() / STATES_A_CHANGE };
+            if changed <= allowed || round == MOST_ROUNDS {
                 let share = |of: std::ops::Range<usize>| {
                     if is_offer && !of.is_empty() {
                         per_slot(&|state| f64::from(of.contains(&policy[state])))

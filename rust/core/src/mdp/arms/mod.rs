@@ -16,7 +16,7 @@ use rayon::prelude::*;
 
 use super::arrays::buffer::Buffer;
 use super::arrays::residual::{Range, Step};
-use super::bellman::{Bellman, LEAST_FOR_SINGLE, Problem, take_step};
+use super::bellman::{Bellman, LEAST_FOR_SINGLE, Problem, stepper};
 use super::direct::solve_chain;
 use super::space::Objective;
 use super::space::greedy::UNSOLVED;
@@ -88,11 +88,12 @@ impl Bellman for ArmSweep {
         mask: Option<&[bool]>,
         job: &Job,
     ) -> Result<Range> {
-        match &self.choices {
-            Some(choices) => self.products.sweep(values, out, choices, job),
-            None => self.products.sweep(values, out, &Least, job),
-        }?;
-        Ok(take_step(values, out, step, mask, self.vectors))
+        let finish = stepper(values, step, mask, self.vectors);
+        let ranges = match &self.choices {
+            Some(choices) => self.products.sweep(values, out, choices, finish, job),
+            None => self.products.sweep(values, out, &Least, finish, job),
+        };
+        Ok(ranges?.into_iter().fold(Range::EMPTY, Range::union))
     }
 
     fn has_single_precision(&self) -> bool {
@@ -106,11 +107,10 @@ impl Bellman for ArmSweep {
         step: Step,
         job: &Job,
     ) -> Result<Range> {
-        self.in_single
-            .as_ref()
-            .expect("it has single precision")
-            .sweep(values, out, &Least, job)?;
-        Ok(take_step(values, out, step, None, self.vectors))
+        let products = self.in_single.as_ref().expect("it has single precision");
+        let finish = stepper(values, step, None, self.vectors);
+        let ranges = products.sweep(values, out, &Least, finish, job)?;
+        Ok(ranges.into_iter().fold(Range::EMPTY, Range::union))
     }
 
     fn reachable(&self, job: &Job) -> Result<Vec<bool>> {
@@ -160,7 +160,13 @@ impl ArmGreedy {
         job: &Job,
     ) -> Result<Self> {
         let mut best = vec![(0.0, 0); space.size()];
-        Products::new(&space, discount, Vectors::widest()).sweep(&values, &mut best, &Best, job)?;
+        Products::new(&space, discount, Vectors::widest()).sweep(
+            &values,
+            &mut best,
+            &Best,
+            |_, _| (),
+            job,
+        )?;
         let best = best.into_par_iter().map(|(_, actions)| actions).collect();
         Ok(ArmGreedy { space, values, best })
     }

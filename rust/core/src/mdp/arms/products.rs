@@ -162,32 +162,27 @@ impl<T: Real> Products<T> {
         }
     }
 
-    pub fn sweep<S: Sink<T>>(
+    /// Calls `finish(start, row)` on each row of the first axis, while it is still in the cache.
+    pub fn sweep<S: Sink<T>, R: Send>(
         &self,
         values: &[T],
         out: &mut [S::Out],
         sink: &S,
+        finish: impl Fn(usize, &mut [S::Out]) -> R + Sync,
         job: &Job,
-    ) -> Result<()> {
-        let rows = out.par_chunks_mut(self.outer[0].stride).enumerate();
-        rows.with_min_len(LEAST_TASK.div_ceil(self.outer[0].stride)).for_each_init(
-            Vec::new,
-            |scratch, (state, out)| {
-                out.fill(S::EMPTY);
-                let broadcast = self.in_broadcast.as_ref().map(|_| None);
-                for joint in std::iter::once(Some(JointAction::default())).chain(broadcast) {
-                    self.row(
-                        (0, state),
-                        values,
-                        out,
-                        Part { start: 0, joint },
-                        scratch,
-                        (sink, job),
-                    );
-                }
-            },
-        );
-        job.check()
+    ) -> Result<Vec<R>> {
+        let stride = self.outer[0].stride;
+        let rows = out.par_chunks_mut(stride).enumerate().with_min_len(LEAST_TASK.div_ceil(stride));
+        let finished = rows.map_init(Vec::new, |scratch, (state, out)| {
+            out.fill(S::EMPTY);
+            let broadcast = self.in_broadcast.as_ref().map(|_| None);
+            for joint in std::iter::once(Some(JointAction::default())).chain(broadcast) {
+                self.row((0, state), values, out, Part { start: 0, joint }, scratch, (sink, job));
+            }
+            finish(state * stride, out)
+        });
+        let finished = finished.collect();
+        job.check().map(|()| finished)
     }
 
     /// One state's row of an outer axis, under each action that its arm may take.
@@ -325,8 +320,9 @@ fn halve(
     joint: JointAction,
     products: &mut Vec<Product>,
 ) {
-    // A range that only waits goes first, so that all that follows shares it.
-    let Some(next) = open.iter().position(|range| range.1 == 0).or(open.len().checked_sub(1))
+    // A range that only waits goes first, so that all that follows shares it. The innermost is
+    // not kept for last, since its product cannot take the least value as it goes.
+    let Some(next) = open.iter().rposition(|range| range.1 == 0).or(open.len().checked_sub(1))
     else {
         return;
     };

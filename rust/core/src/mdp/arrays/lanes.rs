@@ -150,6 +150,7 @@ pub fn mix<'a, T: Real>(
         [a, b, c, d] => return few!(a, b, c, d),
         [a, b, c, d, e, f] => return few!(a, b, c, d, e, f),
         [a, b, c, d, e, f, g, h] => return few!(a, b, c, d, e, f, g, h),
+        [a, b, c, d, e, f, g, h, i] => return few!(a, b, c, d, e, f, g, h, i),
         _ => {}
     }
     mix_any(out, merge, entries, row);
