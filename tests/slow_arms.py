@@ -82,7 +82,7 @@ def relaxed_cost(network):
 
 
 def random_arm(rng, states=None, staying=0.0):
-    """Every state can reach every other. `staying` is the least chance that waiting moves nothing."""
+    """Every state can reach every other. Waiting moves nothing with at least `staying`."""
     count = states or int(rng.integers(1, 6))
     actions = ["wait", *["a", "b", "c"][: rng.integers(1, 4)], *["broadcast"] * rng.integers(2)]
     rng.shuffle(actions)

@@ -22,6 +22,7 @@ NETWORK = rwsn.Network([ARM] * 2)
         ([[1.5, -0.5], [0, 1]], COSTS, "action 'send' in state 0, the chance of state 1 is -0.5"),
         ([[1, 0], [np.nan, 1]], COSTS, "action 'send' in state 1, the chance of state 0 is nan"),
         (sparse.csr_array((2, 2)), COSTS, "action 'send' in state 0, the chances sum to 0,"),
+        (sparse.csr_array(([1, 1], [0, 10**8], [0, 1, 2]), (2, 2)), COSTS, "not a sound matrix"),
         (np.eye(3), COSTS, r"transitions\['send'\] must be a square matrix"),
         ([[1, 0], [1]], COSTS, r"transitions\['send'\] must be an array of real numbers"),
         (STAY * 1j, COSTS, r"transitions\['send'\] must be an array of real numbers"),
@@ -39,7 +40,12 @@ def test_bad_matrices_name_the_action_and_state(send, costs, message):
 
 @pytest.mark.parametrize(
     ("actions", "message"),
-    [(["send"], "lack 'wait'"), (["wait", "broadcast"], "lack a way"), (["wait", 1], "names")],
+    [
+        (["send"], "lack 'wait'"),
+        (["wait", "broadcast"], "lack a way"),
+        (["wait", 1], "names"),
+        (["wait", "go", "Broadcast"], "did you mean 'broadcast'"),
+    ],
 )
 def test_an_arm_must_wait_and_be_served(actions, message):
     with pytest.raises(rwsn.InputError, match=message):
@@ -83,6 +89,26 @@ def test_an_arm_is_a_value_that_keeps_nothing_of_its_source():
     assert {pickle.loads(pickle.dumps(arm)), ARM} == {arm, ARM} != {ARM}
     with pytest.raises(ValueError, match="read-only"):
         arm.costs["wait"][0] = 5
+
+
+def test_a_chance_may_round_below_zero():
+    arm = rwsn.Arm({"wait": [[1, 1 - 0.9 - 0.1], [0, 1]], "send": STAY}, COSTS)
+    assert arm.transitions["wait"].nnz == 2
+
+
+def test_costs_in_a_small_unit_are_solved_as_well():
+    small = rwsn.Arm(ARM.transitions, {name: 1e-9 * cost for name, cost in ARM.costs.items()})
+    found = rwsn.solve(rwsn.Network([small] * 2)).mean_cost
+    assert 1e9 * found == pytest.approx(rwsn.solve(NETWORK).mean_cost, abs=1e-5)
+
+
+def test_a_saved_policy_runs_where_its_labels_could_not_be_kept(tmp_path):
+    def step(state, action):
+        return len(state), [(0.5, frozenset()), (0.5, frozenset({action}))]
+
+    network = rwsn.Network([rwsn.Arm.from_rule(step, frozenset(), ["wait", "send"])] * 2)
+    rwsn.solve(network).save(tmp_path / "saved")
+    assert rwsn.evaluate(network, rwsn.load(tmp_path / "saved")) == pytest.approx(1)
 
 
 def test_sparse_input_is_never_made_dense():

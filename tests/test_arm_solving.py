@@ -134,7 +134,7 @@ def test_arms_outside_a_tile_agree_with_one_matrix_at_a_time(seed):
 
 
 def fork(good, bad):
-    """Its first slot decides whether it costs `good` or `bad` for ever: by chance, or by service."""
+    """Its first slot decides whether it costs `good` or `bad` for ever, by chance or by service."""
     stay = [[0, 1, 0], [0, 0, 1]]
     return rwsn.Arm(
         {"wait": [[0, 0.5, 0.5], *stay], "serve": [[0, 1, 0], *stay]},

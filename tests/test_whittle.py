@@ -51,7 +51,7 @@ def test_at_its_index_a_state_changes_its_mind():
 
 def test_where_there_is_none_it_says_why():
     still = rwsn.Arm(dict.fromkeys(("wait", "go"), np.eye(2)), {"wait": [1, 2], "go": 0})
-    with pytest.raises(rwsn.InputError, match="several long-run outcomes.*give a discount"):
+    with pytest.raises(rwsn.InputError, match=r"several long-run outcomes.*give a discount"):
         still.whittle()
     assert still.whittle(discount=0.5) == pytest.approx([1, 2])
     actions = ("wait", "go", "broadcast")

@@ -107,8 +107,11 @@ class Policy:
         literal: bool,
     ) -> Policy: ...
     @staticmethod
-    def callback(network: Network, function: Callable[..., Any], parts: int) -> Policy:
-        """`function` gets so many parts of the state, and returns a node or a tuple of them."""
+    def callback(
+        network: Network, function: Callable[..., Any], parts: int, tells_deliveries: bool
+    ) -> Policy:
+        """`function` gets so many parts of the state, and returns a node or a tuple of them. It may
+        also be told the nodes that the last slot `delivered` from."""
 
 @final
 class Layout:
@@ -236,6 +239,9 @@ def stale_indices(
     network: Network, prices: Sequence[float], discount_rate: float, runner: _Runner
 ) -> list[_Floats]:
     """For each price, a table for each kind of node that is planned for old reports."""
+
+def foresight(network: Network, settings: object, runner: _Runner) -> list[tuple[int, list[int]]]:
+    """For each replication: the packets that foresight loses, and each node's packets in all."""
 
 def simulate(
     network: Network, policies: Sequence[Policy], settings: object, runner: _Runner

@@ -13,7 +13,7 @@ from .._base.arrays import Floats, Integers
 from .._base.errors import InputError
 from .._base.progress import Runner
 from .._model.arms.matrices import BROADCAST
-from .._model.network import Network, arms, joint_actions, native_arms, table_starts
+from .._model.network import Network, arms, has_arms, joint_actions, native_arms, table_starts
 from .._store import container
 from .base import has_memory, shared_fields
 from .function import FunctionPolicy
@@ -103,24 +103,32 @@ class ArmTables(Tabulated):
         return policy
 
 
-def by_gains(
-    network: Network, gains: Floats, ways: Integers, broadcast_gains: Floats, **others: Any
-) -> ArmTables:
+def by_priority(name: str, network: Network, values: Floats) -> Tabulated:
+    """The policy with a table for each kind in turn. An arm is served in its first way."""
+    fields: Any = {"rule": "priority", "values": values, "starts": table_starts(network)}
+    if has_arms(network):
+        return ArmTables(name=name, network=network, ways=np.ones(len(values), np.int64), **fields)
+    return Tabulated(name=name, network=network, **fields)
+
+
+def by_gains(network: Network, gains: Floats, ways: Integers, broadcast_gains: Floats) -> ArmTables:
     """The policy that does what gains most over waiting. A table has each kind's states in turn."""
     if BROADCAST in joint_actions(network).broadcast:
         unit = 2.0 ** max(math.frexp(abs(broadcast_gains).max())[1] - _GAIN_BITS, -1000)
-        others["broadcast_gains"] = np.round(broadcast_gains / unit) * unit
+        broadcast_gains = np.round(broadcast_gains / unit) * unit
+    else:
+        broadcast_gains = np.zeros(0)
     # A station that may idle passes over negative priorities, and service that gains nothing.
     if network.may_idle:
         gains = np.where(gains == 0, -np.finfo(float).tiny, gains)
-    others.setdefault("name", "")
     return ArmTables(
+        name="",
         network=network,
         rule="priority",
         values=gains,
         starts=table_starts(network),
         ways=ways,
-        **others,
+        broadcast_gains=broadcast_gains,
     )
 
 
@@ -171,11 +179,9 @@ class ArmFunction(FunctionPolicy):
 
     def for_core(self, network: Network) -> _core.ArmPolicy:
         labels, actions = [arm.states for arm in arms(network)], joint_actions(network)
-        what = f"the action of policy {self.name!r}"
+        what, function = f"the action of policy {self.name!r}", self.with_slot()
 
         def by_number(numbers: list[int]) -> list[int]:
-            return actions.checked(
-                what, self.function(list(map(tuple.__getitem__, labels, numbers)))
-            )
+            return actions.checked(what, function(list(map(tuple.__getitem__, labels, numbers))))
 
         return _core.ArmPolicy.callback(native_arms(network), by_number)

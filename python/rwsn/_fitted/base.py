@@ -10,6 +10,7 @@ from .._base import checks
 from .._base.errors import InputError
 from .._model import states
 from .._model.arms.arm import Arm, ordered_actions
+from .._model.arms.saving import saved_labels
 from .._model.network import (
     Network,
     checked_state,
@@ -60,6 +61,8 @@ class Fitted(Policy):
     lower_bound: float | None = None
     converged: bool | None = None
     cautions: tuple[str, ...] = ()
+    #: If the planner chose it: which index or baseline it is.
+    winner: str | None = None
 
     def __repr__(self) -> str:
         method = f" ({self.method})" if self.method else ""
@@ -101,7 +104,7 @@ class Fitted(Policy):
                 f"nodes, not {len(network):,}"
             )
         for name, made_for, other in zip(network.ids, self.network, network, strict=True):
-            if _shape(made_for) != _shape(other):
+            if not _has_shape(other, made_for):
                 raise InputError(
                     f"policy {self.name!r} is for another shape of network: at node {name}, "
                     f"{_described(made_for)}, not {_described(other)}"
@@ -116,7 +119,7 @@ class Fitted(Policy):
         raise has_memory(self)
 
     def header(self) -> dict[str, Any]:
-        names = ("name", "method", "lower_bound", "converged", "cautions")
+        names = ("name", "method", "lower_bound", "converged", "cautions", "winner")
         return {name: getattr(self, name) for name in names} | {
             "network": network_to_json(self.network)
         }
@@ -136,11 +139,14 @@ class Fitted(Policy):
         return [self.header(), digest.hexdigest()]
 
 
-def _shape(node: Node | Arm) -> object:
-    """What must be the same in any node that a fitted policy runs on."""
-    if isinstance(node, Arm):
-        return node.states, ordered_actions(node)
-    return states.shape(node), node.max_age
+def _has_shape(node: Node | Arm, of: Node | Arm) -> bool:
+    """Whether a policy that was made for one runs on the other."""
+    if isinstance(node, Arm) and isinstance(of, Arm):
+        has_states = node.states == of.states or saved_labels(node) == saved_labels(of)
+        return has_states and ordered_actions(node) == ordered_actions(of)
+    if isinstance(node, Arm) or isinstance(of, Arm):
+        return False
+    return (states.shape(node), node.max_age) == (states.shape(of), of.max_age)
 
 
 def _described(node: Node | Arm) -> str:
@@ -181,4 +187,5 @@ def shared_fields(header: dict[str, Any]) -> dict[str, Any]:
     """The fields that every `Fitted` has, from what its `header` gave."""
     fields = {name: header[name] for name in ("name", "method", "lower_bound", "converged")}
     network = network_from_json(header["network"])
-    return fields | {"network": network, "cautions": tuple(header["cautions"])}
+    cautions, winner = tuple(header["cautions"]), header.get("winner")
+    return fields | {"network": network, "cautions": cautions, "winner": winner}

@@ -1,5 +1,6 @@
 """A policy that is a Python function of the whole state."""
 
+import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -21,6 +22,8 @@ from .base import Fitted, has_memory
 class FunctionPolicy(Fitted):
     function: Callable[..., Any]
     memory: bool
+    #: Which of `slot` and `delivered` the function takes.
+    takes: tuple[str, ...] = ()
 
     @property
     def reset(self) -> Callable[[], object] | None:
@@ -28,21 +31,31 @@ class FunctionPolicy(Fitted):
         reset = getattr(self.function, "reset", None)
         return reset if self.memory and callable(reset) else None
 
+    def with_slot(self) -> Callable[..., Any]:
+        """The function, for one replication. If it takes the slot's number, that is given."""
+        if "slot" not in self.takes:
+            return self.function
+        slots = itertools.count()
+        return lambda *state, **named: self.function(*state, **named, slot=next(slots))
+
     def for_core(self, network: Network) -> _core.Policy | _core.ArmPolicy:
-        function = self.function
+        function = self.with_slot()
         parts = len(states.parts(network.nodes))
         indices = len(network) if serves_one(network) else 0
 
-        def checked(battery: Integers, queue: Integers, mode: Integers | None = None) -> Any:
-            action = (
-                function(battery, queue) if mode is None else function(battery, queue, mode=mode)
-            )
+        def checked(battery: Integers, queue: Integers, *mode: Integers, **named: Any) -> Any:
+            if named:
+                nodes, named["delivered"] = named["delivered"], np.zeros(len(network), bool)
+                named["delivered"][nodes] = True
+            if mode:
+                named["mode"] = mode[0]
+            action = function(battery, queue, **named)
             # The full check would cost more than most functions do.
             if type(action) in (int, np.int64) and 0 <= action < indices:
                 return action
             return self._checked_action(action, network)
 
-        return _core.Policy.callback(native(network), checked, parts)
+        return _core.Policy.callback(native(network), checked, parts, "delivered" in self.takes)
 
     def _checked_action(self, action: Any, network: Network) -> tuple[int, ...]:
         what = f"the action of policy {self.name!r}"

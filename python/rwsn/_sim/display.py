@@ -38,8 +38,10 @@ def _style() -> pl.Config:
 def as_text(table: pl.DataFrame) -> str:
     shown = _essentials(table)
     measures = [name for name in (*_ALWAYS, *_IF_SET) if shown.schema.get(name) == pl.Float64]
+    # Costs may differ only far behind a large constant.
+    rounded = [pl.col(name).round_sig_figs(7 if "cost" in name else 4) for name in measures]
     with _style():
-        text = str(shown.with_columns(pl.col(measures).round_sig_figs(4)))
+        text = str(shown.with_columns(rounded))
     others = ", ".join(name for name in table.columns if name not in shown.columns)
     return f"{text}\n{textwrap.fill(f'Other columns: {others}', 100)}" if others else text
 

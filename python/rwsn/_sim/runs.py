@@ -1,6 +1,6 @@
 """Runs fitted policies on the core's simulator."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
@@ -93,10 +93,11 @@ def run_policies(
             return [run | _slots_of_arms(run, settings) for run in runs]
         return _core.simulate(native(network), natives, settings, runner) if part else []
 
-    def run_afresh(policy: Fitted, reset: Callable[[], object]) -> Counters:
+    def run_afresh(policy: FunctionPolicy) -> Counters:
         replications = []
         for number in range(settings.replications):
-            reset()
+            if policy.reset:
+                policy.reset()
             first = settings.first_replication + number
             trace = () if number else settings.trace
             one = replace(settings, first_replication=first, replications=1, trace=trace)
@@ -112,7 +113,7 @@ def run_policies(
     for policy in policies:
         if isinstance(policy, FunctionPolicy):
             counters[policy] = (
-                run_afresh(policy, policy.reset) if policy.reset else run([policy], settings)[0]
+                run_afresh(policy) if policy.reset or policy.takes else run([policy], settings)[0]
             )
     return [counters[policy] for policy in policies]
 

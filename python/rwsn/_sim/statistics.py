@@ -83,11 +83,20 @@ def controlled_loss_rate(
         np.diff(counters[f"batch_weighted_{name}"][:, ::_BATCHES_PER_PART]).ravel()
         for name in ("cost", "base")
     )
-    expected = np.full_like(whole, cost_scale(network) * slots * len(counters["cost"]) / len(whole))
+    expected = cost_scale(network) * slots * len(counters["cost"]) / len(whole)
+    return controlled_share(lost, whole, expected, _trials(network, counters))
+
+
+def controlled_share(
+    lost: Floats, whole: Floats, expected: float, trials: Any
+) -> tuple[float, float, float]:
+    """The share that is lost and its interval, where each sample's `whole` has a known mean."""
     slope = np.clip(ratio(np.cov(lost, whole)[0, 1], whole.var(ddof=1)), 0, 1)
-    total, of, squares, count = sums(lost - slope * (whole - expected), expected)
-    # The slope was fitted to the same parts.
-    share, low, high = share_interval(total, of, squares, count - 1, _trials(network, counters))
+    total, of, squares, count = sums(
+        lost - slope * (whole - expected), np.full_like(whole, expected)
+    )
+    # The slope was fitted to the same samples.
+    share, low, high = share_interval(total, of, squares, count - 1, trials)
     return float(share), float(low), float(high)
 
 

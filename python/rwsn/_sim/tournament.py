@@ -33,6 +33,7 @@ class Streams(enum.IntEnum):
     VERDICT = 1 << 60
     TUNING = 2 << 60
     PLANNER = 3 << 60
+    FORESIGHT = 4 << 60
 
 
 @dataclass(frozen=True)

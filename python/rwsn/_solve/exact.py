@@ -15,7 +15,15 @@ from .._base.errors import TooLargeError
 from .._base.progress import Runner
 from .._fitted.layout import Layout
 from .._model.arms.arm import ways
-from .._model.network import Network, arm_kinds, arms, has_arms, native, native_arms
+from .._model.network import (
+    Network,
+    arm_kinds,
+    arms,
+    has_arms,
+    native,
+    native_arms,
+    objective_range,
+)
 from .checkpoint import Checkpoint
 
 # The values and the next sweep's.
@@ -123,6 +131,10 @@ def iterate(
         return _attempt(network, layout, policy, settings, depth, directly, runner)
 
     depth = _depth(network, layout, policy, settings, way_out)
+    if has_arms(network):
+        # Costs may be in a small unit, such as joules, and all lie within the tolerance.
+        least, most = objective_range(network)
+        settings = replace(settings, tolerance=settings.tolerance * min(most - least or 1, 1))
     if policy and layout.states <= _MOST_DIRECT_STATES and not settings.is_capped:
         brief = replace(settings, max_iterations=_SWEEPS_BEFORE_DIRECT)
         if (outcome := attempt(brief, depth, directly=True)).converged:

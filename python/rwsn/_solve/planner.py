@@ -38,8 +38,10 @@ from .._sim import statistics
 from .._sim.runs import RunSettings
 from .._sim.settling import several_outcomes, unsettled
 from .._sim.tournament import Standings, Streams, Tournament
+from . import foresight
 from .miniature import LEAST_LARGE, miniature
 from .relaxation import Relaxation
+from .rivals import distinct_rivals, rival_names
 
 # By the discount's horizon, in the network's time scales: shares of the dual price, near which
 # the best index usually lies, and shares of a packet's weight, for light load with no dual price.
@@ -53,11 +55,10 @@ _STALE_PRICES = {40: ((0.6, 0.75, 0.85, 0.92, 0.97, 1.05, 1.3), (0.01, 0.05, 0.1
 _MOST_STALE_WORK = 3e8
 # Whittle's index is found between these shares of the dual price.
 _WHITTLE_LADDER = 2 ** np.arange(-6, 5, 0.5)
-_RIVALS = ["lqf", "fq", "round-robin"]
-_ARM_RIVALS = ["round-robin"]
 # A node of the paper's shape needs about this many services in the time that it takes to fill.
 _SERVICES_A_TIME_SCALE = 8
 _SEMIFINALISTS = 5
+_GAP_FOR_FORESIGHT = 0.01
 # A baseline goes on to the final if it loses less than this share more than the best index.
 _NEARLY_AS_GOOD = 0.1
 _BYTES_PER_STATE = 1200
@@ -102,6 +103,7 @@ class Plan:
     #: The loss rate or the mean age, and its interval.
     objective: tuple[float, float, float]
     prices_tried: int
+    sampled_bound: float | None
 
 
 class Planner:
@@ -143,8 +145,8 @@ class Planner:
 
     def choose(self, needs_table: bool = False) -> Tabulated:
         """The best index, or a baseline if that is better. Round-robin is not a table."""
-        rivals = _ARM_RIVALS if has_arms(self._network) else _RIVALS
-        rivals = [name for name in rivals if name != "round-robin" or not needs_table]
+        names = rival_names(self._network, self._effort)
+        rivals = [name for name in names if name != "round-robin" or not needs_table]
         return self._winner("priority", self._judge._candidates(is_stale=False), rivals)
 
     def plan(self, needs_table: bool = False) -> Plan:
@@ -169,6 +171,7 @@ class Planner:
         policy = replace(
             winner,
             name="ehmdp",
+            winner=winner.winner or winner.name,
             method="index",
             lower_bound=self.lower_bound,
             converged=not cautions,
@@ -179,7 +182,20 @@ class Planner:
             if self._miniature
             else statistics.objective(self._network, counters)
         )
-        return Plan(policy, objective, self._relaxation.prices_tried)
+        sampled = None
+        has_foresight = self._network.beams == 1 and objective_of(self._network) == "loss_rate"
+        if has_foresight and objective[2] - self.lower_bound > _GAP_FOR_FORESIGHT:
+            sampled = foresight.sampled_bound(
+                self._network, self._seed, self.lower_bound, self._runner.stage(1, 1)
+            )
+        # Where that bound is the better one, the gap may be mostly the noise of these runs.
+        is_noisy = objective[2] - objective[0] > foresight.WANTED_HALF_WIDTH
+        if (sampled or 0) > self.lower_bound and is_noisy and not self._miniature:
+            longer = self._play([winner], measure, foresight.STRETCH)
+            objective = statistics.controlled_loss_rate(
+                self._network, longer.runs[winner], longer.settings.slots
+            )
+        return Plan(policy, objective, self._relaxation.prices_tried, sampled)
 
     def plan_polling(self) -> Tabulated:
         """The index that does best when the station only knows old reports."""
@@ -270,11 +286,15 @@ class Planner:
                     self._relaxation.index(rule, price, discount_rate, runner) for price in prices
                 ]
             for price, index in zip(prices, found, strict=True):
-                indices[index] = _Candidate(is_stale, horizon, price)
+                text = (
+                    f"the index at a price of {price:.4g} and a discount of 1 − {discount_rate:.2g}"
+                )
+                indices[replace(index, winner=text)] = _Candidate(is_stale, horizon, price)
         return indices
 
-    def _whittle(self, rule: str) -> Tabulated:
-        """Gives each state the price at which service just stops paying. It suits a few ages."""
+    def _near_whittle(self, rule: str) -> Tabulated:
+        """About the price at which service stops paying, also for many nodes or those that are not
+        indexable. It suits a few ages."""
         discount_rate = 1 / (1 + max(_PRICES) * self._time_scale)
         runner = self._runner.stage(_SEMIFINAL.span[0], _SEMIFINAL.span[0])
         lower, *prices = (self._price * _WHITTLE_LADDER).tolist()
@@ -287,7 +307,7 @@ class Planner:
             values = np.where(surplus > 0, found, values)
             surplus = np.where(surplus > 0, gains - price, 0.0)
             lower = price
-        return self._table(rule, values)
+        return replace(self._table(rule, values), winner="an estimate of Whittle's index")
 
     def _table(self, rule: str, values: Floats) -> Tabulated:
         starts = table_starts(self._network)
@@ -297,7 +317,7 @@ class Planner:
         self, rule: str, candidates: list[_Candidate], names: list[str]
     ) -> tuple[Tabulated, _Candidate | None]:
         """The best index, unless one of the named baselines beats it beyond noise."""
-        rivals = [baselines.baseline(name, self._network) for name in names]
+        rivals = distinct_rivals(names, self._network)
         indices = self._indices(rule, candidates, _HEATS.span[0])
         heats = self._play(indices, _HEATS)
         leaders = heats.ranked()[:_SEMIFINALISTS]
@@ -306,7 +326,7 @@ class Planner:
         refined = self._indices(rule, closer, _SEMIFINAL.span[0])
         leaders = list(dict.fromkeys([*leaders, *refined]))
         if has_ages(self._network) and self._price > 0:
-            leaders.append(self._whittle(rule))
+            leaders.append(self._near_whittle(rule))
         semifinal = self._play(leaders + rivals, _SEMIFINAL)
         first, second = semifinal.ranked(leaders)[:2]
         least = semifinal.losses(first).mean()

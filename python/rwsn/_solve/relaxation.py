@@ -67,9 +67,11 @@ class Relaxation:
         if self.price and self._broadcast_prices.any():
             share = self._broadcast_prices / self.price
         broadcast_prices = self._broadcast_prices + (price - self.price) * share
-        gains, *of_arms = self._core.index(price, broadcast_prices.tolist(), discount_rate, runner)
+        gains, ways, broadcast_gains = self._core.index(
+            price, broadcast_prices.tolist(), discount_rate, runner
+        )
         if has_arms(self._network):
-            return by_gains(self._network, gains, *of_arms)  # type: ignore[arg-type]
+            return by_gains(self._network, gains, ways, broadcast_gains)
         starts = table_starts(self._network)
         return Tabulated(name="", network=self._network, rule=rule, values=gains, starts=starts)
 

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import polars as pl
+
 from .._base.errors import InputError
 from .._base.text import counted
 from .._fitted.arms import ArmExact, ArmTables
@@ -14,6 +16,7 @@ from .._fitted.tables import Tabulated
 from .._model.network import Network, checked_state, has_ages, has_arms, objective_of
 from .._store import container
 from .._store.files import PathLike
+from .priorities import priority_table
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -27,9 +30,11 @@ class Solution:
         states: The states really stored: joint ones for "exact", single nodes' for "index".
         error_bound: For "exact", a proven bound on the error of every value, or of `loss_rate`.
             The policy is within twice that of optimal. For "index", how far above the optimum
-            the policy can be: `loss_rate_high` − `lower_bound`, as sure as that interval.
+            the policy can be: `loss_rate_high` less the better bound, as sure as those intervals.
             With ages `mean_age` stands for `loss_rate`, and for arms `mean_cost` does.
         history: For "exact", the error bound after each sweep; early ones may be estimates.
+        sampled_bound: A loss rate that no schedule goes below, at 95% and not proven. It is sought
+            for "index" with one beam and queues, where `lower_bound` is over a point away.
     """
 
     policy: Fitted
@@ -40,6 +45,7 @@ class Solution:
     history: tuple[float, ...]
     #: The objective and its interval, or None under a discount. Old pickles fix the name.
     _loss_rate: tuple[float, float, float] | None
+    sampled_bound: float | None = None
 
     @property
     def network(self) -> Network:
@@ -54,6 +60,15 @@ class Solution:
     def converged(self) -> bool:
         """Whether the tolerance was met or, for "index", the bound and the simulation settled."""
         return bool(self.policy.converged)
+
+    @property
+    def winner(self) -> str | None:
+        """For "index", which index or baseline the planner chose."""
+        return self.policy.winner
+
+    def priorities(self) -> pl.DataFrame:
+        """An index policy's priority for each state of each node. The highest is served."""
+        return priority_table(self.policy)
 
     @property
     def loss_rate(self) -> float:
@@ -198,9 +213,13 @@ class Solution:
                 f"Index policy for {nodes}, not proven optimal",
                 f"  loss rate    {self.loss_rate:.3%} (95% interval {self.loss_rate_low:.3%} to "
                 f"{self.loss_rate_high:.3%})",
-                f"  lower bound  {self.lower_bound:.3%} for any schedule: at most "
-                f"{100 * self.error_bound:.2g} points to gain",
+                f"  lower bound  {self.lower_bound:.3%} for any schedule",
             ]
+            if (self.sampled_bound or 0) > self.lower_bound:
+                lines.append(
+                    f"  sampled bound {self.sampled_bound:.3%} even with foresight, at 95%"
+                )
+            lines[-1] += f": at most {100 * self.error_bound:.2g} points to gain"
         else:
             criterion = "the long run" if self.discount == 1 else f"discount {self.discount!r}"
             answer = (
@@ -213,6 +232,8 @@ class Solution:
                 f"  {answer} ± {self.error_bound:.1e} (proven)",
                 f"  {self.states:,} states, {self.iterations:,} sweeps",
             ]
+        if self.winner:
+            lines.append(f"  winner       {self.winner}")
         return "\n".join(lines + [f"  caution: {caution}" for caution in self.policy.cautions])
 
 
@@ -232,4 +253,5 @@ def load(path: PathLike) -> Solution | Fitted:
             name: stored[name] for name in ("discount", "iterations", "states", "error_bound")
         }
         loss_rate = stored["loss_rate"] and tuple(stored["loss_rate"])
+        scalars["sampled_bound"] = stored.get("sampled_bound")
         return Solution(policy, **scalars, history=tuple(stored["history"]), _loss_rate=loss_rate)

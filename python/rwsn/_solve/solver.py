@@ -1,5 +1,6 @@
 """EHMDP: the schedule with the least loss, or the least age. docs/solver.md has the mathematics."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Literal
@@ -160,9 +161,12 @@ class SolveOptions:
         with Runner("planning", threads) as runner:
             planner = Planner(network, self.seed, runner, self.settings.memory_limit)
             plan = planner.plan()
-        gap = max(0.0, plan.objective[2] - planner.lower_bound)
+        sampled = plan.sampled_bound
+        gap = max(0.0, plan.objective[2] - max(planner.lower_bound, sampled or -math.inf))
         stored = sum(state_counts(network))
-        return Solution(plan.policy, 1.0, plan.prices_tried, stored, gap, (), plan.objective)
+        return Solution(
+            plan.policy, 1.0, plan.prices_tried, stored, gap, (), plan.objective, sampled
+        )
 
     def _solve_exactly(
         self, network: Network, layout: Layout, settings: exact.Settings, threads: int | None

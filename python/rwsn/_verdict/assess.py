@@ -14,7 +14,7 @@ from .._sim.runs import MOST_SLOTS
 from .._store import files
 from ..deployment._site import Deployment, as_deployment, model_of
 from ..deployment._site_model import SiteModel
-from ..policies._names import BY_NAME, PolicyLike, resolve_all
+from ..policies._names import PolicyLike, resolve_all
 from . import report, wording
 from .as_json import as_json
 from .findings import Findings
@@ -22,6 +22,7 @@ from .judge import find
 from .question import Question, checked_share
 from .trial import make_trial
 
+_USUAL_RIVALS = ("fq", "rs", "lqf", "round-robin", "polling", "eqat", "dfq", "rc")
 _MOST_NODES_SHOWN = 60
 _MOST_QUIET_NODES = 500
 _LEAST_QUIET_TARGET = 1e-3
@@ -120,7 +121,7 @@ def checked_question(
     confidence: float,
 ) -> Question:
     is_none = isinstance(policies, list | tuple) and not policies
-    named = BY_NAME if policies is None else {} if is_none else resolve_all(policies)
+    named = {} if is_none else resolve_all(_USUAL_RIVALS if policies is None else policies)
     return Question(
         target=checked_share("target", target, "0.01 for a loss of 1%"),
         rivals={name: policy for name, policy in named.items() if name != "ehmdp"},

@@ -1,7 +1,7 @@
 """Policies with settings, and the ways to write your own. docs/protocols.md describes each.
 
 Wherever a policy is asked for, a name will do too: "ehmdp", "fq", "rs", "lqf", "round-robin",
-"polling", "eqat", "dfq" or "rc".
+"greedy", "max-weight", "myopic", "whittle", "polling", "eqat", "dfq" or "rc".
 """
 
 from .._fitted.base import Policy

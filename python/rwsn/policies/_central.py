@@ -1,6 +1,8 @@
 """Policies by which the station chooses."""
 
 import dataclasses
+import functools
+import inspect
 import math
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
@@ -130,6 +132,9 @@ class Scheduler(Configured):
     It also gets `mode=` if the network has modes. With several beams or idling it returns a
     sequence of nodes. For arms it gets the list of their states, and returns each one's action.
 
+    If it has an argument `slot`, that gets the slot's number, from 0 in each replication. If it has
+    `delivered`, that says for each node whether the last slot delivered. Either implies `memory`.
+
     It is called in every slot, on the caller's thread, one replication after another. Set
     `memory` if it keeps state between calls or draws random numbers: `evaluate` then refuses it,
     and the function's `reset()`, if it has one, is called before each replication.
@@ -146,4 +151,28 @@ class Scheduler(Configured):
 
     def _fit(self, network: Network, threads: int | None) -> Fitted:
         form = ArmFunction if has_arms(network) else FunctionPolicy
-        return form(name=self.name, network=network, function=self.function, memory=self.memory)
+        takes = _taken_by_name(self.function, after=1 if has_arms(network) else 2)
+        if "delivered" in takes:
+            refuse_arms(network, f"policy {self.name!r}, which takes delivered,", "packets")
+        memory = self.memory or bool(takes)
+        return form(
+            name=self.name, network=network, function=self.function, memory=memory, takes=takes
+        )
+
+
+def _taken_by_name(function: Callable[..., Any], after: int) -> tuple[str, ...]:
+    """Which of `slot` and `delivered` it has as arguments, beside the first few for the state."""
+    try:
+        names = list(inspect.signature(function).parameters.values())
+    except (TypeError, ValueError):
+        return ()
+    bound = function.keywords if isinstance(function, functools.partial) else {}
+    return tuple(
+        each.name
+        for nth, each in enumerate(names)
+        if each.name in {"slot", "delivered"} - set(bound)
+        and (
+            each.kind is each.KEYWORD_ONLY
+            or (each.kind is each.POSITIONAL_OR_KEYWORD and nth >= after)
+        )
+    )

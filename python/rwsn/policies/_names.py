@@ -1,5 +1,6 @@
 """From whatever stands for a policy, such as its name, to the policy."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, TypeAlias
@@ -29,11 +30,26 @@ BY_NAME: dict[str, Policy] = {
     policy.name: policy
     for policy in (EHMDP(), *map(_Baseline, baselines.NAMES), Polling(), EQAT(), DFQ(), RC())
 }
+# What other papers call them, without dashes, spaces or capitals.
+_OTHER_NAMES = {
+    "'rc'": ("aloha", "slottedaloha", "randomaccess"),
+    "'rs'": ("random", "randomized", "randomised", "uniform"),
+    "'round-robin'": ("tdma", "rr", "cyclic"),
+    "'lqf', or 'greedy' among the nodes that can send": (
+        *("maxage", "maxagefirst", "maf", "oldest", "oldestfirst", "maxqueue"),
+        *("longestqueue", "longestqueuefirst"),
+    ),
+    "'max-weight'": ("mw", "backpressure"),
+    "'ehmdp'": ("optimal", "mdp", "index"),
+}
 PolicyLike: TypeAlias = str | Policy | Solution | Callable[..., Any]
 
 
 def resolve(policy: object) -> Policy:
     if isinstance(policy, str):
+        for ours, theirs in _OTHER_NAMES.items():
+            if re.sub(r"[-_ ]", "", policy.lower()) in theirs:
+                raise InputError(f"unknown policy {policy!r}; in rwsn that is {ours}")
         return BY_NAME[checks.choice("policy", policy, BY_NAME)]
     if isinstance(policy, Solution):
         return policy.policy

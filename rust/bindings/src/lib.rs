@@ -29,7 +29,7 @@ mod _core {
     #[pymodule_export]
     use super::policy::Policy;
     #[pymodule_export]
-    use super::simulate::simulate;
+    use super::simulate::{foresight, simulate};
     #[pymodule_export]
     use super::site::{Walls, budget_losses, light_balances, light_stores};
     #[pymodule_export]

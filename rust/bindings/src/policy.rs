@@ -1,6 +1,6 @@
 use numpy::{PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
-use pyo3::types::PyTuple;
+use pyo3::types::{IntoPyDict, PyTuple};
 use rwsn_core::Error;
 use rwsn_core::kernel::Choice;
 use rwsn_core::model::{NodeState, Tables};
@@ -65,7 +65,12 @@ impl Policy {
     }
 
     #[staticmethod]
-    fn callback(network: &Network, function: Py<PyAny>, parts: usize) -> Self {
+    fn callback(
+        network: &Network,
+        function: Py<PyAny>,
+        parts: usize,
+        tells_deliveries: bool,
+    ) -> Self {
         let beams = network.0.station.beams;
         let call = move |states: &[NodeState], choice: &mut Choice| {
             let called = Python::attach(|py| {
@@ -75,7 +80,11 @@ impl Policy {
                         states.iter().map(|state| i64::from(state.parts()[part])),
                     )
                 };
-                let action = function.bind(py).call1(PyTuple::new(py, (0..parts).map(column))?)?;
+                let named = tells_deliveries
+                    .then(|| [("delivered", &choice.delivered)].into_py_dict(py))
+                    .transpose()?;
+                let columns = PyTuple::new(py, (0..parts).map(column))?;
+                let action = function.bind(py).call(columns, named.as_ref())?;
                 match action.cast::<PyTuple>() {
                     Ok(nodes) => choice.set(nodes.extract::<Vec<usize>>()?.into_iter(), beams),
                     Err(_) => choice.set(std::iter::once(action.extract()?), beams),

@@ -57,6 +57,15 @@ pub fn simulate<'py>(
     records.into_iter().map(|records| to_arrays(py, &records)).collect()
 }
 
+#[pyfunction]
+pub fn foresight(
+    network: &Network,
+    settings: RunSettings,
+    runner: Runner,
+) -> PyResult<Vec<(u64, Vec<u64>)>> {
+    runner.run(|job| sim::foresight(&Setup::new(&network.0, Style::PLAIN), &settings.runs(), job))
+}
+
 fn to_arrays<'py>(py: Python<'py>, records: &[Record]) -> PyResult<Bound<'py, PyDict>> {
     let arrays = PyDict::new(py);
     add_columns(&arrays, "", NODE_COUNTS, records, |record| &record.counts)?;

@@ -21,12 +21,17 @@ WAIT, BROADCAST = "wait", "broadcast"
 MOST_ENTRIES = 50_000_000
 # Sums of larger costs would pass the range of the solver's single precision.
 _MOST_COST = 1e18
+# "1 less the rest" may fall this far below 0.
+_ROUNDING = 1e-14
 
 
 def checked_actions(what: str, names: Sequence[object]) -> tuple[str, ...]:
-    actions = tuple(name for name in names if isinstance(name, str) and name)
+    actions = tuple(name for name in names if isinstance(name, str) and name and name.isprintable())
     if len(set(actions)) != len(names):
         raise InputError(f"{what} must be different names, not {checks.shown(list(names))}")
+    for name in actions:
+        if name not in (WAIT, BROADCAST) and name.strip().lower() in (WAIT, BROADCAST):
+            raise InputError(f"{what} have {name!r}; did you mean {name.strip().lower()!r}?")
     if WAIT not in actions:
         raise InputError(f"{what} lack 'wait', which is what happens to an arm that is not served")
     if not set(actions) - {WAIT, BROADCAST}:
@@ -55,6 +60,12 @@ def as_matrices(transitions: Mapping[str, Any]) -> dict[str, Matrix]:
                 f"transitions[{action!r}] must be a square matrix of chances, as large as that of "
                 f"'wait'; it has the shape {matrix.shape} and the type {matrix.dtype}"
             )
+        # SciPy takes indices that are out of range, and would then read past its arrays.
+        try:
+            if hasattr(matrix, "check_format"):
+                matrix.copy().check_format(full_check=True)
+        except ValueError as error:
+            raise InputError(f"transitions[{action!r}] is not a sound matrix: {error}") from None
     entries = sum(getattr(m, "nnz", None) or (m != 0).sum() for m in given.values())
     if count > MOST_NODE_STATES or entries > MOST_ENTRIES:
         raise TooLargeError(
@@ -69,6 +80,7 @@ def as_matrices(transitions: Mapping[str, Any]) -> dict[str, Matrix]:
 
 def checked_matrix(action: str, matrix: Matrix, states: Sequence[Hashable]) -> Matrix:
     """The matrix with sorted rows that sum to 1 as well as floats can. It cannot be changed."""
+    matrix.data[(matrix.data < 0) & (matrix.data > -_ROUNDING)] = 0
     for at in np.flatnonzero(~(np.isfinite(matrix.data) & (matrix.data >= 0)))[:1]:
         state = states[int(np.searchsorted(matrix.indptr, at, side="right")) - 1]
         raise InputError(

@@ -18,13 +18,18 @@ def arm_to_json(arm: Arm) -> dict[str, Any]:
         parts = zip(arrays(arm, action), _TYPES, strict=True)
         return [base64.b64encode(part.astype(kind).tobytes()).decode() for part, kind in parts]
 
-    labels = [_label_to_json(state) for state in arm.states]
-    are_distinct = len(set(map(_label_from_json, labels))) == len(labels)
     return {
         "actions": [[action, *encoded(action)] for action in arm.actions],
         "start": start_number(arm),
-        "states": labels if are_distinct else list(range(len(labels))),
+        "states": saved_labels(arm),
     }
+
+
+def saved_labels(arm: Arm) -> list[Any]:
+    """The states' numbers, if their labels would not stay apart."""
+    labels = [_label_to_json(state) for state in arm.states]
+    are_distinct = len(set(map(_label_from_json, labels))) == len(labels)
+    return labels if are_distinct else list(range(len(labels)))
 
 
 def arm_from_json(stored: dict[str, Any]) -> Arm:

@@ -9,6 +9,7 @@ import numpy as np
 
 from ... import _core
 from ..._base import checks
+from ..._base.arrays import Floats
 from ..._base.errors import InputError, TooLargeError
 from .. import states
 from ..node import MOST_NODE_STATES, Node, for_core
@@ -100,8 +101,8 @@ def _hashable(what: str, state: Any) -> Hashable:
     return state  # type: ignore[no-any-return]
 
 
-def of_node(node: Node) -> Listing:
-    """The states in which a slot can begin, each as the tuple of its parts."""
+def steps_of(node: Node) -> tuple[Any, Any, Floats]:
+    """Its kernel: service, the rest of the slot and that rest's cost, in a table's order."""
     from scipy import sparse
 
     *steps, cost = _core.Network([for_core(node)], [0], 1, False).kernel(0)
@@ -109,12 +110,18 @@ def of_node(node: Node) -> Listing:
         sparse.csr_matrix((chances, (rows, columns)), shape=(len(cost), len(cost)))
         for rows, columns, chances in steps
     )
+    return serve, wait, np.array(cost)
+
+
+def of_node(node: Node) -> Listing:
+    """The states in which a slot can begin, each as the tuple of its parts."""
+    serve, wait, cost = steps_of(node)
     parts = np.reshape(list(states.grid(node).values()), (3, -1)).T
     kept = np.flatnonzero((parts >= states.least(node)).all(axis=1))
     labels = list(map(tuple, parts[kept, : len(states.parts([node]))].tolist()))
     return Listing(
         {WAIT: wait[kept][:, kept], "serve": (serve @ wait)[kept][:, kept]},
-        {WAIT: np.array(cost)[kept], "serve": (serve @ np.array(cost))[kept]},
+        {WAIT: cost[kept], "serve": (serve @ cost)[kept]},
         labels.index(states.start(node)[: len(labels[0])]),
         labels,
     )

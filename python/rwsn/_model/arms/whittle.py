@@ -25,6 +25,10 @@ _MOST_DENSE = 1500
 _NOISE = 1e-10
 
 
+class SeveralOutcomesError(InputError):
+    """A discount would help."""
+
+
 class _Effects:
     """How a cost in one state changes every state's gain from service, under one policy.
 
@@ -136,7 +140,7 @@ def whittle_indices(
 
 
 def _several_outcomes(when: str) -> InputError:
-    return InputError(
+    return SeveralOutcomesError(
         f"the arm has no long-run Whittle index, since it has several long-run outcomes {when}; "
         "give a discount, such as 0.9999"
     )

@@ -33,6 +33,8 @@ pub struct Choice {
     /// For arms: the way in which each would be served, and whether a broadcast comes instead.
     pub ways: Vec<usize>,
     pub is_broadcast: bool,
+    /// For a chooser to read: the nodes whose packet got through in the last slot.
+    pub delivered: Vec<usize>,
     ranked: Vec<(f64, usize)>,
 }
 

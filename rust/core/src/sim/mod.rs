@@ -8,12 +8,14 @@ pub mod arms;
 mod draw;
 mod engines;
 mod episode;
+mod foresight;
 mod run;
 mod slot;
 mod world;
 
 pub use engines::Protocol;
 pub use episode::{Episode, Snapshot};
+pub use foresight::foresight;
 pub use run::{Callback, Policy, Runs, simulate};
 pub use world::record::{BATCH_COLUMNS, BATCHES, NODE_COLUMNS, NODE_COUNTS, Record};
 pub use world::setup::{Setup, Style};

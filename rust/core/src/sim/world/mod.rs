@@ -212,8 +212,11 @@ impl<'a, const C: bool> World<'a, '_, C> {
     #[inline(always)]
     pub fn serve_choice(&mut self, choice: &mut Choice) {
         choice.break_ties(self.beams(), |count| self.stream(Purpose::Policy).below(count));
+        choice.delivered.clear();
         for &node in &choice.sure {
+            let before = self.run.services[node].delivered;
             self.serve(node);
+            choice.delivered.extend((self.run.services[node].delivered > before).then_some(node));
         }
     }
 
