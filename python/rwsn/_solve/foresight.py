@@ -15,7 +15,7 @@ from .._sim.tournament import Streams, Tournament
 
 #: An interval that is wider than this on either side is found anew, from runs so much longer.
 WANTED_HALF_WIDTH = 0.002
-STRETCH = 5
+STRETCH = 9
 _REPLICATIONS = 24
 # The events in each replication, and its time scales if that is more. Each slot takes 4 bytes.
 _EVENTS = 400_000
