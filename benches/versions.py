@@ -22,6 +22,10 @@ def solving(network, **options):
     return network, lambda built: rwsn.solve(built, **options).error_bound
 
 
+def evaluating(network):
+    return network, lambda built: rwsn.evaluate(built, "lqf")
+
+
 @functools.cache
 def planned(name):
     policy = {"ehmdp": rwsn.policies.EHMDP, "polling": rwsn.policies.Polling}.get(name)
@@ -49,6 +53,18 @@ CASES = {
     "solve 4 unequal, long run": (solving(lambda: cases.few(4), method="exact"), 5),
     "solve 25 equal": (solving(lambda: paper(25, drain=0, arrival=0.035), method="exact"), 1),
     "solve 5 equal": (solving(lambda: paper(5), method="exact", discount=0.99), 1),
+    "solve 5 equal, long run": (
+        solving(lambda: paper(5, arrival=0.17, drain=0.3), method="exact"),
+        3,
+    ),
+    "solve 6 equal": (solving(lambda: paper(6), discount=0.99), 1),
+    "solve 40 queues at 0.99": (solving(lambda: paper(40, drain=0), discount=0.99), 1),
+    "solve 40 queues, long run": (
+        solving(lambda: paper(40, drain=0, arrival=0.022), method="exact"),
+        1,
+    ),
+    "evaluate 4 unequal": (evaluating(lambda: cases.few(4)), 1),
+    "evaluate 25 equal": (evaluating(lambda: paper(25, drain=0, arrival=0.035)), 1),
     "solve with modes": (solving(lambda: cases.GENERAL["modes"], method="exact"), 3),
     "solve with beams": (solving(lambda: cases.GENERAL["beams"], method="exact"), 3),
     "plan 1,000 unequal": (solving(lambda: cases.many(1000)), 3),

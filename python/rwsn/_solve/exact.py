@@ -168,8 +168,8 @@ def _depth(
     """The sweeps that the accelerator may remember. Refuses what does not fit even without."""
     states = layout.states
     log10 = layout.states_log10
-    # A policy's choices take 4 bytes a state, or 8 with several beams, or 24 for arms.
-    extra = 0 if policy is None else 24 if has_arms(network) else 4 * min(network.beams, 2)
+    # A policy's choices take 8 bytes a state, or 12 with several beams, or 24 for arms.
+    extra = 0 if policy is None else 24 if has_arms(network) else 4 + 4 * min(network.beams, 2)
     least = least_bytes(network, layout, extra)
     size = f"{states:,}" if log10 <= 30 else f"about 10^{log10:.0f}"
     machine.require(f"an exact solve over {size} states", least, way_out, settings.memory_limit)

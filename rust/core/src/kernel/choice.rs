@@ -48,6 +48,12 @@ impl Choice {
         beams.min(self.sure.len() + self.tied.len())
     }
 
+    /// In how many ways the tied nodes can get the beams that are left.
+    pub fn sets(&self, beams: usize) -> f64 {
+        let picks = 0..self.served(beams) - self.sure.len();
+        picks.fold(1.0, |sets, nth| sets * (self.tied.len() - nth) as f64 / (nth + 1) as f64)
+    }
+
     /// Moves as many of the tied nodes to the sure ones as there are beams left. `below(n)` is a
     /// random number under n.
     #[inline(always)]

@@ -37,9 +37,7 @@ impl ArmChoices {
             if !choice.is_broadcast {
                 sure = choice.sure.iter().fold(JointAction::default(), add);
                 allowed = choice.tied.iter().fold(sure, add);
-                let (tied, left) = (choice.tied.len(), choice.served(beams) - choice.sure.len());
-                ties =
-                    (0..left).fold(1.0, |ways, nth| ways * (tied - nth) as f64 / (nth + 1) as f64);
+                ties = choice.sets(beams);
             }
             picks.push(Pick { allowed: allowed.actions, sure: sure.served, chance: 1.0 / ties });
         }

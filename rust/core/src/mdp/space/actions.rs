@@ -56,11 +56,7 @@ impl Space {
     }
 
     /// The expectation of `values` after serving the set.
-    #[inline(always)]
     pub(crate) fn after_set(&self, cursor: &Cursor, set: &[Action], values: &[f64]) -> f64 {
-        if let [action] = *set {
-            return self.after_service(cursor, action, values);
-        }
         let mut sum = 0.0;
         self.for_each_outcome(cursor, set, &mut |index, chance| sum += chance * values[index]);
         sum

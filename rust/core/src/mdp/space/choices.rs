@@ -5,20 +5,37 @@ use rayon::prelude::*;
 use super::actions::for_each_pick;
 use super::{Action, Axis, Cursor, Space};
 use crate::kernel::{Choice, Chooser};
+use crate::mdp::arrays::real::Real;
+use crate::vectors::Vectors;
 use crate::{Error, Job, Result};
 
 const TASK: usize = 4096;
 
-/// For each state, its [`Choice`] as one bit for each of its [`Cursor::actions`]: a word for the
-/// tied ones and, with several beams, a second for the sure ones.
-pub struct Choices(Vec<u32>);
-
-fn words(space: &Space) -> usize {
-    space.station.beams.min(2)
+/// Each state's [`Choice`]. An axis has a bit for each local state that holds any of its nodes.
+pub struct Choices {
+    tied: Vec<u32>,
+    /// Empty with one beam.
+    sure: Vec<u32>,
+    /// How many sets of nodes are equally likely to be served. 0 if nobody is.
+    sets: Vec<f32>,
 }
 
-fn marked(cursor: &Cursor, bits: u32) -> impl Iterator<Item = Action> {
-    cursor.actions().enumerate().filter(move |(nth, _)| bits >> nth & 1 == 1).map(|entry| entry.1)
+/// The choices in some neighbouring states. A sweep adds up the values of all the sets that each
+/// may serve, and then takes their mean.
+#[derive(Clone, Copy)]
+pub struct Picks<'a> {
+    pub tied: &'a [u32],
+    sure: &'a [u32],
+    sets: &'a [f32],
+    beams: usize,
+}
+
+fn marked(space: &Space, cursor: &Cursor, bits: u32) -> Vec<Action> {
+    let is_marked = |action: &Action| {
+        let below = cursor.occupancies[action.axis].partition_point(|entry| entry.0 < action.local);
+        bits >> (space.axes[action.axis].first_bit + below) & 1 == 1
+    };
+    cursor.actions().filter(is_marked).collect()
 }
 
 impl Choices {
@@ -28,88 +45,117 @@ impl Choices {
         job: &Job,
     ) -> Result<Self> {
         let mut choices = Self::empty(space)?;
-        let tasks = choices.0.par_chunks_mut(TASK * words(space)).enumerate();
-        tasks.try_for_each(|(task, bits)| fill(space, task * TASK, bits, chooser(), job))?;
+        let tasks = choices.tasks(TASK).into_par_iter().enumerate();
+        tasks.try_for_each(|(task, parts)| fill(space, task * TASK, parts, chooser(), job))?;
         Ok(choices)
     }
 
     /// [`Self::tabulate`] on the calling thread alone.
     pub fn tabulate_here(space: &Space, chooser: impl Chooser<usize>, job: &Job) -> Result<Self> {
         let mut choices = Self::empty(space)?;
-        fill(space, 0, &mut choices.0, chooser, job)?;
+        fill(space, 0, choices.tasks(space.size()).remove(0), chooser, job)?;
         Ok(choices)
     }
 
     fn empty(space: &Space) -> Result<Self> {
-        let most_actions = |axis: &Axis| axis.counting.members.min(axis.counting.locals);
-        if space.axes.iter().map(most_actions).sum::<usize>() > u32::BITS as usize {
+        if space.axes.iter().map(Axis::most_actions).sum::<usize>() > u32::BITS as usize {
             return Err(Error::TooLarge(
                 "evaluate takes at most 32 nodes that differ in kind or state; use simulate".into(),
             ));
         }
-        Ok(Choices(vec![0; space.size() * words(space)]))
+        let (size, has_beams) = (space.size(), usize::from(space.station.beams > 1));
+        Ok(Choices { tied: vec![0; size], sure: vec![0; size * has_beams], sets: vec![0.0; size] })
+    }
+
+    fn tasks(&mut self, length: usize) -> Vec<Task<'_>> {
+        let mut sure = self.sure.chunks_mut(length);
+        let parts = self.tied.chunks_mut(length).zip(self.sets.chunks_mut(length));
+        parts.map(|(tied, sets)| (tied, sure.next().unwrap_or_default(), sets)).collect()
+    }
+
+    pub(crate) fn picks(&self, space: &Space) -> Picks<'_> {
+        Picks { tied: &self.tied, sure: &self.sure, sets: &self.sets, beams: space.station.beams }
     }
 
     /// Calls `visit(set, weight)` for each set that the policy may serve. Its chance is its share
     /// of all the weights.
-    #[inline(always)]
     pub(crate) fn for_each_set(
         &self,
         space: &Space,
         cursor: &Cursor,
         mut visit: impl FnMut(&[Action], f64),
     ) {
-        match self.0[cursor.index * words(space)..][..words(space)] {
-            [tied, sure] => {
-                let pool: Vec<_> = marked(cursor, tied).collect();
-                let mut chosen: Vec<_> = marked(cursor, sure).collect();
-                let picks = pool.len().min(space.station.beams - chosen.len());
-                for_each_pick(&pool, picks, &mut chosen, &mut |set| visit(set, 1.0));
-            }
-            [tied] if tied != 0 => {
-                marked(cursor, tied).for_each(|action| visit(&[action], action.count as f64));
-            }
-            _ => visit(&[], 1.0),
-        }
-    }
-
-    /// Writes the discounted expectation of `values` after the policy's service.
-    pub(crate) fn serve(
-        &self,
-        space: &Space,
-        discount: f64,
-        values: &[f64],
-        out: &mut [f64],
-        job: &Job,
-    ) {
-        out.par_chunks_mut(TASK).enumerate().for_each(|(task, out)| {
-            if job.is_cancelled() {
-                return;
-            }
-            let mut cursor = space.cursor(task * TASK);
-            for out in out {
-                let (mut sum, mut weights) = (0.0, 0.0);
-                self.for_each_set(
-                    space,
-                    &cursor,
-                    #[inline(always)]
-                    |set, weight| {
-                        sum += weight * space.after_set(&cursor, set, values);
-                        weights += weight;
-                    },
-                );
-                *out = discount * sum / weights;
-                space.advance(&mut cursor);
-            }
+        let pool = marked(space, cursor, self.tied[cursor.index]);
+        let mut chosen = marked(space, cursor, self.sure.get(cursor.index).copied().unwrap_or(0));
+        let picks = pool.len().min(space.station.beams - chosen.len());
+        for_each_pick(&pool, picks, &mut chosen, &mut |set| {
+            visit(set, set.iter().map(|action| action.count as f64).product());
         });
     }
 }
+
+impl Picks<'_> {
+    pub fn part(self, start: usize, length: usize) -> Self {
+        let states = start..start + length;
+        let sure = self.sure.get(states.clone()).unwrap_or_default();
+        Picks { tied: &self.tied[states.clone()], sure, sets: &self.sets[states], ..self }
+    }
+
+    /// Adds the values after serving a set, so many times, wherever it may be served.
+    #[inline(never)]
+    pub fn add<T: Real>(
+        &self,
+        set: u32,
+        times: f64,
+        served: &[T],
+        out: &mut [T],
+        vectors: Vectors,
+    ) {
+        let (times, is_full) = (T::of(times), set.count_ones() as usize == self.beams);
+        let states = out.iter_mut().zip(served).zip(self.tied);
+        vectors.run(
+            #[inline(always)]
+            || {
+                let add = |out: &mut T, served: T, is_taken: bool| {
+                    *out = *out + if is_taken { times * served } else { T::zeroed() };
+                };
+                if self.beams == 1 {
+                    return states
+                        .for_each(|((out, &served), tied)| add(out, served, tied & set != 0));
+                }
+                for (((out, &served), tied), sure) in states.zip(self.sure) {
+                    let unserved = (tied | sure) ^ set;
+                    // A beam is only left unused if no tied node could have it.
+                    let wrong = unserved & if is_full { set | sure } else { u32::MAX };
+                    add(out, served, wrong == 0);
+                }
+            },
+        );
+    }
+
+    /// Turns the sums into means. Where nobody is served, that is the state's own discounted value.
+    #[inline(never)]
+    pub fn finish<T: Real>(&self, discount: f64, values: &[T], out: &mut [T], vectors: Vectors) {
+        let (discount, states) = (T::of(discount), out.iter_mut().zip(values).zip(self.sets));
+        vectors.run(
+            #[inline(always)]
+            || {
+                for ((out, &value), &sets) in states {
+                    *out = if sets > 0.0 { *out / T::of(sets.into()) } else { discount * value };
+                }
+            },
+        );
+    }
+}
+
+/// Some states' parts of [`Choices`].
+type Task<'a> = (&'a mut [u32], &'a mut [u32], &'a mut [f32]);
 
 /// Asks `chooser` about the states from `first` on.
 fn fill(
     space: &Space,
     first: usize,
-    bits: &mut [u32],
+    (tied, sure, sets): Task,
     mut chooser: impl Chooser<usize>,
     job: &Job,
 ) -> Result<()> {
@@ -117,28 +163,31 @@ fn fill(
     let mut locals = space.starts.clone();
     let mut bit_of = vec![0; locals.len()];
     let mut choice = Choice::default();
-    for bits in bits.chunks_mut(words(space)) {
+    for state in 0..tied.len() {
         job.check()?;
         place_members(space, &cursor, &mut locals, &mut bit_of);
         chooser.choose(&locals, &mut choice)?;
-        for (word, nodes) in bits.iter_mut().zip([&choice.tied, &choice.sure]) {
-            *word = nodes.iter().fold(0, |bits, &node| bits | bit_of[node]);
+        let bits = |nodes: &[usize]| nodes.iter().fold(0, |bits, &node| bits | bit_of[node]);
+        tied[state] = bits(&choice.tied);
+        if let Some(sure) = sure.get_mut(state) {
+            *sure = bits(&choice.sure);
+        }
+        if choice.served(space.station.beams) > 0 {
+            sets[state] = choice.sets(space.station.beams) as f32;
         }
         space.advance(&mut cursor);
     }
     Ok(())
 }
 
-/// Hands a joint state's local states out to individual nodes, and notes each one's action.
+/// Hands a joint state's local states out to individual nodes, and notes each one's bit.
 fn place_members(space: &Space, cursor: &Cursor, locals: &mut [usize], bit_of: &mut [u32]) {
-    let mut bit = 1u32;
     for (axis, occupancy) in space.axes.iter().zip(&cursor.occupancies) {
         let mut members = axis.members.iter();
-        for &(local, count) in occupancy {
+        for (bit, &(local, count)) in (axis.first_bit..).zip(occupancy) {
             for &member in members.by_ref().take(count) {
-                (locals[member], bit_of[member]) = (local, bit);
+                (locals[member], bit_of[member]) = (local, 1 << bit);
             }
-            bit <<= 1;
         }
     }
 }

@@ -66,6 +66,25 @@ impl Counting {
         self.rank_after(occupancy, 0, 0, 0)
     }
 
+    /// A state's rank within its block at `depth`, given the nodes from there up.
+    pub fn rank_in_block(&self, mut depth: usize, occupancy: &[(usize, usize)]) -> usize {
+        let (mut rank, mut left) = (0, occupancy.iter().map(|entry| entry.1).sum());
+        for &(local, count) in occupancy {
+            rank += self.span(left, depth, local);
+            (depth, left) = (local, left - count);
+        }
+        rank
+    }
+
+    /// Visits, by rank, each way in which so many `nodes` can lie from `depth` up.
+    pub fn for_each_in_block(&self, depth: usize, nodes: usize, mut visit: impl FnMut(&Occupancy)) {
+        let mut occupancy = Vec::from_iter((nodes > 0).then_some((depth, nodes)));
+        for _ in 0..self.block(depth, nodes) {
+            visit(&occupancy);
+            self.advance(&mut occupancy);
+        }
+    }
+
     /// The rank once `moved` nodes have gone from local state `from` to `to`.
     #[inline]
     pub fn rank_after(

@@ -33,6 +33,15 @@ pub struct Axis {
     pub members: Vec<usize>,
     pub counting: Counting,
     pub stride: usize,
+    /// Where its actions' bits begin in [`choices::Choices`].
+    pub first_bit: usize,
+}
+
+impl Axis {
+    /// One for each local state that holds a node.
+    pub fn most_actions(&self) -> usize {
+        self.counting.members.min(self.counting.locals)
+    }
 }
 
 #[derive(Debug)]
@@ -87,9 +96,12 @@ impl Space {
             }
             let (counting, stride) = (Counting::new(kernel.states(), members.len()), size);
             size *= counting.size();
-            axes.push(Axis { kernel, members, counting, stride });
+            axes.push(Axis { kernel, members, counting, stride, first_bit: 0 });
         }
         axes.reverse();
+        for nth in 1..axes.len() {
+            axes[nth].first_bit = axes[nth - 1].first_bit + axes[nth - 1].most_actions();
+        }
         Ok(Space { station, objective, axes, starts, size })
     }
 
@@ -100,7 +112,7 @@ impl Space {
     /// A generous count of the roundings on the way to one swept value.
     pub(crate) fn roundings(&self) -> usize {
         let each = |Axis { kernel, members, .. }: &Axis| {
-            members.len() * (kernel.wait.widest() + 2) + kernel.serve.widest()
+            members.len() * (kernel.wait.widest() + 2) + kernel.serve.widest() + 1
         };
         4 * self.axes.iter().map(each).sum::<usize>()
     }
@@ -169,16 +181,5 @@ impl Space {
 
     pub(crate) fn serve(&self, axis: usize) -> &Sparse {
         &self.axes[axis].kernel.serve
-    }
-
-    /// The expectation of `values` after an action.
-    #[inline]
-    pub(crate) fn after_service(&self, cursor: &Cursor, action: Action, values: &[f64]) -> f64 {
-        let mut sum = 0.0;
-        for entry in self.serve(action.axis).row(action.local) {
-            sum += entry.weight
-                * values[self.index_after(cursor, action.axis, (action.local, entry.to), 1)];
-        }
-        sum
     }
 }

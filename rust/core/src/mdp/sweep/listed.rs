@@ -16,22 +16,12 @@ use crate::kernel::Station;
 use crate::mdp::arrays::lanes::{LANES, Vectors};
 use crate::mdp::arrays::real::Real;
 use crate::mdp::arrays::residual::{Extremes, Range, Step};
+use crate::mdp::space::choices::Picks;
 use crate::mdp::space::{Axis, Space};
 
 const WIDEST_STRIP: usize = 4096;
 /// Less work than this is not worth handing to another thread.
 const LEAST_TASK: usize = 16_384;
-
-/// Where the values after the best service come from.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Service {
-    /// The listed nodes are all that there is to choose from.
-    Only,
-    /// The output holds the best among other nodes.
-    Compete,
-    /// The output holds a fixed policy's choice.
-    Done,
-}
 
 pub struct Listed<T> {
     /// The axes outside the tile, outermost first.
@@ -42,6 +32,9 @@ pub struct Listed<T> {
     padding: usize,
     tile: usize,
     station: Station,
+    /// Whether no counted nodes are served before these, and the first axis' bit in a policy.
+    is_first: bool,
+    first_bit: usize,
     discount: f64,
     vectors: Vectors,
 }
@@ -65,20 +58,23 @@ impl<T: Real> Listed<T> {
             padding: shape.padding,
             tile,
             station: space.station,
+            is_first: axes.len() == space.axes.len(),
+            first_bit: axes[0].first_bit,
             discount,
             vectors,
         }
     }
 
-    /// The first pass.
-    pub fn sweep_tiles(&self, values: &[T], out: &mut [T], service: Service, job: &Job) {
+    /// The first pass. `out` holds what serving the counted nodes gives, if there are any.
+    pub fn sweep_tiles(&self, values: &[T], out: &mut [T], picks: Option<Picks>, job: &Job) {
         let padded = vec![T::zeroed(); self.tile + 2 * self.padding];
         let scratch = || vec![padded.clone(); self.station.beams + 2];
         let tiles =
             out.par_chunks_mut(self.tile).enumerate().with_min_len(LEAST_TASK.div_ceil(self.tile));
         tiles.for_each_init(scratch, |scratch, (tile, out)| {
             if !job.is_cancelled() {
-                self.sweep_tile(values, tile * self.tile, out, service, scratch);
+                let picks = picks.map(|picks| picks.part(tile * self.tile, out.len()));
+                self.sweep_tile(values, tile * self.tile, out, picks, scratch);
             }
         });
     }
@@ -89,22 +85,35 @@ impl<T: Real> Listed<T> {
         values: &[T],
         start: usize,
         out: &mut [T],
-        service: Service,
+        picks: Option<Picks>,
         scratch: &mut [Vec<T>],
     ) {
-        let Listed { station: Station { may_idle, .. }, vectors, padding, .. } = *self;
+        let Listed { station: Station { may_idle, .. }, vectors, padding, first_bit, .. } = *self;
         let (best, copies) = scratch.split_first_mut().expect("there is room");
         let (inner, padded) = (padding..padding + out.len(), ..out.len() + 2 * padding);
         let least = &mut best[inner.clone()];
-        if service != Service::Only {
+        if !self.is_first {
             least.copy_from_slice(out);
+        } else if picks.is_some() {
+            least.fill(T::zeroed());
         }
-        if service != Service::Done {
-            let write =
-                Cell::new(if service == Service::Only { Write::Over } else { Write::IfLess });
-            let (outer, inner) = (&self.outer, &self.serves);
-            let beams = Beams { outer, inner, may_idle, vectors, values, start, padding, write };
-            beams.serve(self.discount, least, copies);
+        let write = Cell::new(if self.is_first { Write::Over } else { Write::IfLess });
+        let (outer, serves) = (&self.outer, &self.serves);
+        Beams {
+            outer,
+            inner: serves,
+            may_idle,
+            vectors,
+            values,
+            start,
+            padding,
+            write,
+            picks,
+            first_bit,
+        }
+        .serve(self.discount, least, copies);
+        if let Some(picks) = picks {
+            picks.finish(self.discount, &values[start..], least, vectors);
         }
         let (last, others) = self.waits.split_last().expect("a tile has an axis");
         let spare = &mut copies[0];

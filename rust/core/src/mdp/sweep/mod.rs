@@ -18,10 +18,10 @@ use super::space::Space;
 use super::space::reach::reachable;
 use crate::mdp::arrays::lanes::Vectors;
 use crate::mdp::arrays::residual::{Range, Step};
-use crate::mdp::space::choices::Choices;
+use crate::mdp::space::choices::{Choices, Picks};
 use crate::{Job, Result};
-use counted::{CountedService, CountedWait};
-use listed::{Listed, Service};
+use counted::{CountedService, CountedWait, Turn};
+use listed::Listed;
 
 const TASK: usize = 32_768;
 
@@ -50,13 +50,11 @@ impl Sweep {
         Sweep {
             services: counted
                 .iter()
-                .map(|axis| CountedService::new(axis, discount, vectors))
+                .map(|axis| CountedService::new(axis, discount, choices.is_some(), vectors))
                 .collect(),
             waits: counted.iter().flat_map(|axis| CountedWait::stages(axis, vectors)).collect(),
             listed: (!listed.is_empty()).then(|| Listed::new(listed, &space, discount, vectors)),
-            in_single: (counted.is_empty()
-                && choices.is_none()
-                && space.size() >= LEAST_FOR_SINGLE)
+            in_single: (counted.is_empty() && space.size() >= LEAST_FOR_SINGLE)
                 .then(|| Listed::new(listed, &space, discount, vectors))
                 .filter(Listed::has_strips),
             space,
@@ -64,6 +62,10 @@ impl Sweep {
             choices,
             vectors,
         }
+    }
+
+    fn picks(&self) -> Option<Picks<'_>> {
+        self.choices.as_ref().map(|choices| choices.picks(&self.space))
     }
 }
 
@@ -89,23 +91,22 @@ impl Bellman for Sweep {
         mask: Option<&[bool]>,
         job: &Job,
     ) -> Result<Range> {
-        let service = if let Some(choices) = &self.choices {
-            choices.serve(&self.space, self.discount, values, out, job);
-            Service::Done
-        } else {
-            let starts_idle = self.space.station.may_idle && self.listed.is_none();
-            if starts_idle {
-                let pairs = out.par_iter_mut().zip(values).with_min_len(TASK);
-                pairs.for_each(|(out, value)| *out = self.discount * value);
-            }
-            for (nth, service) in self.services.iter().enumerate() {
-                service.apply(values, out, nth == 0 && !starts_idle, job);
-            }
-            if self.services.is_empty() { Service::Only } else { Service::Compete }
-        };
+        let picks = self.picks();
+        let starts_idle = self.space.station.may_idle && self.listed.is_none() && picks.is_none();
+        if starts_idle {
+            let pairs = out.par_iter_mut().zip(values).with_min_len(TASK);
+            pairs.for_each(|(out, value)| *out = self.discount * value);
+        }
+        for (nth, service) in self.services.iter().enumerate() {
+            let turn = Turn {
+                is_first: nth == 0 && !starts_idle,
+                is_last: nth + 1 == self.space.axes.len(),
+            };
+            service.apply(values, out, picks, turn, job);
+        }
         let mut range = None;
         if let Some(listed) = &self.listed {
-            listed.sweep_tiles(values, out, service, job);
+            listed.sweep_tiles(values, out, picks, job);
             if listed.has_strips() {
                 let is_last = self.waits.is_empty() && mask.is_none();
                 let ended = listed.sweep_strips(values, out, is_last.then_some(step), job);
@@ -129,7 +130,7 @@ impl Bellman for Sweep {
         job: &Job,
     ) -> Result<Range> {
         let listed = self.in_single.as_ref().expect("it has single precision");
-        listed.sweep_tiles(values, out, Service::Only, job);
+        listed.sweep_tiles(values, out, self.picks(), job);
         let range = listed.sweep_strips(values, out, Some(step), job);
         job.check().map(|()| range)
     }
@@ -145,7 +146,7 @@ impl Bellman for Sweep {
     }
 
     fn coarse_model(&self) -> Option<Totals> {
-        Totals::new(&self.space, self.discount).filter(|_| self.choices.is_none())
+        Totals::new(&self.space, self.discount)
     }
 }
 

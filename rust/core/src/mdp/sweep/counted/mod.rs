@@ -3,11 +3,13 @@
 //!
 //! [`Counting`]: crate::mdp::space::counting::Counting
 
+mod joins;
+mod script;
 mod serve;
 mod triangle;
 mod wait;
 
-pub use serve::CountedService;
+pub use serve::{CountedService, Turn};
 pub use wait::{CountedWait, Move, moves};
 
 /// Blocks with fewer values than this stay on one thread.

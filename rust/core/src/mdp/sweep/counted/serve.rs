@@ -1,224 +1,225 @@
-//! The best service of any node of a counted group.
-
-use std::ops::RangeInclusive;
+//! Service of a counted group's nodes: the best of all, or what a policy picks.
+//!
+//! The axis is cut into blocks. Within one, the nodes below some *depth* are *held* where they
+//! are, and the others lie in every way from that depth up. Serving a held node moves the whole
+//! block. Any other is taken out, which leaves a smaller block, and joined to that again through a
+//! table.
 
 use rayon::prelude::*;
 
 use super::LEAST_TASK;
+use super::joins::Joins;
 use crate::Job;
 use crate::kernel::Sparse;
-use crate::mdp::arrays::lanes::{KeepLeast, Vectors, lesser, mix_any};
+use crate::mdp::arrays::lanes::{KeepLeast, Replace, Vectors, lesser, mix_any};
 use crate::mdp::space::Axis;
-use crate::mdp::space::counting::Counting;
+use crate::mdp::space::choices::Picks;
+use crate::mdp::space::counting::{Counting, Occupancy, occupy};
+
+/// A block is split while it has more values than this, unless its parts would all be very small.
+const BLOCK: usize = 4096;
+const LEAST_PART: usize = 64;
+
+#[derive(Clone, Copy)]
+struct Block {
+    depth: usize,
+    /// Those at `depth` or above.
+    nodes: usize,
+    rank: usize,
+}
 
 pub struct CountedService {
     counting: Counting,
     stride: usize,
+    first_bit: usize,
+    discount: f64,
     /// Times the discount.
     serve: Sparse,
-    /// For each local state, how deep the descent must be to know where its service leads.
-    settled_at: Vec<usize>,
-    /// The greatest of those, up to each local state.
-    settled_by: Vec<usize>,
-    /// Blocks that cover the axis, as (depth, nodes at that depth or above, rank).
-    tasks: Vec<(usize, usize, usize)>,
+    blocks: Vec<Block>,
+    /// For each count of nodes that one more is joined to.
+    joins: Vec<Joins>,
     vectors: Vectors,
 }
 
-/// What is known on the way down to a block.
-struct Path<'a> {
-    values: &'a [f64],
-    /// `up[b] − up[a]`: how the rank grows when a node moves up from a to b.
-    up: Vec<usize>,
-    /// `down[a] − down[b]`: how it falls when a node moves down from a to b.
-    down: Vec<usize>,
-    /// The local states passed so far that hold a node.
-    held: Vec<usize>,
+/// Where this group comes among all that may be served.
+#[derive(Clone, Copy)]
+pub struct Turn {
+    pub is_first: bool,
+    pub is_last: bool,
+}
+
+/// Where some values start.
+#[derive(Clone, Copy)]
+enum Line {
+    InArray(usize),
+    Gathered(usize),
+}
+
+impl Line {
+    #[inline(always)]
+    fn of<'a>(self, values: &'a [f64], gathered: &'a [f64]) -> &'a [f64] {
+        match self {
+            Line::InArray(start) => &values[start..],
+            Line::Gathered(start) => &gathered[start..],
+        }
+    }
+}
+
+#[derive(Default)]
+struct Scratch {
+    held: Occupancy,
+    moved: Occupancy,
+    /// For each local state, where the values are once a node has gone there.
+    lines: Vec<Line>,
+    gathered: Vec<f64>,
+    served: Vec<f64>,
 }
 
 impl CountedService {
-    pub fn new(axis: &Axis, discount: f64, vectors: Vectors) -> Self {
+    pub fn new(axis: &Axis, discount: f64, has_policy: bool, vectors: Vectors) -> Self {
         let (counting, serve) = (axis.counting.clone(), axis.kernel.serve.scaled(discount));
-        let settled_at = |local| serve.row(local).last().map_or(0, |entry| entry.to).max(local + 1);
-        let settled_at: Vec<usize> = (0..counting.locals).map(settled_at).collect();
-        let settled_by = settled_at.iter().scan(0, |most: &mut usize, &depth| {
-            *most = depth.max(*most);
-            Some(*most)
-        });
-        let settled_by = settled_by.collect();
-        let (mut tasks, mut open) = (Vec::new(), vec![(0, counting.members, 0)]);
-        while let Some((depth, nodes, rank)) = open.pop() {
-            let small = counting.block(depth, nodes) * axis.stride <= LEAST_TASK;
-            if small || nodes == 0 || depth + 2 == counting.locals {
-                tasks.push((depth, nodes, rank));
+        let rises = serve.entries().any(|(from, entry)| entry.to > from);
+        let mut least_depths = vec![counting.locals; counting.members + 1];
+        let mut blocks = Vec::new();
+        let mut open = vec![Block { depth: 0, nodes: counting.members, rank: 0 }];
+        while let Some(block @ Block { depth, nodes, rank }) = open.pop() {
+            let states = counting.block(depth, nodes);
+            // The parts of a row are single states.
+            let is_row = (nodes == 1 || depth + 2 == counting.locals) && axis.stride < LEAST_PART;
+            if states * axis.stride <= BLOCK || states == 1 || is_row {
+                blocks.push(block);
+                let most = nodes + usize::from(rises && nodes < counting.members);
+                for least in &mut least_depths[nodes.saturating_sub(1)..most] {
+                    *least = depth.min(*least);
+                }
             } else {
-                open.extend(
-                    (0..=nodes).rev().map(|c| (depth + 1, c, rank + counting.part(depth, c))),
-                );
+                let part = |nodes| Block {
+                    depth: depth + 1,
+                    nodes,
+                    rank: rank + counting.part(depth, nodes),
+                };
+                open.extend((0..=nodes).rev().map(part));
             }
         }
-        CountedService {
-            counting,
-            stride: axis.stride,
-            serve,
-            settled_at,
-            settled_by,
-            tasks,
-            vectors,
-        }
+        let joins = least_depths.into_par_iter().enumerate();
+        let joins = joins.map(|(nodes, depth)| Joins::new(&counting, depth, nodes, has_policy));
+        let (joins, stride, first_bit) = (joins.collect(), axis.stride, axis.first_bit);
+        CountedService { counting, stride, first_bit, discount, serve, blocks, joins, vectors }
     }
 
-    /// Lowers `out` to the best of this group's actions. If `first`, `out` holds nothing yet.
-    pub fn apply(&self, values: &[f64], out: &mut [f64], first: bool, job: &Job) {
-        let line = self.counting.size() * self.stride;
-        let locals = self.counting.locals;
-        let path = || Path { values, up: vec![0; locals], down: vec![0; locals], held: vec![] };
-        let lines = values.par_chunks(line).zip(out.par_chunks_mut(line));
-        lines.with_min_len(LEAST_TASK.div_ceil(line)).for_each_init(
-            path,
-            |whole, (values, mut out)| {
-                if let [task] = self.tasks[..] {
-                    whole.values = values;
-                    return self.run(task, out, first, whole, job);
-                }
-                let blocks = self.tasks.iter().map(|&task| {
-                    let length = self.counting.block(task.0, task.1) * self.stride;
-                    (task, out.split_off_mut(..length).expect("the tasks cover the line"))
-                });
-                blocks.collect::<Vec<_>>().into_par_iter().for_each_init(
-                    || Path { values, ..path() },
-                    |path, (task, out)| self.run(task, out, first, path, job),
-                );
-            },
-        );
-    }
-
-    fn run(
+    /// Lowers `out` to the best of this group's actions, or adds those that `picks` take.
+    pub fn apply(
         &self,
-        (depth, nodes, rank): (usize, usize, usize),
+        values: &[f64],
         out: &mut [f64],
-        first: bool,
-        path: &mut Path,
+        picks: Option<Picks>,
+        turn: Turn,
         job: &Job,
     ) {
-        if job.is_cancelled() {
-            return;
-        }
-        if first {
-            out.fill(f64::INFINITY);
-        }
-        path.held.clear();
-        let (mut left, mut rest) = (self.counting.members, rank);
-        for local in 0..depth {
-            let above = (0..=left).rfind(|&c| self.counting.part(local, c) <= rest).unwrap_or(0);
-            rest -= self.counting.part(local, above);
-            self.extend(path, local, above);
-            if above < left {
-                path.held.push(local);
-            }
-            left = above;
-        }
-        self.descend(0, depth, nodes, rank, out, path);
-    }
-
-    /// Notes that `above` nodes lie above `local`.
-    #[inline(always)]
-    fn extend(&self, path: &mut Path, local: usize, above: usize) {
-        let part = |c| self.counting.part(local, c);
-        path.up[local + 1] = path.up[local] + part(above + 1) - part(above);
-        path.down[local + 1] = path.down[local] + part(above) - part(above.saturating_sub(1));
-    }
-
-    /// Applies the actions that were not settled before depth `from`.
-    fn descend(
-        &self,
-        mut from: usize,
-        mut depth: usize,
-        nodes: usize,
-        mut rank: usize,
-        mut out: &mut [f64],
-        path: &mut Path,
-    ) {
-        self.vectors.run(
-            #[inline(always)]
-            || {
-                let top = self.counting.locals - 1;
-                // The last part has all the nodes again. Looping on it keeps the recursion shallow.
-                while nodes > 0 && depth + 1 < top {
-                    self.serve_held(from..=depth, (depth, rank), out, path);
-                    path.held.push(depth);
-                    for above in 0..nodes {
-                        self.extend(path, depth, above);
-                        let length = self.counting.block(depth + 1, above);
-                        let part = out
-                            .split_off_mut(..length * self.stride)
-                            .expect("parts cover the block");
-                        if above == 0 {
-                            self.serve_held(depth + 1..=usize::MAX, (depth + 1, rank), part, path);
-                        } else {
-                            self.descend(depth + 1, depth + 1, above, rank, part, path);
-                        }
-                        rank += length;
-                    }
-                    path.held.pop();
-                    self.extend(path, depth, nodes);
-                    (from, depth) = (depth + 1, depth + 1);
+        let line = self.counting.size() * self.stride;
+        let lines = out.par_chunks_mut(line).enumerate().with_min_len(LEAST_TASK.div_ceil(line));
+        lines.for_each_init(Scratch::default, |scratch, (nth, mut out)| {
+            let values = &values[nth * line..][..line];
+            let run = |scratch: &mut Scratch, (block, out): (Block, &mut [f64])| {
+                let start = block.rank * self.stride;
+                let picks = picks.map(|picks| picks.part(nth * line + start, out.len()));
+                if turn.is_first {
+                    out.fill(if picks.is_some() { 0.0 } else { f64::INFINITY });
                 }
-                self.serve_held(from..=usize::MAX, (depth, rank), out, path);
-                if nodes > 0 {
-                    path.down[top] = path.down[depth] + 1;
-                    self.serve_from(depth, (depth, rank), &mut out[..nodes * self.stride], path);
-                    self.serve_from(top, (depth, rank + 1), &mut out[self.stride..], path);
+                if !job.is_cancelled() {
+                    self.vectors.run(
+                        #[inline(always)]
+                        || self.serve_block(block, values, out, picks, scratch),
+                    );
                 }
-            },
-        );
-    }
-
-    #[inline(always)]
-    fn serve_held(
-        &self,
-        settled: RangeInclusive<usize>,
-        block: (usize, usize),
-        out: &mut [f64],
-        path: &Path,
-    ) {
-        for &local in
-            path.held.iter().rev().take_while(|&&local| self.settled_by[local] >= *settled.start())
-        {
-            if settled.contains(&self.settled_at[local]) {
-                self.serve_from(local, block, out, path);
+                if let Some(picks) = picks.filter(|_| turn.is_last) {
+                    picks.finish(self.discount, &values[start..], out, self.vectors);
+                }
+            };
+            let blocks = self.blocks.iter().map(|&block| {
+                let length = self.counting.block(block.depth, block.nodes) * self.stride;
+                (block, out.split_off_mut(..length).expect("the blocks cover the line"))
+            });
+            if line <= LEAST_TASK {
+                blocks.for_each(|block| run(scratch, block));
+            } else {
+                blocks.collect::<Vec<_>>().into_par_iter().for_each_init(Scratch::default, run);
             }
-        }
+        });
     }
 
-    /// Beyond `depth` there are no nodes, or only the top state: each state passed there adds 1.
     #[inline(always)]
-    fn serve_from(
+    fn serve_block(
         &self,
-        local: usize,
-        (depth, rank): (usize, usize),
+        Block { depth, nodes, rank }: Block,
+        values: &[f64],
         out: &mut [f64],
-        path: &Path,
+        picks: Option<Picks>,
+        Scratch { held, moved, lines, gathered, served }: &mut Scratch,
     ) {
-        let Path { values, up, down, .. } = path;
-        let up = |to: usize| up[to.min(depth)] + to.saturating_sub(depth);
-        let after = |to: usize| {
-            if to >= local { rank + up(to) - up(local) } else { rank + down[to] - down[local] }
+        let (counting, stride) = (&self.counting, self.stride);
+        // The block's first state has all its free nodes at `depth`.
+        counting.decode(rank, held);
+        lines.resize(counting.locals, Line::InArray(0));
+        let free = held.len() - usize::from(nodes > 0);
+        let mut line_of = |from: usize, to: usize, gathered: &mut Vec<f64>| {
+            let others = nodes - usize::from(from == depth);
+            // A single wide state is not worth copying.
+            let is_whole = to < depth || stride >= LEAST_PART && counting.block(depth, others) == 1;
+            let mut start = rank;
+            if from < depth || is_whole {
+                moved.clone_from(held);
+                moved.iter_mut().filter(|entry| entry.0 == from).for_each(|entry| entry.1 -= 1);
+                occupy(moved, if is_whole { to } else { depth });
+                start = counting.rank(moved);
+            }
+            if is_whole {
+                return Line::InArray(start * stride);
+            }
+            let line = Line::Gathered(gathered.len());
+            self.joins[others].gather((depth, to), &values[start * stride..], stride, gathered);
+            line
         };
-        let entries = self.serve.row(local);
-        if let [only] = out {
-            *only = lesser(
-                entries.iter().map(|entry| entry.weight * values[after(entry.to)]).sum(),
-                *only,
-            );
-        } else {
-            mix_any(
-                out,
-                KeepLeast(0.0),
-                entries,
-                #[inline(always)]
-                |to| &values[after(to) * self.stride..],
-            );
+        served.resize(served.len().max(out.len()), 0.0);
+
+        for (nth, &(local, count)) in held[..free].iter().enumerate() {
+            let row = self.serve.row(local);
+            gathered.clear();
+            row.iter().for_each(|entry| lines[entry.to] = line_of(local, entry.to, gathered));
+            let line = |to: usize| lines[to].of(values, gathered);
+            let Some(picks) = picks else {
+                mix_any(out, KeepLeast(0.0), row, line);
+                continue;
+            };
+            let served = &mut served[..out.len()];
+            mix_any(served, Replace(0.0), row, line);
+            picks.add(1 << (self.first_bit + nth), count as f64, served, out, self.vectors);
+        }
+
+        let Some(others) = nodes.checked_sub(1) else { return };
+        let lowest = (depth..counting.locals).map(|local| self.serve.row(local)[0].to).min();
+        gathered.clear();
+        let lowest = lowest.map_or(depth, |lowest| lowest.min(depth));
+        for (to, line) in lines.iter_mut().enumerate().skip(lowest) {
+            *line = line_of(depth, to, gathered);
+        }
+        let line = |to: usize| lines[to].of(values, gathered);
+        let served = &mut served[..counting.block(depth, others) * stride];
+        for local in depth..counting.locals {
+            mix_any(served, Replace(0.0), self.serve.row(local), line);
+            let joins = &self.joins[others];
+            let Some(picks) = picks else {
+                joins.for_each((depth, local), stride, served, |_, at, value| {
+                    out[at] = lesser(value, out[at]);
+                });
+                continue;
+            };
+            let places = joins.places((depth, local));
+            joins.for_each((depth, local), stride, served, |nth, at, value| {
+                let (below, count) = places[nth];
+                let is_picked = picks.tied[at] >> (self.first_bit + free + below as usize) & 1;
+                out[at] += f64::from(is_picked * count) * value;
+            });
         }
     }
 }

@@ -9,6 +9,7 @@ use std::sync::Arc;
 use rayon::prelude::*;
 
 use super::LEAST_TASK;
+use super::script::{MOST_NODES, Script};
 use super::triangle::Triangle;
 use crate::Job;
 use crate::kernel::{Entry, Sparse};
@@ -64,6 +65,8 @@ pub struct CountedWait {
     moves: Vec<Vec<(usize, Arc<Sparse>)>>,
     cost: Vec<f64>,
     triangle: Option<Triangle>,
+    /// For one node, for two, and so on. None if other axes lie within this one.
+    scripts: Vec<Script>,
     vectors: Vectors,
 }
 
@@ -83,7 +86,9 @@ impl CountedWait {
         let counting = axis.counting.clone();
         let mut tables = HashMap::new();
         let mut by_state = vec![Vec::new(); counting.locals];
-        for Move { from, to, probability } in moves(step).into_iter().rev() {
+        let mut plain = vec![Vec::new(); counting.locals];
+        for each @ Move { from, to, probability } in moves(step).into_iter().rev() {
+            plain[from].push(each);
             let table = tables.entry(probability.to_bits());
             let table = table.or_insert_with(|| Arc::new(binomials(counting.members, probability)));
             by_state[from].push((to, table.clone()));
@@ -99,7 +104,14 @@ impl CountedWait {
             }
             _ => None,
         };
-        CountedWait { counting, stride: axis.stride, moves: by_state, cost, triangle, vectors }
+        let most = if axis.stride == 1 { MOST_NODES.min(counting.members) } else { 0 };
+        let script = |nodes| Script::new(&counting, nodes + 1, &plain, &cost);
+        let (scripts, stride) = ((0..most).into_par_iter().map(script).collect(), axis.stride);
+        CountedWait { counting, stride, moves: by_state, cost, triangle, scripts, vectors }
+    }
+
+    fn script(&self, depth: usize, nodes: usize) -> Option<&Script> {
+        self.scripts.get(nodes.checked_sub(1)?).filter(|script| script.covers(depth))
     }
 
     pub fn apply(&self, values: &mut [f64], job: &Job) {
@@ -116,6 +128,7 @@ impl CountedWait {
         if block.len() <= LEAST_TASK
             || depth >= DEEPEST_SHARE
             || nodes == 0
+            || self.script(depth, nodes).is_some()
             || depth + 1 == self.counting.locals
         {
             return self.descend(depth, nodes, cost, block, &mut Vec::new());
@@ -149,6 +162,9 @@ impl CountedWait {
             || {
                 // The last part has all the nodes again. Looping on it keeps the recursion shallow.
                 while nodes > 0 && depth + 1 < self.counting.locals {
+                    if let Some(script) = self.script(depth, nodes) {
+                        return script.apply(depth, cost, block);
+                    }
                     if let Some(triangle) = &self.triangle
                         && depth + 3 == self.counting.locals
                     {
