@@ -11,7 +11,7 @@ def sweeper(network, discount=0.99):
     runner, layout = Runner("", None), Layout.of(network, reduce=True)
     nodes = None if has_arms(network) else (layout.core, native(network), None)
     problem = nodes or (native_arms(network), None)
-    iteration = _core.Iteration(problem, discount, (1e-300, 10**9, 0), False, runner)
+    iteration = _core.Iteration(problem, discount, (1e-300, 10**9, 0, False), False, runner)
 
     def sweep():
         iteration.run(0.0, runner)

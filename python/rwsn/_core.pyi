@@ -123,16 +123,17 @@ class Layout:
 
 @final
 class Iteration:
-    """Value iteration, for a policy or for the best one. Settings: tolerance, cap, depth.
+    """Value iteration, for a policy or for the best one.
 
-    The problem is (layout, network, policy) or (arms, policy). The policy may be None.
+    The problem is (layout, network, policy) or (arms, policy). The policy may be None. The settings
+    are the tolerance, the most sweeps, the accelerator's depth, and whether a coarse model has room.
     """
 
     def __new__(
         cls,
         problem: tuple[Any, ...],
         discount: float,
-        settings: tuple[float, int, int],
+        settings: tuple[float, int, int, bool],
         portable: bool,
         runner: _Runner,
     ) -> Self: ...

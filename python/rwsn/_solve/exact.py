@@ -5,7 +5,7 @@ import math
 import os
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -37,6 +37,7 @@ _MOST_ACTION_BITS = 63
 _HISTORY_BYTES = 2
 _HISTORY_OVERHEAD = 1.07
 _LEAST_SAMPLE_BYTES = 16_384
+_COARSE_BYTES = 12
 # A solve may take this much in all or, if that is more, so many bytes a state.
 _USUAL_BYTES = 2_000_000_000
 _MOST_BYTES = 24
@@ -63,6 +64,14 @@ class Settings:
     checkpoint_every_s: float = math.inf
 
 
+class _Room(NamedTuple):
+    """What memory allows the accelerator. The default is plain iteration."""
+
+    #: The sweeps that it remembers.
+    depth: int = 0
+    for_coarse_model: bool = False
+
+
 @dataclass(frozen=True)
 class Outcome:
     states: int
@@ -82,6 +91,9 @@ def least_bytes(network: Network, layout: Layout, extra_per_state: int = 0) -> f
     tables = sum(
         local * (300 + 8 * count * min(count, 20 * math.isqrt(count))) for local, count in groups
     )
+    # The tables for service are small, unless a group's states form a triangle.
+    sides = (local if count == 2 else count if local == 3 else 0 for local, count in groups)
+    tables += sum(side**2 for side in sides) * (12 if extra_per_state else 4)
     extra_per_state += _ARM_BYTES * has_arms(network)
     return layout.states * (_PLAIN_BYTES + extra_per_state) + tables
 
@@ -127,27 +139,27 @@ def iterate(
 ) -> Outcome:
     """Value iteration for `policy` or, without one, for the best."""
 
-    def attempt(settings: Settings, depth: int, directly: bool = False) -> Outcome:
-        return _attempt(network, layout, policy, settings, depth, directly, runner)
+    def attempt(settings: Settings, room: _Room, directly: bool = False) -> Outcome:
+        return _attempt(network, layout, policy, settings, room, directly, runner)
 
-    depth = _depth(network, layout, policy, settings, way_out)
+    room = _room(network, layout, policy, settings, way_out)
     if has_arms(network):
         # Costs may be in a small unit, such as joules, and all lie within the tolerance.
         least, most = objective_range(network)
         settings = replace(settings, tolerance=settings.tolerance * min(most - least or 1, 1))
     if policy and layout.states <= _MOST_DIRECT_STATES and not settings.is_capped:
         brief = replace(settings, max_iterations=_SWEEPS_BEFORE_DIRECT)
-        if (outcome := attempt(brief, depth, directly=True)).converged:
+        if (outcome := attempt(brief, room, directly=True)).converged:
             return outcome
-    outcome = attempt(settings, depth)
+    outcome = attempt(settings, room)
     used = len(outcome.history) if settings.is_capped else 0
-    if outcome.converged or depth == 0 or used >= settings.max_iterations:
+    if outcome.converged or room.depth == 0 or used >= settings.max_iterations:
         return outcome
     if len(outcome.history) >= settings.max_iterations and _is_narrowing(outcome.history):
         return outcome
     # The accelerator can throw values so far off that no sweep brings them back.
     anew = replace(settings, max_iterations=settings.max_iterations - used, checkpoint=None)
-    plain = attempt(anew, depth=0)
+    plain = attempt(anew, _Room())
     if plain.error_bound >= outcome.error_bound:
         return outcome
     return replace(plain, history=outcome.history + plain.history)
@@ -158,14 +170,14 @@ def _is_narrowing(history: tuple[float, ...]) -> bool:
     return min(history) < min(history[: len(history) // 2 + 1]) / 2
 
 
-def _depth(
+def _room(
     network: Network,
     layout: Layout,
     policy: _core.Policy | _core.ArmPolicy | None,
     settings: Settings,
     way_out: str,
-) -> int:
-    """The sweeps that the accelerator may remember. Refuses what does not fit even without."""
+) -> _Room:
+    """Refuses what does not fit even without an accelerator."""
     states = layout.states
     log10 = layout.states_log10
     # A policy's choices take 8 bytes a state, or 12 with several beams, or 24 for arms.
@@ -180,12 +192,14 @@ def _depth(
             f"they have several ways. {way_out}"
         )
     if not settings.accelerate:
-        return 0
+        return _Room()
     allowed = max(_USUAL_BYTES / states, _MOST_BYTES) - _PLAIN_BYTES - extra
     depth = min(_MOST_DEPTH, int(allowed // _HISTORY_BYTES))
     each = _HISTORY_OVERHEAD * _HISTORY_BYTES * states + _LEAST_SAMPLE_BYTES
-    spare = machine.room_bytes(least + (depth + 1) * each, settings.memory_limit) - least
-    return max(0, min(depth, int(spare // each)))
+    coarse = _COARSE_BYTES * states
+    spare = machine.room_bytes(least + (depth + 1) * each + coarse, settings.memory_limit) - least
+    depth = max(0, min(depth, int(spare // each)))
+    return _Room(depth, for_coarse_model=spare >= depth * each + coarse)
 
 
 def _attempt(
@@ -193,18 +207,18 @@ def _attempt(
     layout: Layout,
     policy: _core.Policy | _core.ArmPolicy | None,
     settings: Settings,
-    depth: int,
+    room: _Room,
     directly: bool,
     runner: Runner,
 ) -> Outcome:
     portable = os.environ.get("RWSN_VECTORS") == "portable"
-    limits = (settings.tolerance, settings.max_iterations, depth)
+    limits = (settings.tolerance, settings.max_iterations, *room)
     problem: Any = (
         (layout.core, native(network)) if not has_arms(network) else (native_arms(network),)
     )
     iteration = _core.Iteration((*problem, policy), settings.discount, limits, portable, runner)
     checkpoint = settings.checkpoint and Checkpoint(
-        settings.checkpoint, network, layout, settings.discount, depth
+        settings.checkpoint, network, layout, settings.discount, room.depth
     )
     if checkpoint:
         checkpoint.resume(iteration)
@@ -216,8 +230,8 @@ def _attempt(
     if checkpoint and not converged:
         checkpoint.keep(iteration, len(history) - 1)
     if directly and not converged and settings.tolerance >= _DIRECT_ERROR:
-        room = machine.room_bytes(_MOST_DIRECT_BYTES, settings.memory_limit)
-        rate = iteration.solve_directly(int(room // _BYTES_PER_DIRECT_ENTRY), runner)
+        spare = machine.room_bytes(_MOST_DIRECT_BYTES, settings.memory_limit)
+        rate = iteration.solve_directly(int(spare // _BYTES_PER_DIRECT_ENTRY), runner)
         if rate is not None:
             converged, error_bound, objective = True, _DIRECT_ERROR, rate
     states = int(layout.states)

@@ -3,9 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
-
-import polars as pl
+from typing import TYPE_CHECKING, Any
 
 from .._base.errors import InputError
 from .._base.text import counted
@@ -16,7 +14,9 @@ from .._fitted.tables import Tabulated
 from .._model.network import Network, checked_state, has_ages, has_arms, objective_of
 from .._store import container
 from .._store.files import PathLike
-from .priorities import priority_table
+
+if TYPE_CHECKING:
+    import polars as pl
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -66,8 +66,11 @@ class Solution:
         """For "index", which index or baseline the planner chose."""
         return self.policy.winner
 
-    def priorities(self) -> pl.DataFrame:
+    def priorities(self) -> "pl.DataFrame":
         """An index policy's priority for each state of each node. The highest is served."""
+        # Polars is slow to import.
+        from .priorities import priority_table
+
         return priority_table(self.policy)
 
     @property

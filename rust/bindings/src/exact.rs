@@ -96,11 +96,12 @@ impl Iteration {
         py: Python,
         problem: Problem,
         discount: f64,
-        settings: (f64, u64, usize),
+        settings: (f64, u64, usize, bool),
         portable: bool,
         runner: Runner,
     ) -> PyResult<Self> {
-        let (tolerance, max_iterations, depth) = settings;
+        let (tolerance, max_iterations, depth, has_coarse_room) = settings;
+        let settings = Settings { tolerance, max_iterations, depth, has_coarse_room };
         let vectors = if portable { Vectors::portable() } else { Vectors::widest() };
         let (sweep, states): (Box<dyn Bellman>, _) = match &problem {
             Problem::Nodes(layout, network, policy) => {
@@ -111,7 +112,10 @@ impl Iteration {
                     .map(|policy| node_choices(policy, network, &grouping, &space, &runner))
                     .transpose()?;
                 (
-                    Box::new(py.detach(|| Sweep::new(space.clone(), discount, choices, vectors))),
+                    Box::new(
+                        runner
+                            .run(|_| Ok(Sweep::new(space.clone(), discount, choices, vectors)))?,
+                    ),
                     States::Nodes(grouping, space),
                 )
             }
@@ -129,9 +133,7 @@ impl Iteration {
                 )
             }
         };
-        let iteration =
-            py.detach(|| mdp::Iteration::new(sweep, Settings { tolerance, max_iterations, depth }));
-        Ok(Iteration(Some(iteration.map_err(to_python)?), states))
+        Ok(Iteration(Some(runner.run(|_| mdp::Iteration::new(sweep, settings))?), states))
     }
 
     fn solve_directly(&mut self, most_entries: usize, runner: Runner) -> PyResult<Option<f64>> {

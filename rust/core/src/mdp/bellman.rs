@@ -1,15 +1,11 @@
 //! What the iteration needs of a problem. Nodes and arms each have a sweep that provides it.
 
-use rayon::prelude::*;
-
-use super::accelerator::totals::Totals;
-use super::arrays::real::Real;
-use super::arrays::residual::{Extremes, Range, Step};
+use super::accelerator::coarse::Coarse;
+use super::arrays::residual::{Range, Step};
 use super::space::Objective;
 use crate::vectors::Vectors;
 use crate::{Job, Result};
 
-const TASK: usize = 32_768;
 /// With fewer states, single precision saves less than it takes to set up.
 pub const LEAST_FOR_SINGLE: usize = 10_000;
 
@@ -61,47 +57,7 @@ pub trait Bellman: Send + Sync {
     /// `most_entries`, or no policy is given.
     fn solve_directly(&self, most_entries: usize, job: &Job) -> Result<Option<f64>>;
 
-    fn coarse_model(&self) -> Option<Totals> {
-        None
-    }
-}
-
-/// Ends a sweep, whose result is in `out`, as [`Bellman::apply`] says.
-pub fn take_step<T: Real>(
-    values: &[T],
-    out: &mut [T],
-    step: Step,
-    mask: Option<&[bool]>,
-    vectors: Vectors,
-) -> Range {
-    let finish = stepper(values, step, mask, vectors);
-    let ranges = out.par_chunks_mut(TASK).enumerate().map(|(task, out)| finish(task * TASK, out));
-    ranges.reduce(|| Range::EMPTY, Range::union)
-}
-
-/// [`take_step`] for one part of the array, given where that starts.
-pub fn stepper<T: Real>(
-    values: &[T],
-    step: Step,
-    mask: Option<&[bool]>,
-    vectors: Vectors,
-) -> impl Fn(usize, &mut [T]) -> Range + Sync {
-    move |start, out| {
-        let (mut extremes, values) = (Extremes::new(), &values[start..][..out.len()]);
-        let Some(mask) = mask else {
-            extremes.step(step, values, out, vectors);
-            return extremes.range();
-        };
-        let mut at = 0;
-        for run in mask[start..][..out.len()].chunk_by(|a, b| a == b) {
-            let (values, out) = (&values[at..][..run.len()], &mut out[at..][..run.len()]);
-            if run[0] {
-                extremes.step(step, values, out, vectors)
-            } else {
-                out.copy_from_slice(values)
-            }
-            at += run.len();
-        }
-        extremes.range()
+    fn coarse_model(&self) -> Result<Option<Coarse>> {
+        Ok(None)
     }
 }

@@ -11,8 +11,8 @@ use rayon::prelude::*;
 use super::bellman::{Bellman, Problem};
 use super::space::Objective;
 use crate::mdp::accelerator::anderson::Anderson;
+use crate::mdp::accelerator::coarse::Coarse;
 use crate::mdp::accelerator::state::{AcceleratorState, REVIEW_EVERY};
-use crate::mdp::accelerator::totals::Totals;
 use crate::mdp::arrays::buffer::Buffer;
 use crate::mdp::arrays::real::convert;
 use crate::mdp::arrays::residual::{Range, Step};
@@ -23,6 +23,8 @@ use crate::{Job, Result};
 const DAMPING: f64 = 0.9;
 /// Single precision is left at a bracket this many times its rounding of the values.
 const SINGLE_MARGIN: f64 = 32.0;
+/// The coarse model's sweeps end this far within the tolerance, since the next bracket is wider.
+const COARSE_MARGIN: f64 = 2.0;
 /// Sweeps without progress after which unreachable states are suspected.
 const SUSPECT_AFTER: u64 = 300;
 
@@ -33,6 +35,8 @@ pub struct Settings {
     pub max_iterations: u64,
     /// How many sweeps the accelerator remembers, at 2 bytes a state each. 0 is plain iteration.
     pub depth: usize,
+    /// Whether there is room for a coarse model, at 12 bytes a state.
+    pub has_coarse_room: bool,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -52,7 +56,7 @@ pub struct Iteration {
     values: Buffer<f64>,
     swept: Buffer<f64>,
     anderson: Option<Anderson>,
-    totals: Option<Totals>,
+    coarse: Option<Coarse>,
     accelerator: AcceleratorState,
     /// What centres the values in their bracket.
     offset: f64,
@@ -67,16 +71,18 @@ impl Iteration {
         let problem @ Problem { states, vectors, .. } = sweep.problem();
         let anderson = (settings.depth > 0).then(|| Anderson::new(states, settings.depth, vectors));
         let is_accelerated = anderson.is_some();
-        let totals = is_accelerated.then(|| sweep.coarse_model()).flatten();
+        let coarse =
+            if is_accelerated && settings.has_coarse_room { sweep.coarse_model()? } else { None };
         let mut values = Buffer::zeroed(states)?;
-        totals.iter().for_each(|totals| totals.start(&mut values));
+        coarse.iter().for_each(|coarse| coarse.start(&mut values));
         let mut accelerator = AcceleratorState::starting_at(0);
-        accelerator.is_single = u64::from(is_accelerated && sweep.has_single_precision());
+        accelerator.is_rough =
+            u64::from(coarse.is_some() || is_accelerated && sweep.has_single_precision());
         Ok(Iteration {
             values,
             swept: Buffer::zeroed(states)?,
             anderson: anderson.transpose()?,
-            totals,
+            coarse,
             accelerator,
             offset: 0.0,
             mask: None,
@@ -108,13 +114,17 @@ impl Iteration {
         if self.accelerator.confined == 1 && self.mask.is_none() {
             self.confine(job)?;
         }
-        if self.is_single() {
-            // Both arrays in single precision fit in the room of one.
-            let mut room = std::mem::replace(&mut self.swept, Buffer::zeroed(0)?);
-            let ended =
-                self.run_in_single(bytemuck::cast_slice_mut(&mut room), started, limit, job);
-            self.swept = room;
-            ended?;
+        if self.is_rough() {
+            if self.sweep.has_single_precision() {
+                // Both arrays in single precision fit in the room of one.
+                let mut room = std::mem::replace(&mut self.swept, Buffer::zeroed(0)?);
+                let ended =
+                    self.run_in_single(bytemuck::cast_slice_mut(&mut room), started, limit, job);
+                self.swept = room;
+                ended?;
+            } else {
+                self.run_coarsely(started, limit, job)?;
+            }
             if started.elapsed() >= limit {
                 return Ok(None);
             }
@@ -129,17 +139,7 @@ impl Iteration {
                 self.accelerator = before;
                 return Ok(Some(outcome));
             }
-            // The coarse model is given up at the first sign that acceleration does not pay.
-            if let Some(totals) = &self.totals
-                && !self.accelerator.has_paused()
-                && self.accelerator.confined == 0
-            {
-                totals.correct(&self.values, &mut self.swept, step.size);
-            }
-            let Iteration { accelerator, anderson, values, swept, .. } = self;
-            if !accelerator.accelerate(anderson.as_mut(), range, values, swept) {
-                std::mem::swap(values, swept);
-            }
+            self.advance(range, job)?;
             if self.is_long_run()
                 && self.accelerator.confined == 0
                 && self.accelerator.stalled_for() >= SUSPECT_AFTER
@@ -157,10 +157,50 @@ impl Iteration {
         }
     }
 
-    /// The last sweep that is allowed must prove something, so it is in double precision.
-    fn is_single(&self) -> bool {
-        self.accelerator.is_single == 1
+    /// Chooses the next values, after a sweep.
+    fn advance(&mut self, range: Range, job: &Job) -> Result<()> {
+        let size = self.step().size;
+        let Iteration { accelerator, anderson, coarse, values, swept, .. } = self;
+        // The coarse model is given up at the first sign that acceleration does not pay.
+        if let Some(coarse) = coarse
+            && !accelerator.has_paused()
+            && accelerator.confined == 0
+        {
+            coarse.correct(values, swept, size, job)?;
+        }
+        if !accelerator.accelerate(anderson.as_mut(), range, values, swept) {
+            std::mem::swap(values, swept);
+        }
+        Ok(())
+    }
+
+    /// The last sweep that is allowed must prove something.
+    fn is_rough(&self) -> bool {
+        self.accelerator.is_rough == 1
             && self.accelerator.iterations + 1 < self.settings.max_iterations
+    }
+
+    /// Takes the coarse model's sweeps while that makes progress.
+    fn run_coarsely(&mut self, started: Instant, limit: Duration, job: &Job) -> Result<()> {
+        while let Some(coarse) = self.coarse.as_ref().filter(|_| self.is_rough()) {
+            let step = self.step();
+            let range = coarse.sweep(&self.values, &mut self.swept, step, job)?;
+            self.note(range, job);
+            self.advance(range, job)?;
+            self.review_rough(range, COARSE_MARGIN, false);
+            if started.elapsed() >= limit {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    /// Ends the rough sweeps if they have stalled, or are so many times within the tolerance.
+    fn review_rough(&mut self, range: Range, margin: f64, is_at_floor: bool) {
+        let is_done = is_at_floor
+            || margin * self.bracket(range, 0.0).half_width() <= self.settings.tolerance
+            || self.accelerator.stalled_for() >= REVIEW_EVERY / 2;
+        self.accelerator.is_rough = u64::from(!is_done);
     }
 
     /// Sweeps in single precision while that makes progress.
@@ -173,7 +213,7 @@ impl Iteration {
     ) -> Result<()> {
         let (mut values, mut swept) = room.split_at_mut(self.values.len());
         convert(&self.values, values);
-        while self.is_single() {
+        while self.is_rough() {
             let range = self.sweep.apply_in_single(values, swept, self.step(), job)?;
             if !range.width().is_finite() {
                 // Costs past its range: double precision starts anew.
@@ -189,10 +229,8 @@ impl Iteration {
             // A sample shows how large the values are. For nodes, the ends are the extremes.
             let sample = values.iter().step_by(values.len() / 64 + 1).chain(values.last());
             let size = f64::from(sample.fold(0.0, |most, value| value.abs().max(most)));
-            let is_done = range.width() <= SINGLE_MARGIN * f64::from(f32::EPSILON) * size
-                || self.bracket(range, 0.0).half_width() <= self.settings.tolerance
-                || self.accelerator.stalled_for() >= REVIEW_EVERY / 2;
-            self.accelerator.is_single = u64::from(!is_done);
+            let is_at_floor = range.width() <= SINGLE_MARGIN * f64::from(f32::EPSILON) * size;
+            self.review_rough(range, 1.0, is_at_floor);
             if started.elapsed() >= limit {
                 break;
             }

@@ -2,7 +2,8 @@
 //! any values, however they were found.
 
 pub mod anderson;
+pub mod coarse;
 mod fit;
 mod history;
 pub mod state;
-pub mod totals;
+mod totals;

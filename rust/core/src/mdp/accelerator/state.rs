@@ -29,8 +29,8 @@ pub struct AcceleratorState {
     width_at_last_review: f64,
     /// 1 once the bracket is confined to the states that the start can reach.
     pub confined: u64,
-    /// 1 while sweeps are in single precision.
-    pub is_single: u64,
+    /// 1 while sweeps prove nothing: those in single precision, or the coarse model's.
+    pub is_rough: u64,
 }
 
 impl AcceleratorState {

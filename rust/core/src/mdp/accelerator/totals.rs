@@ -1,17 +1,13 @@
-//! A coarse model of equal nodes without batteries, which knows only how many packets wait in all.
+//! A chain that knows only how many packets wait in all.
 //!
-//! Near full load that total wanders for thousands of slots, and sweeps follow it one slot at a
-//! time. The coarse model is solved directly instead. It gives the first values, and corrects each
-//! sweep's. Like the accelerator, it takes no part in the proof.
+//! Near full load that total wanders for thousands of slots, so its values are solved directly.
 
-use crate::kernel::Order;
-use crate::kernel::{Band, Factors};
-use crate::kernel::{Entry, Sparse};
+use rayon::prelude::*;
+
+use crate::kernel::{Band, Entry, Factors, Order, Sparse};
+use crate::mdp::space::Axis;
 use crate::mdp::space::counting::Counting;
-use crate::mdp::space::{Axis, Space};
 
-/// Building the model takes the cube of this.
-const MOST_MEMBERS: usize = 500;
 /// Discounting by this is as good as the long run.
 const LEAST_DISCOUNT_RATE: f64 = 1e-13;
 const NEGLIGIBLE: f64 = 1e-18;
@@ -28,13 +24,8 @@ pub struct Totals {
 }
 
 impl Totals {
-    /// None unless the space is one group of counted nodes whose state is their queue.
-    pub fn new(space: &Space, discount: f64) -> Option<Self> {
-        let [Axis { counting, kernel, .. }] = &space.axes[..] else { return None };
+    pub fn new(Axis { counting, kernel, .. }: &Axis, discount: f64) -> Self {
         let members = counting.members;
-        if !kernel.is_queue || !(2..=MOST_MEMBERS).contains(&members) {
-            return None;
-        }
         let count = members * (kernel.states() - 1) + 1;
         let queues = |total: usize| (0..members).map(move |nth| (total + nth) / members);
         let wait = Sparse::from_rows(count, |total, entries| {
@@ -55,27 +46,40 @@ impl Totals {
             counting.rank(&occupancy[..1 + usize::from(longer > 0)])
         };
         let cost = |total| queues(total).map(|queue| kernel.cost[queue]).sum();
-        Some(Totals {
+        Totals {
             counting: counting.clone(),
             evenest: (0..count).map(rank).collect(),
             costs: (0..count).map(cost).collect(),
             band: Band::narrowest(&[&steps], &[Order::as_numbered(count)]),
             steps,
             discount_rate: (1.0 - discount).max(LEAST_DISCOUNT_RATE),
-        })
+        }
     }
 
-    /// Adds the coarse model's own values.
+    /// Adds the chain's own values.
     pub fn start(&self, values: &mut [f64]) {
-        self.add(&self.solve(&self.costs), 0, self.counting.members, values);
+        self.spread(&self.solve(&self.costs), values, |_, _| ());
     }
 
-    /// Adds what later sweeps would still change, after this one took a step of `size`.
-    pub fn correct(&self, values: &[f64], swept: &mut [f64], size: f64) {
+    /// Adds `leapt`, and sets right what it and the step of `size` do to each total.
+    pub fn correct(&self, values: &[f64], swept: &mut [f64], leapt: &[f64], size: f64) {
         let changes: Vec<_> = self.evenest.iter().map(|&at| swept[at] - values[at]).collect();
-        let whole = self.solve(&changes);
-        let rest = whole.iter().zip(&changes).map(|(whole, change)| whole / size - change);
-        self.add(&rest.collect::<Vec<_>>(), 0, self.counting.members, swept);
+        let mut amounts = self.solve(&changes);
+        for ((amount, change), &at) in amounts.iter_mut().zip(changes).zip(&self.evenest) {
+            *amount = *amount / size - change - leapt[at];
+        }
+        self.spread(&amounts, swept, |start, part| {
+            part.iter_mut().zip(&leapt[start..]).for_each(|(value, leapt)| *value += leapt);
+        });
+    }
+
+    /// Adds each total's amount to its states, and then calls `then(start, part)` for each part.
+    fn spread(&self, amounts: &[f64], values: &mut [f64], then: impl Fn(usize, &mut [f64]) + Sync) {
+        let parts = self.counting.parts(values).into_par_iter().with_max_len(1);
+        parts.enumerate().for_each(|(above, (start, part))| {
+            self.add(&amounts[above..], 1, above, part);
+            then(start, part);
+        });
     }
 
     /// The values of these costs, less their mean.

@@ -15,8 +15,8 @@ use std::sync::Arc;
 use rayon::prelude::*;
 
 use super::arrays::buffer::Buffer;
-use super::arrays::residual::{Range, Step};
-use super::bellman::{Bellman, LEAST_FOR_SINGLE, Problem, stepper};
+use super::arrays::residual::{Range, Step, stepper};
+use super::bellman::{Bellman, LEAST_FOR_SINGLE, Problem};
 use super::direct::solve_chain;
 use super::space::Objective;
 use super::space::greedy::UNSOLVED;

@@ -1,7 +1,11 @@
 //! The end of a sweep: how far the values moved, and where the iteration goes next.
 
+use rayon::prelude::*;
+
 use super::lanes::{LANES, Vectors, greater, keep_rolled, lesser};
 use super::real::Real;
+
+const TASK: usize = 32_768;
 
 /// The least and the greatest change in a sweep. They bracket the solution (MacQueen's bounds).
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -88,5 +92,45 @@ impl<T: Real> Extremes<T> {
         let lanes = self.low.iter().zip(&self.high);
         let lanes = lanes.map(|(low, high)| Range { low: low.wide(), high: high.wide() });
         lanes.fold(Range::EMPTY, Range::union)
+    }
+}
+
+/// Ends a sweep, whose result is in `out`. States outside `mask` keep their values.
+pub fn take_step<T: Real>(
+    values: &[T],
+    out: &mut [T],
+    step: Step,
+    mask: Option<&[bool]>,
+    vectors: Vectors,
+) -> Range {
+    let finish = stepper(values, step, mask, vectors);
+    let ranges = out.par_chunks_mut(TASK).enumerate().map(|(task, out)| finish(task * TASK, out));
+    ranges.reduce(|| Range::EMPTY, Range::union)
+}
+
+/// [`take_step`] for one part of the array, given where that starts.
+pub fn stepper<T: Real>(
+    values: &[T],
+    step: Step,
+    mask: Option<&[bool]>,
+    vectors: Vectors,
+) -> impl Fn(usize, &mut [T]) -> Range + Sync {
+    move |start, out| {
+        let (mut extremes, values) = (Extremes::new(), &values[start..][..out.len()]);
+        let Some(mask) = mask else {
+            extremes.step(step, values, out, vectors);
+            return extremes.range();
+        };
+        let mut at = 0;
+        for run in mask[start..][..out.len()].chunk_by(|a, b| a == b) {
+            let (values, out) = (&values[at..][..run.len()], &mut out[at..][..run.len()]);
+            if run[0] {
+                extremes.step(step, values, out, vectors)
+            } else {
+                out.copy_from_slice(values)
+            }
+            at += run.len();
+        }
+        extremes.range()
     }
 }

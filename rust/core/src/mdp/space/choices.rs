@@ -73,6 +73,20 @@ impl Choices {
         parts.map(|(tied, sets)| (tied, sure.next().unwrap_or_default(), sets)).collect()
     }
 
+    /// Whether a space of one group always serves a node in the highest local state, if that is not 0.
+    pub(crate) fn serves_highest(&self, axis: &Axis) -> bool {
+        self.tied.par_chunks(TASK).enumerate().all(|(task, tied)| {
+            let mut occupancy = Vec::new();
+            axis.counting.decode(task * TASK, &mut occupancy);
+            tied.iter().all(|&tied| {
+                let serves =
+                    tied == 1 << (occupancy.len() - 1) || matches!(occupancy[..], [(0, _)]);
+                axis.counting.advance(&mut occupancy);
+                serves
+            })
+        })
+    }
+
     pub(crate) fn picks(&self, space: &Space) -> Picks<'_> {
         Picks { tied: &self.tied, sure: &self.sure, sets: &self.sets, beams: space.station.beams }
     }

@@ -62,6 +62,12 @@ impl Counting {
         if local + 1 == self.locals { 1 } else { self.part(local, nodes + 1) }
     }
 
+    /// Splits an axis' values by how many nodes are above local state 0. Each part has its first rank.
+    pub fn parts<'a, T>(&self, mut values: &'a mut [T]) -> Vec<(usize, &'a mut [T])> {
+        let part = |c| Some((self.part(0, c), values.split_off_mut(..self.block(1, c))?));
+        (0..=self.members).filter_map(part).collect()
+    }
+
     pub fn rank(&self, occupancy: &[(usize, usize)]) -> usize {
         self.rank_after(occupancy, 0, 0, 0)
     }

@@ -11,13 +11,13 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use super::accelerator::totals::Totals;
-use super::bellman::{Bellman, LEAST_FOR_SINGLE, Problem, take_step};
+use super::accelerator::coarse::Coarse;
+use super::bellman::{Bellman, LEAST_FOR_SINGLE, Problem};
 use super::direct::{slot, solve_chain};
 use super::space::Space;
 use super::space::reach::reachable;
 use crate::mdp::arrays::lanes::Vectors;
-use crate::mdp::arrays::residual::{Range, Step};
+use crate::mdp::arrays::residual::{Range, Step, take_step};
 use crate::mdp::space::choices::{Choices, Picks};
 use crate::{Job, Result};
 use counted::{CountedService, CountedWait, Turn};
@@ -145,8 +145,11 @@ impl Bellman for Sweep {
         solve_chain(self.space.start().index, slot, most_entries, job)
     }
 
-    fn coarse_model(&self) -> Option<Totals> {
-        Totals::new(&self.space, self.discount)
+    fn coarse_model(&self) -> Result<Option<Coarse>> {
+        let fits =
+            |axis: &&_| self.choices.as_ref().is_none_or(|choices| choices.serves_highest(axis));
+        let axis = Coarse::axis(&self.space).filter(fits);
+        axis.map(|axis| Coarse::new(axis, self.discount, self.vectors)).transpose()
     }
 }
 

@@ -5,7 +5,7 @@
 
 use std::collections::BTreeMap;
 
-use super::wait::Move;
+use super::moves::Move;
 use crate::mdp::space::counting::{Counting, occupy};
 
 /// With more nodes, runs of states that move alike are long enough for vectors.

@@ -1,7 +1,4 @@
-//! The rest of a slot in a counted group, in place.
-//!
-//! Each of its stages is a series of *moves*: every node in one local state goes to a higher one with some
-//! probability, so that a binomial number of them do.
+//! The rest of a slot in a counted group, in place, one [`Move`] at a time.
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -9,6 +6,7 @@ use std::sync::Arc;
 use rayon::prelude::*;
 
 use super::LEAST_TASK;
+use super::moves::{Move, binomials, moves};
 use super::script::{MOST_NODES, Script};
 use super::triangle::Triangle;
 use crate::Job;
@@ -19,44 +17,8 @@ use crate::mdp::space::counting::Counting;
 
 /// Sharing recurses once for each local state, and must stay within the stack.
 const DEEPEST_SHARE: usize = 1000;
-
-#[derive(Clone, Copy, Debug)]
-pub struct Move {
-    pub from: usize,
-    pub to: usize,
-    /// Given that the node took none of the earlier moves from the same state.
-    pub probability: f64,
-}
-
-/// The moves that make up an upper triangular step, earliest first. No node moves twice.
-pub fn moves(step: &Sparse) -> Vec<Move> {
-    let mut moves = Vec::new();
-    for from in (0..step.rows()).rev() {
-        let (stay, entries) = split_diagonal(from, step.row(from));
-        for (nth, entry) in entries.iter().enumerate() {
-            let open = stay + entries[nth..].iter().map(|entry| entry.weight).sum::<f64>();
-            moves.push(Move { from, to: entry.to, probability: entry.weight / open });
-        }
-    }
-    moves
-}
-
-/// Row n holds the probabilities that 0..=n of n nodes move.
-fn binomials(members: usize, probability: f64) -> Sparse {
-    let (mut fewest, mut row) = (0, vec![1.0]);
-    Sparse::from_rows(members + 1, |_, entries| {
-        // Weights below any rounding error are dropped. That also keeps out slow subnormal numbers.
-        let kept = (fewest..).zip(&row).filter(|&(_, &weight)| weight > 1e-22);
-        entries.extend(kept.map(|(to, &weight)| Entry { to, weight }));
-        row.push(0.0);
-        for moved in (1..row.len()).rev() {
-            row[moved] += probability * (row[moved - 1] - row[moved]);
-        }
-        row[0] *= 1.0 - probability;
-        fewest += row.iter().take_while(|&&weight| weight < 1e-40).count();
-        row.retain(|&weight| weight >= 1e-40);
-    })
-}
+/// A chance below any rounding error. Leaving those out also keeps out slow subnormal numbers.
+const BELOW_ROUNDING: f64 = 1e-22;
 
 pub struct CountedWait {
     counting: Counting,
@@ -74,15 +36,23 @@ impl CountedWait {
     /// The kernel's stages, latest first. One that does nothing is left out.
     pub fn stages(axis: &Axis, vectors: Vectors) -> impl Iterator<Item = Self> {
         let stages = axis.kernel.stages.iter().rev();
-        stages.map(move |stage| Self::new(axis, &stage.moves, stage.cost.clone(), vectors)).filter(
-            |wait| {
+        stages
+            .map(move |stage| {
+                Self::new(axis, &stage.moves, stage.cost.clone(), BELOW_ROUNDING, vectors)
+            })
+            .filter(|wait| {
                 wait.moves.iter().any(|moves| !moves.is_empty())
                     || wait.cost.iter().any(|&cost| cost != 0.0)
-            },
-        )
+            })
     }
 
-    fn new(axis: &Axis, step: &Sparse, cost: Vec<f64>, vectors: Vectors) -> Self {
+    pub fn new(
+        axis: &Axis,
+        step: &Sparse,
+        cost: Vec<f64>,
+        negligible: f64,
+        vectors: Vectors,
+    ) -> Self {
         let counting = axis.counting.clone();
         let mut tables = HashMap::new();
         let mut by_state = vec![Vec::new(); counting.locals];
@@ -90,7 +60,8 @@ impl CountedWait {
         for each @ Move { from, to, probability } in moves(step).into_iter().rev() {
             plain[from].push(each);
             let table = tables.entry(probability.to_bits());
-            let table = table.or_insert_with(|| Arc::new(binomials(counting.members, probability)));
+            let table = table
+                .or_insert_with(|| Arc::new(binomials(counting.members, probability, negligible)));
             by_state[from].push((to, table.clone()));
         }
         let triangle = match (&by_state[..], cost.last_chunk()) {
