@@ -60,7 +60,6 @@ impl<'a> Aging<'a> {
 
 impl Outlook for &Aging<'_> {
     const SEES_EVENTS: bool = true;
-    const HORIZON: usize = 2;
 
     #[inline(always)]
     fn choose<const C: bool>(&mut self, world: &World<C>, list: &List, choice: &mut Choice) {

@@ -48,13 +48,12 @@ fn report<'a, const C: bool>(
 
 impl Outlook for Reports<'_> {
     const SEES_EVENTS: bool = false;
-    const HORIZON: usize = 3;
 
     #[inline(always)]
     fn choose<const C: bool>(&mut self, world: &World<C>, list: &List, choice: &mut Choice) {
         let slot = world.run.slot;
         if slot >= self.window.end || list.since == slot {
-            self.window = slot..slot + AHEAD as u64;
+            self.window = slot..list.until.min(slot + AHEAD as u64);
             self.ahead.resize(list.nodes.len(), [0.0; AHEAD + LANES]);
             for (row, &node) in list.nodes.iter().enumerate() {
                 self.rows[node] = row;

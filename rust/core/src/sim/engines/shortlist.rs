@@ -1,7 +1,7 @@
 //! Serves the highest of priorities that change in every slot, without looking at all of them.
 //!
-//! Now and then it lists the nodes that can be among the highest in the next H slots. With H near
-//! √N, a slot costs O(√N).
+//! Now and then it lists the nodes that can be among the highest in the next H slots. More often it
+//! makes a shorter list from that one, for fewer slots.
 
 use crate::Result;
 use crate::kernel::Choice;
@@ -9,15 +9,15 @@ use crate::sim::slot::Scheduler;
 use crate::sim::world::World;
 use crate::sim::world::sensor::NodeView;
 
-/// In a network up to this size the list would save less than it costs.
-const MOST_UNLISTED: usize = 64;
+/// A list up to this length for each beam is searched, since a shorter one would save too little.
+const MOST_SEARCHED: usize = 64;
+/// A list is for so many times fewer slots than the one that it is made from.
+const NARROWING: usize = 6;
 
 /// Each node's priority, now and in the near future.
 pub(crate) trait Outlook {
     /// Whether a node's events change its priority.
     const SEES_EVENTS: bool;
-    /// H over √N: more where [`Self::choose`] is cheap beside [`Self::extremes`].
-    const HORIZON: usize;
 
     /// The highest of the listed nodes, if they reach the cut.
     fn choose<const C: bool>(&mut self, world: &World<C>, list: &List, choice: &mut Choice);
@@ -35,67 +35,88 @@ pub struct List {
     pub nodes: Vec<usize>,
     pub cut: f64,
     pub since: u64,
-    until: u64,
+    pub until: u64,
+    /// H.
+    slots: u64,
+    is_listed: Vec<bool>,
 }
 
 pub struct Shortlist<O> {
     outlook: O,
-    list: List,
-    is_listed: Vec<bool>,
+    /// The first has all nodes for ever, and each of the others is made from the one before.
+    lists: Vec<List>,
+    floors: Vec<f64>,
+    ceilings: Vec<f64>,
     choice: Choice,
 }
 
 impl<O> Shortlist<O> {
     pub(crate) fn new<const C: bool>(outlook: O, world: &World<C>) -> Self {
-        let size = world.size();
-        let is_small = size <= MOST_UNLISTED * world.setup.network.station.beams;
-        let list = List {
-            nodes: (0..size).collect(),
-            cut: world.setup.network.station.least_priority(),
-            since: 0,
-            until: if is_small { u64::MAX } else { 0 },
+        let (size, cut) = (world.size(), world.setup.network.station.least_priority());
+        let list = |slots: usize, until| {
+            let (nodes, is_listed) = ((0..size).collect(), vec![true; size]);
+            List { nodes, cut, since: 0, until, slots: slots as u64, is_listed }
         };
-        Shortlist { outlook, list, is_listed: vec![true; size], choice: Choice::default() }
+        let mut slots = size / world.beams();
+        let mut lists = vec![list(slots, u64::MAX)];
+        while slots > MOST_SEARCHED {
+            slots /= NARROWING;
+            lists.push(list(slots, 0));
+        }
+        let (floors, ceilings, choice) = Default::default();
+        Shortlist { outlook, lists, floors, ceilings, choice }
     }
 
-    /// Lists the nodes anew.
+    /// Makes a list anew, from the one before.
     ///
     /// In H slots at most H × beams nodes are served. So the highest H × beams floors make a cut,
     /// below which no node can win.
-    fn renew<const C: bool>(&mut self, world: &World<C>)
+    fn renew<const C: bool>(&mut self, nth: usize, world: &World<C>)
     where
         O: Outlook,
     {
-        let network = &world.setup.network;
-        let slots = O::HORIZON * (world.size() / network.station.beams).isqrt();
-        let extremes = |node| self.outlook.extremes(world, node, slots as u64);
-        let (mut floors, ceilings): (Vec<f64>, Vec<f64>) = (0..world.size()).map(extremes).unzip();
-        let last = floors
-            .select_nth_unstable_by(slots * network.station.beams - 1, |a, b| b.total_cmp(a))
-            .1;
-        let cut = last.max(network.station.least_priority());
-        self.is_listed = ceilings.iter().map(|&ceiling| ceiling >= cut).collect();
-        let nodes = (0..world.size()).filter(|&node| self.is_listed[node]).collect();
-        self.list =
-            List { nodes, cut, since: world.run.slot, until: world.run.slot + slots as u64 };
+        let Shortlist { outlook, lists, floors, ceilings, .. } = self;
+        let [longer, list] = &mut lists[nth - 1..=nth] else { unreachable!("it takes two") };
+        list.since = world.run.slot;
+        list.until = longer.until.min(list.since + list.slots);
+        let slots = list.until - list.since;
+        floors.clear();
+        ceilings.clear();
+        for &node in &longer.nodes {
+            let (floor, ceiling) = outlook.extremes(world, node, slots);
+            floors.push(floor);
+            ceilings.push(ceiling);
+        }
+        let last = slots as usize * world.beams() - 1;
+        list.cut = longer.cut;
+        if last < floors.len() {
+            list.cut = floors.select_nth_unstable_by(last, |a, b| b.total_cmp(a)).1.max(list.cut);
+        }
+        list.nodes.drain(..).for_each(|node| list.is_listed[node] = false);
+        let reaching = longer.nodes.iter().zip(ceilings).filter(|entry| *entry.1 >= list.cut);
+        list.nodes.extend(reaching.map(|entry| entry.0));
+        list.nodes.iter().for_each(|&node| list.is_listed[node] = true);
     }
 }
 
 impl<O: Outlook> Scheduler<'_> for Shortlist<O> {
     #[inline(always)]
     fn serve<const C: bool>(&mut self, world: &mut World<C>) -> Result<()> {
-        let network = &world.setup.network;
+        let least = world.setup.network.station.least_priority();
         loop {
-            if world.run.slot >= self.list.until {
-                self.renew(world);
+            for nth in 1..self.lists.len() {
+                if world.run.slot >= self.lists[nth].until {
+                    self.renew(nth, world);
+                }
             }
-            self.outlook.choose(world, &self.list, &mut self.choice);
-            let is_full = self.choice.served(world.beams()) == world.beams();
-            if is_full || self.list.cut == network.station.least_priority() {
+            let shortest = &self.lists[self.lists.len() - 1];
+            self.outlook.choose(world, shortest, &mut self.choice);
+            let cut = shortest.cut;
+            if self.choice.served(world.beams()) == world.beams() || cut == least {
                 break;
             }
-            // Events have lowered too many of those on the list.
-            self.list.until = 0;
+            // Events have lowered too many below the cut.
+            self.lists.iter_mut().filter(|list| list.cut == cut).for_each(|list| list.until = 0);
         }
         world.serve_choice(&mut self.choice);
         // The winners of a tie are among the sure ones by now.
@@ -105,12 +126,13 @@ impl<O: Outlook> Scheduler<'_> for Shortlist<O> {
 
     #[inline(always)]
     fn update<const C: bool>(&mut self, world: &World<C>, NodeView { node, .. }: NodeView<C>) {
-        if O::SEES_EVENTS && !self.is_listed[node] {
-            let slots = self.list.until.saturating_sub(world.run.slot);
-            if self.outlook.extremes(world, node, slots).1 >= self.list.cut {
-                self.is_listed[node] = true;
-                self.list.nodes.push(node);
+        for list in self.lists.iter_mut().filter(|list| O::SEES_EVENTS && !list.is_listed[node]) {
+            let slots = list.until.saturating_sub(world.run.slot);
+            if self.outlook.extremes(world, node, slots).1 < list.cut {
+                return;
             }
+            list.is_listed[node] = true;
+            list.nodes.push(node);
         }
     }
 }
