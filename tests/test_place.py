@@ -4,10 +4,12 @@ import itertools
 from pathlib import Path
 from types import SimpleNamespace
 
+import numpy as np
 import polars as pl
 import pytest
 import rwsn
 from rwsn import Deployment
+from rwsn._placing import covering
 from rwsn.cli import main
 
 # A station reaches about 10 m, so each group needs its own.
@@ -152,12 +154,15 @@ def test_a_partly_powered_node_is_credited_with_the_beams_spare_time():
     [
         (2, "The problem is infeasible. (HiGHS Status 8)", "budgets prove that no fewer"),
         (2, "(HiGHS Status 2: Model error)", "not ruled out: the proof's solver failed"),
-        (1, "Time limit reached.", "not ruled out: the proof ran out of time"),
+        (4, "Solution limit reached", "not ruled out: a proof would take too much work"),
     ],
 )
 def test_only_infeasibility_is_a_proof(shop, status, message, words, monkeypatch):
+    monkeypatch.setattr(
+        "rwsn._placing.covering.linprog", lambda *_, **__: SimpleNamespace(success=False)
+    )
     found = SimpleNamespace(x=None, status=status, message=message)
-    monkeypatch.setattr("rwsn._placing.proof.milp", lambda *_, **__: found)
+    monkeypatch.setattr("rwsn._placing.covering.milp", lambda *_, **__: found)
     site = rwsn.Deployment(**shop | {"nodes": {"positions_m": [[0, 0], [60, 0]]}})
     assert words in rwsn.place(site, step_m=20).placement
 
@@ -167,3 +172,25 @@ def test_a_proof_that_is_not_tried_says_so(shop):
         station={"spill": False}, channel={"fading": "rayleigh"}
     )
     assert "no proof is tried" in rwsn.place(site, step_m=20).placement
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_bound_and_the_covers_agree_with_trying_all(seed):
+    random = np.random.default_rng(seed)
+    shares = np.minimum(2 * random.random((9, 8)) ** 3, 1)
+    costs = random.choice([0.4, 2.0], 8)
+
+    def covers(chosen):
+        return costs[shares[list(chosen)].sum(axis=0) < 1].sum() <= 1
+
+    by_count = {
+        count: list(filter(covers, itertools.combinations_with_replacement(range(9), count)))
+        for count in range(1, 9)
+    }
+    needed = covering.stations_needed(shares, costs)
+    assert needed.min() > 1
+    for count, found in by_count.items():
+        assert all(needed[list(chosen)].max() <= count + 1e-6 for chosen in found)
+        quick = covering.quick_cover(shares, costs, count)
+        assert covers(quick) if found else quick is None
+        assert (covering.branch(shares, costs, count, 1000).x is not None) == bool(found)

@@ -1,6 +1,7 @@
 """The fewest stations that meet the target, and where they go."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -17,9 +18,9 @@ from .._verdict.judge import find
 from .._verdict.question import Question
 from ..deployment._site import Deployment, as_deployment, model_of
 from ..deployment._site_model import in_brightest_light
-from . import proof
 from .demand import Demand
 from .options import Options, given_points, grid_points, make_options
+from .proof import Proof, Prover
 from .proposals import Proposal, Proposer
 from .scenario import with_stations
 
@@ -155,14 +156,17 @@ class _Placer:
             f"{self._options.spacing_m:g} m from any other"
         )
 
-    def _rule_out(self, count: int, best: Proposal | None) -> proof.Proof:
+    def _rule_out(self, count: int, best: Proposal | None) -> Proof:
         """The proof knows no scatter, so it is not tried where the links as modelled would do."""
         if count <= 0:
-            return proof.Proof()
+            return Proof()
         if self._has_scatter and best and best.chance > 0:
-            return proof.Proof(f"the best found with {count} reaches {whole_percent(best.chance)}")
-        target = self._question.target
-        return proof.rule_out(count, self._options, self._demand, target, self._runner)
+            return Proof(f"the best found with {count} reaches {whole_percent(best.chance)}")
+        return self._prover.rule_out(count)
+
+    @cached_property
+    def _prover(self) -> Prover:
+        return Prover(self._options, self._demand, self._question.target, self._runner)
 
     def _first_that_keeps_up(self) -> tuple[Deployment, Findings, int, Proposal | None]:
         """The first site that keeps up, its findings, its count, and the best with one fewer."""
@@ -177,10 +181,17 @@ class _Placer:
         most = len(self._demand.sends) * (3 if self._has_scatter else 1) + 3
         why = ""
         for count in range(1, min(MOST_STATIONS, len(self._options.beam_w), most) + 1):
-            if proof.lacks_slots(self._kept + count, self._demand, target):
+            if self._prover.lacks_slots(count):
                 continue
             before = tried[-1] if tried else None
-            proposal = self._proposer.propose(count, before.options if before else [])
+            start: Sequence[int] = before.options if before else []
+            # With scatter, luck may do what the links as modelled cannot.
+            if before and not self._has_scatter:
+                obstacle, hint = self._prover.glance(count)
+                if obstacle is None:
+                    continue
+                start = start if refusals or len(hint) < count else hint
+            proposal = self._proposer.propose(count, start)
             if proposal is None:
                 why = f" Beyond that, {self._no_room(count)}."
                 count -= 1
@@ -213,7 +224,7 @@ class _Placer:
         return is_many and tried[-1].loss > 0.99 * tried[-1 - _MOST_REFUSALS].loss
 
     def _check_reach(self) -> None:
-        shares, costs = proof.coverage(self._options, self._demand, self._question.target)
+        shares, costs = self._prover.shares, self._prover.costs
         best = np.sort(shares, axis=0)[-MOST_STATIONS:].sum(axis=0)
         if costs[best < 1].sum() > 1:
             names = model_of(self._site).links["id"].filter((best < 1) & (costs > 0)).to_list()

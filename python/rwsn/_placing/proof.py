@@ -6,22 +6,27 @@ packets too. Inputs add at best, so choosing stations is a covering problem.
 
 import concurrent.futures as futures
 import threading
-import time
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
-from scipy.optimize import Bounds, LinearConstraint, milp
 
 from .._base.arrays import Floats, Integers, ratio
 from .._base.progress import Runner
+from . import covering
 from .demand import Demand
 from .options import Options
 
-_MOST_SECONDS = 75
 _MOST_ENTRIES = 3_000_000
-_OUT_OF_TIME, _INFEASIBLE = 1, 2
+# A proof's work is bounded by its entries and its branches. Entries between 0 and 1 are far dearer.
+_MOST_PROOF_ENTRIES = 600_000
+_DEARER_IF_PARTIAL = 10
+_BRANCHES_AT_THE_MOST_ENTRIES = 400
+_ROUNDING = 1e-6
+_INFEASIBLE = 2
+_ALLOWED = "the energy budgets allow it, but no such places were found"
+_TOO_MUCH = "a proof would take too much work"
 
 
 class Proof(NamedTuple):
@@ -47,71 +52,74 @@ def coverage(options: Options, demand: Demand, target: float) -> tuple[Floats, F
     return shares if demand.spill_share else np.floor(shares), costs
 
 
-def lacks_slots(count: int, demand: Demand, target: float) -> bool:
-    order = np.argsort(-ratio(demand.traffic_shares, demand.sends))
-    sends = demand.sends[order]
-    fits = np.clip(ratio(count - (np.cumsum(sends) - sends), sends), 0, 1)
-    return bool(demand.traffic_shares[order] @ (1 - fits) > target)
+class Prover:
+    def __init__(self, options: Options, demand: Demand, target: float, runner: Runner) -> None:
+        self._demand = demand
+        self._target = target
+        self._runner = runner
+        self._kept = len(options.kept.beam_w)
+        self.shares, self.costs = coverage(options, demand, target)
 
+    def lacks_slots(self, count: int) -> bool:
+        demand = self._demand
+        order = np.argsort(-ratio(demand.traffic_shares, demand.sends))
+        sends = demand.sends[order]
+        fits = np.clip(ratio(self._kept + count - (np.cumsum(sends) - sends), sends), 0, 1)
+        return bool(demand.traffic_shares[order] @ (1 - fits) > self._target)
 
-def rule_out(count: int, options: Options, demand: Demand, target: float, runner: Runner) -> Proof:
-    """Tries to prove that so many stations are too few."""
-    if lacks_slots(len(options.kept.beam_w) + count, demand, target):
-        return Proof()
-    if not demand.is_steady:
-        return Proof("no proof is tried for a steered beam under fading")
-    shares, costs = coverage(options, demand, target)
-    if np.count_nonzero(shares) > _MOST_ENTRIES:
-        return Proof("no proof is tried with so many points and nodes")
-    kept = _undominated(shares)
-    nodes = len(costs)
-    # The variables: whether each option is taken, and whether each node goes without.
-    is_option = np.arange(len(kept) + nodes) < len(kept)
-    constraints = [
-        LinearConstraint(
-            sparse.hstack([sparse.csr_matrix(shares[kept].T), sparse.eye(nodes)]), lb=1
-        ),
-        LinearConstraint(np.concatenate([np.zeros(len(kept)), costs]), ub=1 + 1e-9),
-        LinearConstraint(is_option.astype(float), ub=count),
-    ]
-    # Taking an option twice stands for taking one that it dominates.
-    bounds = Bounds(0, np.concatenate([np.full(len(kept), count), costs <= 1 + 1e-9]))
-    found = _in_background(
-        lambda: milp(
-            is_option.astype(float),
-            integrality=np.ones(len(is_option), int),
-            bounds=bounds,
-            constraints=constraints,
-            options={"time_limit": _MOST_SECONDS, "mip_rel_gap": 1},
-        ),
-        runner,
-    )
-    if found.x is not None:
-        chosen = kept[found.x[: len(kept)] > 0.5].tolist()
-        return Proof("the energy budgets allow it, but no such places were found", chosen)
-    # A faulty model has the same status as an infeasible one.
-    if found.status == _INFEASIBLE and "is infeasible" in found.message:
-        return Proof()
-    if found.status == _OUT_OF_TIME:
-        return Proof(f"the proof ran out of time after {_MOST_SECONDS} s")
-    return Proof(f"the proof's solver failed: {found.message.rstrip('.')}")
+    def glance(self, count: int) -> Proof:
+        """The quick part of `rule_out`."""
+        if self.lacks_slots(count):
+            return Proof()
+        if not self._demand.is_steady:
+            return Proof("no proof is tried for a steered beam under fading")
+        if np.count_nonzero(self.shares) > _MOST_ENTRIES:
+            return Proof("no proof is tried with so many points and nodes")
+        hopeful = self._hopeful(count)
+        if not len(hopeful):
+            return Proof()
+        chosen = self._solve(covering.quick_cover, hopeful, count)
+        if chosen is None:
+            return Proof(_TOO_MUCH)
+        return Proof(_ALLOWED, np.unique(hopeful[chosen]).tolist())
 
+    def rule_out(self, count: int) -> Proof:
+        """Tries to prove that so many stations are too few."""
+        if (proof := self.glance(count)).obstacle != _TOO_MUCH:
+            return proof
+        hopeful = self._hopeful(count)
+        shares = self.shares[hopeful]
+        entries = np.where(shares % 1, _DEARER_IF_PARTIAL, shares).sum() + len(self.costs)
+        if entries > _MOST_PROOF_ENTRIES:
+            return proof
+        branches = int(_BRANCHES_AT_THE_MOST_ENTRIES * _MOST_PROOF_ENTRIES / entries)
+        found = self._solve(covering.branch, hopeful, count, branches)
+        if found.x is not None:
+            return Proof(_ALLOWED, hopeful[found.x[: len(hopeful)] > 0.5].tolist())
+        # A faulty model has the same status as an infeasible one.
+        if found.status == _INFEASIBLE and "is infeasible" in found.message:
+            return Proof()
+        if "limit reached" in found.message:
+            return proof
+        return Proof(f"the proof's solver failed: {found.message.rstrip('.')}")
 
-def _undominated(shares: Floats) -> Integers:
-    """The options that no other one matches at every node."""
-    kept: list[int] = []
-    front = np.empty_like(shares)
-    for option in np.argsort(-shares.sum(axis=1), kind="stable").tolist():
-        peak = shares[option].argmax()
-        rivals = front[: len(kept)][front[: len(kept), peak] >= shares[option, peak]]
-        if not (rivals >= shares[option]).all(axis=1).any():
-            front[len(kept)] = shares[option]
-            kept.append(option)
-    return np.array(kept)
+    def _hopeful(self, count: int) -> Integers:
+        """The options that a cover by so many stations may have."""
+        options, needed = self._stations_needed
+        return options[needed <= count + _ROUNDING]
+
+    @cached_property
+    def _stations_needed(self) -> tuple[Integers, Floats]:
+        options = _in_background(lambda: covering.undominated(self.shares), self._runner)
+        return options, self._solve(covering.stations_needed, options)
+
+    def _solve(self, method: Callable[..., Any], options: Integers, *limits: int) -> Any:
+        shares = self.shares[options]
+        return _in_background(lambda: method(shares, self.costs, *limits), self._runner)
 
 
 def _in_background(work: Callable[[], Any], runner: Runner) -> Any:
-    """Works on another thread, so that this one can hear Ctrl-C and show the time that passed."""
+    """Works on another thread, so that this one can hear Ctrl-C."""
     outcome: futures.Future[Any] = futures.Future()
 
     def run() -> None:
@@ -121,7 +129,6 @@ def _in_background(work: Callable[[], Any], runner: Runner) -> Any:
             outcome.set_exception(error)
 
     threading.Thread(target=run, daemon=True).start()
-    started = time.monotonic()
     while not futures.wait([outcome], 0.1).done:
-        runner.report(min(1.0, (time.monotonic() - started) / _MOST_SECONDS))
+        runner.report(0.0)
     return outcome.result()
