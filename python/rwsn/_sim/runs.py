@@ -102,10 +102,7 @@ def run_policies(
             trace = () if number else settings.trace
             one = replace(settings, first_replication=first, replications=1, trace=trace)
             replications += run([policy], one)
-        return {
-            name: np.concatenate([one[name] for one in replications if one[name].size] or [counted])
-            for name, counted in replications[0].items()
-        }
+        return joined(replications)
 
     # Python functions run on this thread, and the others on all cores.
     others = [policy for policy in policies if not isinstance(policy, FunctionPolicy)]
@@ -116,6 +113,14 @@ def run_policies(
                 run_afresh(policy) if policy.reset or policy.takes else run([policy], settings)[0]
             )
     return [counters[policy] for policy in policies]
+
+
+def joined(runs: Sequence[Counters]) -> Counters:
+    """The replications of several runs, as those of one."""
+    return {
+        name: np.concatenate([run[name] for run in runs if run[name].size] or [counted])
+        for name, counted in runs[0].items()
+    }
 
 
 def _slots_of_arms(run: Counters, settings: RunSettings) -> Counters:

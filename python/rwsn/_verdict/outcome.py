@@ -1,11 +1,13 @@
-"""What a policy does from empty batteries and from full ones, on the same traffic.
+"""What a policy does from empty batteries and from full ones.
 
 Neither start is the worse for every policy. A full battery can hide a slow loss of charge, and a
 table that serves a node well while it is low may never feed it once another is full.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+
+import numpy as np
 
 from .._base.arrays import Floats, ratio
 from .._model.network import Network
@@ -14,10 +16,13 @@ from .._sim.runs import Counters, RunSettings
 from .._sim.settling import unsettled
 
 _ERRORS = 1.5
+_ERRORS_TO_DISAGREE = 3
 
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
+    """Two runs on the same traffic; or one, given twice, that has replications from each start."""
+
     network: Network
     settings: RunSettings
     from_empty: Counters
@@ -60,6 +65,21 @@ class Outcome:
     def drift(self) -> str | None:
         """Why the worse run may not have settled, if there is a sign of that."""
         return unsettled(self.network, self.worse, self.settings, has_both_starts=True)
+
+
+def may_be_pooled(
+    network: Network, settings: RunSettings, from_empty: Counters, from_full: Counters
+) -> bool:
+    """Whether two halves of the replications have settled, and lose alike.
+
+    The noise is taken from their batches. A slow one is understated, which errs toward False.
+    """
+    half = replace(settings, replications=settings.replications // 2)
+    if any(unsettled(network, run, half, has_both_starts=True) for run in (from_empty, from_full)):
+        return False
+    empty, full = (np.diff(run["batch_weighted_cost"]).ravel() for run in (from_empty, from_full))
+    noise = np.hypot(statistics.standard_error(empty), statistics.standard_error(full))
+    return bool(abs(empty.mean() - full.mean()) <= _ERRORS_TO_DISAGREE * noise)
 
 
 def _late_loss_rates(run: Counters) -> Floats:

@@ -21,11 +21,11 @@ from .._fitted.base import Fitted
 from .._model import pace
 from .._model.energy import Budget
 from .._model.network import Network
-from .._sim.runs import MOST_SLOTS, Counters, RunSettings, run_policies
+from .._sim.runs import MOST_SLOTS, Counters, RunSettings, joined, run_policies
 from .._sim.statistics import objective_samples
 from ..deployment import _link_budget, _needs
 from ..deployment._site_model import SiteModel, as_budgeted
-from .outcome import Outcome
+from .outcome import Outcome, may_be_pooled
 from .question import Question
 
 # At first, a battery holds this many periods' energy, and this many packets beside.
@@ -137,12 +137,33 @@ class Trial:
     def run(
         self, policies: Sequence[Fitted], settings: RunSettings, runner: Runner
     ) -> list[Outcome]:
-        from_empty, from_full = (
-            map(self._in_real_levels, run_policies(self.network, policies, start, runner))
-            for start in (replace(settings, starts_empty=True), settings)
-        )
-        pairs = zip(from_empty, from_full, strict=True)
-        return [Outcome(self.network, settings, *pair) for pair in pairs]
+        """Half of the replications start empty, and half full. If the halves differ, each
+        replication is also run from the other start."""
+        half = settings.replications // 2
+
+        def run_half(policies: Sequence[Fitted], nth: int, starts_empty: bool) -> list[Counters]:
+            first = settings.first_replication + nth * half
+            part = replace(
+                settings, first_replication=first, replications=half, starts_empty=starts_empty
+            )
+            runs = run_policies(self.network, policies, part, runner) if policies else []
+            return [self._in_real_levels(run) for run in runs]
+
+        halves = list(zip(run_half(policies, 0, True), run_half(policies, 1, False), strict=True))
+        starts = [[joined(pair)] * 2 for pair in halves]
+        differ = [
+            nth
+            for nth, pair in enumerate(halves)
+            if not may_be_pooled(self.network, settings, *pair)
+        ]
+        again = [policies[nth] for nth in differ]
+        others = zip(differ, run_half(again, 1, True), run_half(again, 0, False), strict=True)
+        for nth, from_empty, from_full in others:
+            starts[nth] = [
+                joined([halves[nth][0], from_empty]),
+                joined([from_full, halves[nth][1]]),
+            ]
+        return [Outcome(self.network, settings, *pair) for pair in starts]
 
     def run_from_worse_start(
         self, network: Network, policies: Sequence[Fitted], settings: RunSettings, runner: Runner
