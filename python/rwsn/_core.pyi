@@ -126,7 +126,7 @@ class Iteration:
     """Value iteration, for a policy or for the best one.
 
     The problem is (layout, network, policy) or (arms, policy). The policy may be None. The settings
-    are the tolerance, the most sweeps, the accelerator's depth, and whether a coarse model has room.
+    are the tolerance, the most sweeps, the accelerator's depth, and whether a coarse model fits.
     """
 
     def __new__(
