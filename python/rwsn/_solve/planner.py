@@ -184,14 +184,14 @@ class Planner:
         )
         sampled = None
         has_foresight = self._network.beams == 1 and objective_of(self._network) == "loss_rate"
-        has_traffic = cost_scale(self._network) > 0
-        if has_foresight and has_traffic and objective[2] - self.lower_bound > _GAP_FOR_FORESIGHT:
+        has_foresight = has_foresight and cost_scale(self._network) > 0
+        if has_foresight and objective[2] - self.lower_bound > _GAP_FOR_FORESIGHT:
             sampled = foresight.sampled_bound(
                 self._network, self._seed, self.lower_bound, self._runner.stage(1, 1)
             )
         # Where that bound is the better one, the gap may be mostly the noise of these runs.
         is_noisy = objective[2] - objective[0] > foresight.WANTED_HALF_WIDTH
-        if (sampled or 0) > self.lower_bound and is_noisy and not self._miniature:
+        if sampled is not None and sampled > self.lower_bound and is_noisy and not self._miniature:
             longer = self._play([winner], measure, foresight.STRETCH)
             objective = statistics.controlled_loss_rate(
                 self._network, longer.runs[winner], longer.settings.slots
