@@ -70,6 +70,39 @@ def test_equal_queues_near_full_load_settle_soon(count, fields, discount):
     assert fast.iterations < min(150, plain.iterations / 3)
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_the_coarse_model_changes_no_answer(seed):
+    random = np.random.default_rng(seed)
+    count, success = int(random.integers(2, 15)), random.choice([0.05, 0.6, 1.0])
+    rate = min(random.uniform(0.3, 2) * success / count, 0.9)
+    arrival = [1 - rate / 1.5, rate / 3, rate / 3] if seed % 2 else rate
+    node = Node(arrival, success=success, queue_size=int(random.integers(1, 5)))
+    network = Network([node] * count, may_idle=seed % 4 == 0)
+    fast, plain = (rwsn.solve(network, "exact", accelerate=flag) for flag in (True, False))
+    assert fast.loss_rate == pytest.approx(plain.loss_rate, abs=2e-6)
+    # Among equal queues, no policy loses less than this one.
+    assert rwsn.evaluate(network, "lqf") == pytest.approx(plain.loss_rate, abs=1e-6)
+
+
+@pytest.mark.parametrize("arrival", [0.025, 0.05])
+def test_many_queues_take_few_sweeps_at_any_load(arrival):
+    solution = rwsn.solve(Network.paper(20, drain=0, arrival=arrival), discount=0.99)
+    assert solution.converged
+    assert solution.iterations < 50
+
+
+@pytest.mark.parametrize("cap", [1, 2, 9])
+def test_a_cap_within_the_coarse_sweeps_proves_its_bound_and_resumes_alike(cap, tmp_path):
+    def solve(**options):
+        return rwsn.solve(Network.paper(12, drain=0, arrival=0.08), discount=0.99, **options)
+
+    with pytest.warns(rwsn.ResultWarning, match="raise max_iterations"):
+        capped = solve(max_iterations=cap, checkpoint=tmp_path / "c")
+    resumed, straight = solve(checkpoint=tmp_path / "c", checkpoint_every_s=0.002), solve(threads=1)
+    assert capped.value() == pytest.approx(straight.value(), abs=capped.error_bound)
+    assert (resumed.history, resumed.value()) == (straight.history, straight.value())
+
+
 def test_in_overload_many_queues_lose_what_the_slots_cannot_carry():
     network = Network.paper(22, drain=0, arrival=1 / 22)
     solution = rwsn.solve(network, "exact")

@@ -31,7 +31,8 @@ def check_figures(claims):
     [measured] = claims.filter(claim="40 nodes: throughput of E-QAT over RC")["measured"]
     assert measured == pytest.approx(100 * (at_40["eqat"] / at_40["rc"] - 1), abs=0.1)
     by_length = pl.read_csv("throughput_slot_length.csv").filter(policy="ehmdp", mini_slots=40)
-    assert by_length["throughput"][0] == pytest.approx(0.88 / 40, rel=0.01)
+    # The station is overloaded, and about one slot in a hundred only charges.
+    assert 0.86 < 40 * by_length["throughput"][0] < 0.88
 
 
 def check_tuned_claims(claims, text):

@@ -56,6 +56,20 @@ def test_a_schedule_loses_no_more_on_the_real_site_than_on_its_stand_in(what, se
         assert start.low <= cell["policies"][0]["loss_rate_high"]
 
 
+@pytest.mark.parametrize("seed", range(1, 7))
+def test_pooled_starts_agree_with_running_all_from_both(seed, monkeypatch):
+    site = rwsn.Deployment(**cut_site(seed, "storage"))
+
+    def rows():
+        verdict = rwsn.assess(site, 0.05, policies=["lqf", "rs"], search=False, slots=20_000)
+        return verdict.to_dict()["cells"][0]["policies"]
+
+    pooled = rows()
+    monkeypatch.setattr(trial, "may_be_pooled", lambda *_: False)
+    for quick, whole in zip(pooled, rows(), strict=True):
+        assert quick["loss_rate_low"] <= whole["loss_rate"] <= quick["loss_rate_high"]
+
+
 @pytest.mark.parametrize("seed", [0, 2])
 def test_random_sites_near_and_far_from_their_limit(seed):
     keys, target, _ = verdicts.site_near_or_far(seed)

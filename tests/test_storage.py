@@ -83,7 +83,7 @@ def test_a_damaged_or_newer_file_is_refused(tmp_path):
         refused(whole[:at], "cut short or altered")
         refused(whole[:at] + bytes([whole[at] ^ 1]) + whole[at + 1 :], "cut short or altered")
     refused(whole + b"!", "altered")
-    refused(whole[:8] + b"\x03" + whole[9:], "format 3, newer")
+    refused(whole[:8] + b"\x04" + whole[9:], "format 4, newer")
     refused(pickle.dumps(SMALL), "not a file that rwsn saved")
     with pytest.raises(rwsn.InputError, match="No such file"):
         rwsn.load(tmp_path / "missing")
