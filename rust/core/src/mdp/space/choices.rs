@@ -1,5 +1,7 @@
 //! A fixed policy, written out for every joint state.
 
+use std::hint::select_unpredictable;
+
 use rayon::prelude::*;
 
 use super::actions::for_each_pick;
@@ -126,18 +128,20 @@ impl Picks<'_> {
         vectors: Vectors,
     ) {
         let (times, is_full) = (T::of(times), set.count_ones() as usize == self.beams);
-        let states = out.iter_mut().zip(served).zip(self.tied);
+        let (states, sure) = (out.iter_mut().zip(served).zip(self.tied), self.sure);
         vectors.run(
             #[inline(always)]
-            || {
+            move || {
+                // Copies, since the compiler would load them anew after each store, one by one.
+                let (times, set, is_full) = (times, set, is_full);
                 let add = |out: &mut T, served: T, is_taken: bool| {
-                    *out = *out + if is_taken { times * served } else { T::zeroed() };
+                    *out = *out + select_unpredictable(is_taken, times * served, T::zeroed());
                 };
-                if self.beams == 1 {
+                if sure.is_empty() {
                     return states
                         .for_each(|((out, &served), tied)| add(out, served, tied & set != 0));
                 }
-                for (((out, &served), tied), sure) in states.zip(self.sure) {
+                for (((out, &served), tied), sure) in states.zip(sure) {
                     let unserved = (tied | sure) ^ set;
                     // A beam is only left unused if no tied node could have it.
                     let wrong = unserved & if is_full { set | sure } else { u32::MAX };
@@ -153,9 +157,10 @@ impl Picks<'_> {
         let (discount, states) = (T::of(discount), out.iter_mut().zip(values).zip(self.sets));
         vectors.run(
             #[inline(always)]
-            || {
+            move || {
                 for ((out, &value), &sets) in states {
-                    *out = if sets > 0.0 { *out / T::of(sets.into()) } else { discount * value };
+                    let (mean, idle) = (*out / T::of(sets.into()), discount * value);
+                    *out = select_unpredictable(sets > 0.0, mean, idle);
                 }
             },
         );
