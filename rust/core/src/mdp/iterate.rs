@@ -23,8 +23,6 @@ use crate::{Job, Result};
 const DAMPING: f64 = 0.9;
 /// Single precision is left at a bracket this many times its rounding of the values.
 const SINGLE_MARGIN: f64 = 32.0;
-/// The coarse model's sweeps end this far within the tolerance, since the next bracket is wider.
-const COARSE_MARGIN: f64 = 2.0;
 /// Sweeps without progress after which unreachable states are suspected.
 const SUSPECT_AFTER: u64 = 300;
 
@@ -187,7 +185,7 @@ impl Iteration {
             let range = coarse.sweep(&self.values, &mut self.swept, step, job)?;
             self.note(range, job);
             self.advance(range, job)?;
-            self.review_rough(range, COARSE_MARGIN, false);
+            self.review_rough(range, false);
             if started.elapsed() >= limit {
                 break;
             }
@@ -195,10 +193,10 @@ impl Iteration {
         Ok(())
     }
 
-    /// Ends the rough sweeps if they have stalled, or are so many times within the tolerance.
-    fn review_rough(&mut self, range: Range, margin: f64, is_at_floor: bool) {
+    /// Ends the rough sweeps if they have stalled, or are within the tolerance.
+    fn review_rough(&mut self, range: Range, is_at_floor: bool) {
         let is_done = is_at_floor
-            || margin * self.bracket(range, 0.0).half_width() <= self.settings.tolerance
+            || self.bracket(range, 0.0).half_width() <= self.settings.tolerance
             || self.accelerator.stalled_for() >= REVIEW_EVERY / 2;
         self.accelerator.is_rough = u64::from(!is_done);
     }
@@ -230,7 +228,7 @@ impl Iteration {
             let sample = values.iter().step_by(values.len() / 64 + 1).chain(values.last());
             let size = f64::from(sample.fold(0.0, |most, value| value.abs().max(most)));
             let is_at_floor = range.width() <= SINGLE_MARGIN * f64::from(f32::EPSILON) * size;
-            self.review_rough(range, 1.0, is_at_floor);
+            self.review_rough(range, is_at_floor);
             if started.elapsed() >= limit {
                 break;
             }
