@@ -46,11 +46,23 @@ pub struct Curve<'a> {
 
 impl Forecasts {
     pub fn new(network: &Network, index: &Tables, oldest: u64, job: &Job) -> Result<Self> {
-        let (mut known, mut firsts) = (HashMap::new(), Vec::new());
+        // Nodes that differ only in their service, as most of a site's do, wait alike.
+        let course = |node: usize| {
+            let (kind, table) = (network.node(node), index.of(network, node));
+            let wait = kind.kernel().wait;
+            let steps =
+                wait.entries().flat_map(|(from, step)| [from as f64, step.to as f64, step.weight]);
+            kind.shape.reorder(table).into_iter().chain(steps).map(f64::to_bits).collect::<Vec<_>>()
+        };
+        let (mut by_kind, mut by_course, mut firsts) = (HashMap::new(), HashMap::new(), Vec::new());
         let curves_of = (0..network.size()).map(|node| {
-            *known.entry((network.kind_of[node], index.start(node))).or_insert_with(|| {
-                firsts.push(node);
-                firsts.len() - 1
+            *by_kind.entry((network.kind_of[node], index.start(node))).or_insert_with(|| {
+                *by_course.entry((network.node(node).shape.states(), course(node))).or_insert_with(
+                    || {
+                        firsts.push(node);
+                        firsts.len() - 1
+                    },
+                )
             })
         });
         let curves_of = curves_of.collect();
