@@ -84,7 +84,7 @@ def _parser() -> argparse.ArgumentParser:
         "--out", metavar="DIR", help="also write tables, a map, a report and the schedule"
     )
     run.add_argument(
-        "--policies", metavar="A,B", help="those to compare with the planned one (default: all)"
+        "--policies", metavar="A,B", help="those to compare with the planned one (default: eight)"
     )
     run.add_argument(
         "--links",

@@ -95,7 +95,7 @@ def assess(
         site: A `Deployment`, or the path of a scenario.
         target: The share of packets that may be lost.
         confidence: With `shadowing_db`, the chance of meeting the target that a "yes" needs.
-        policies: The protocols to show beside the planned schedule; all named ones unless set.
+        policies: The protocols to show beside the planned schedule; eight usual ones unless set.
         search: Whether to look for the shortest sampling period that meets the target.
         slots: The length of each run; by the site's own pace unless set.
         seed: For the simulations.
