@@ -103,6 +103,17 @@ def test_a_cap_within_the_coarse_sweeps_proves_its_bound_and_resumes_alike(cap, 
     assert (resumed.history, resumed.value()) == (straight.history, straight.value())
 
 
+def test_a_coarse_solve_resumes_without_room_for_its_model(tmp_path, monkeypatch):
+    def solve(**options):
+        return rwsn.solve(Network.paper(6, drain=0, arrival=0.1), "exact", **options)
+
+    with pytest.warns(rwsn.ResultWarning, match="raise max_iterations"):
+        solve(max_iterations=4, checkpoint=tmp_path / "c")
+    monkeypatch.setattr("rwsn._solve.exact._COARSE_BYTES", 10**15)
+    resumed = solve(checkpoint=tmp_path / "c", checkpoint_every_s=0)
+    assert resumed.loss_rate == pytest.approx(solve().loss_rate, abs=2e-6)
+
+
 def test_in_overload_many_queues_lose_what_the_slots_cannot_carry():
     network = Network.paper(22, drain=0, arrival=1 / 22)
     solution = rwsn.solve(network, "exact")

@@ -120,8 +120,11 @@ impl Iteration {
                     self.run_in_single(bytemuck::cast_slice_mut(&mut room), started, limit, job);
                 self.swept = room;
                 ended?;
-            } else {
+            } else if self.coarse.is_some() {
                 self.run_coarsely(started, limit, job)?;
+            } else {
+                // The checkpoint came from a solve that had room for a coarse model.
+                self.accelerator.is_rough = 0;
             }
             if started.elapsed() >= limit {
                 return Ok(None);
