@@ -14,6 +14,8 @@ _MOVES = 100
 _MOST_STARTS = 30
 _MOST_LOOKS = 200_000_000
 _ADDED_WEIGHT = 0.3
+# A linear program is given up once its pivots times its entries pass this.
+_MOST_PIVOT_WORK = 1_000_000_000
 
 
 def quick_cover(shares: Floats, costs: Floats, count: int) -> Integers | None:
@@ -48,7 +50,9 @@ def stations_needed(shares: Floats, costs: Floats) -> Floats:
     is_option = np.arange(len(shares) + len(costs)) < len(shares)
     most = np.append(np.full(len(shares), np.inf), costs <= 1 + 1e-9)
     bounds = np.column_stack([np.zeros(len(most)), most])
-    found = linprog(is_option.astype(float), *_constraints(shares, costs), bounds=bounds)
+    matrix, limits = _constraints(shares, costs)
+    options = {"maxiter": _MOST_PIVOT_WORK // matrix.nnz}
+    found = linprog(is_option.astype(float), matrix, limits, bounds=bounds, options=options)
     needed: Floats = np.zeros(len(shares))
     return found.fun + found.lower.marginals[is_option] if found.success else needed
 
