@@ -70,6 +70,20 @@ def test_pooled_starts_agree_with_running_all_from_both(seed, monkeypatch):
         assert quick["loss_rate_low"] <= whole["loss_rate"] <= quick["loss_rate_high"]
 
 
+def test_near_the_target_the_answer_rests_on_all_runs_from_both_starts(monkeypatch):
+    site = rwsn.Deployment(**cut_site(2, "storage"))
+
+    def judged(target):
+        verdict = rwsn.assess(site, target, policies=[], search=False, slots=50_000)
+        return verdict.to_dict()["cells"][0]["policies"][0]
+
+    target = judged(0.5)["loss_rate_high"]
+    usual = judged(target)
+    monkeypatch.setattr(trial, "may_be_pooled", lambda *_: False)
+    assert usual["loss_rate"] > target / 2
+    assert usual == judged(target)
+
+
 @pytest.mark.parametrize("seed", [0, 2])
 def test_random_sites_near_and_far_from_their_limit(seed):
     keys, target, _ = verdicts.site_near_or_far(seed)

@@ -17,6 +17,8 @@ from .._sim.settling import unsettled
 
 _ERRORS = 1.5
 _ERRORS_TO_DISAGREE = 3
+# An interval is well to one side of the target from this ratio on.
+_CLEAR = 1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,15 +70,24 @@ class Outcome:
 
 
 def may_be_pooled(
-    network: Network, settings: RunSettings, from_empty: Counters, from_full: Counters
+    network: Network,
+    settings: RunSettings,
+    from_empty: Counters,
+    from_full: Counters,
+    target: float | None,
 ) -> bool:
-    """Whether two halves of the replications have settled, and lose alike.
+    """Whether two halves of the replications have settled, lose alike, and each on its own lies
+    well to the same side of the target. Near it, a slight difference could decide the answer.
 
     The noise is taken from their batches. A slow one is understated, which errs toward False.
     """
     half = replace(settings, replications=settings.replications // 2)
     if any(unsettled(network, run, half, has_both_starts=True) for run in (from_empty, from_full)):
         return False
+    if target is not None:
+        alone = Outcome(network, half, from_empty, from_full)
+        if alone.low < _CLEAR * target and target < _CLEAR * alone.high:
+            return False
     empty, full = (np.diff(run["batch_weighted_cost"]).ravel() for run in (from_empty, from_full))
     noise = np.hypot(statistics.standard_error(empty), statistics.standard_error(full))
     return bool(abs(empty.mean() - full.mean()) <= _ERRORS_TO_DISAGREE * noise)

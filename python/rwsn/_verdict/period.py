@@ -115,7 +115,7 @@ def _least_stretch(
                 [outcome] = trial.run([schedule], glance, runner)
                 if outcome.low > question.target:
                     return outcome.high
-            return trial.run([schedule], settings, runner)[0].high
+            return trial.run([schedule], settings, runner, question.target)[0].high
 
         near = next((at for at in planned if 1 / _REUSE < at / stretch < _REUSE), stretch)
         if near not in planned:

@@ -193,7 +193,10 @@ def _firm_evidence(
             break
         scheduling = Scheduling(trial, budget, question, runner, effort=0.4**effort)
         [outcome] = trial.run(
-            [scheduling.of(site.scenario.protocol)], trial.settings(question), runner
+            [scheduling.of(site.scenario.protocol)],
+            trial.settings(question),
+            runner,
+            question.target,
         )
         is_settled = outcome.drift is None
         shows_a_miss = is_settled and not trial.is_conservative
@@ -279,7 +282,8 @@ def _best_rival(
     trial = evidence.trial
     rows = shown.summary.filter("settled").select("policy", "loss_rate", "loss_rate_low").rows()
     if not trial.is_conservative and "polling" not in shown.summary["policy"]:
-        [run] = trial.run([evidence.scheduling.polling], evidence.outcome.settings, runner)
+        polling, settings = evidence.scheduling.polling, evidence.outcome.settings
+        [run] = trial.run([polling], settings, runner, question.target)
         rows.append(("polling", run.loss_rate, run.low))
     return min(rows, key=lambda row: row[1], default=("", 1.0, 1.0))
 

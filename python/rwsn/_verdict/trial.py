@@ -135,10 +135,14 @@ class Trial:
         )
 
     def run(
-        self, policies: Sequence[Fitted], settings: RunSettings, runner: Runner
+        self,
+        policies: Sequence[Fitted],
+        settings: RunSettings,
+        runner: Runner,
+        target: float | None = None,
     ) -> list[Outcome]:
-        """Half of the replications start empty, and half full. If the halves differ, each
-        replication is also run from the other start."""
+        """Half of the replications start empty, and half full. If the halves differ, or are near a
+        `target` that they are to decide, each replication is also run from the other start."""
         half = settings.replications // 2
 
         def run_half(policies: Sequence[Fitted], nth: int, starts_empty: bool) -> list[Counters]:
@@ -154,7 +158,7 @@ class Trial:
         differ = [
             nth
             for nth, pair in enumerate(halves)
-            if not may_be_pooled(self.network, settings, *pair)
+            if not may_be_pooled(self.network, settings, *pair, target)
         ]
         again = [policies[nth] for nth in differ]
         others = zip(differ, run_half(again, 1, True), run_half(again, 0, False), strict=True)
