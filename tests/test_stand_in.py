@@ -9,6 +9,7 @@ import pytest
 import rwsn
 import verdicts
 from rwsn._verdict import trial
+from rwsn._verdict.outcome import may_be_pooled
 
 SITES = Path(__file__).parent / "inputs" / "sites"
 
@@ -79,7 +80,8 @@ def test_near_the_target_the_answer_rests_on_all_runs_from_both_starts(monkeypat
 
     target = judged(0.5)["loss_rate_high"]
     usual = judged(target)
-    monkeypatch.setattr(trial, "may_be_pooled", lambda *_: False)
+    # Runs that only choose a schedule have no target.
+    monkeypatch.setattr(trial, "may_be_pooled", lambda *run: not run[-1] and may_be_pooled(*run))
     assert usual["loss_rate"] > target / 2
     assert usual == judged(target)
 

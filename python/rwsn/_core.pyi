@@ -22,6 +22,7 @@ __all__ = [
     "__version__",
     "budget_losses",
     "cores",
+    "foresight",
     "light_balances",
     "light_stores",
     "simulate",

@@ -49,12 +49,16 @@ def stations_needed(shares: Floats, costs: Floats) -> Floats:
     of stations allow, plus the option's reduced cost."""
     is_option = np.arange(len(shares) + len(costs)) < len(shares)
     most = np.append(np.full(len(shares), np.inf), costs <= 1 + 1e-9)
-    bounds = np.column_stack([np.zeros(len(most)), most])
+    bounds = [(0.0, each) for each in most]
     matrix, limits = _constraints(shares, costs)
-    options = {"maxiter": _MOST_PIVOT_WORK // matrix.nnz}
-    found = linprog(is_option.astype(float), matrix, limits, bounds=bounds, options=options)
-    needed: Floats = np.zeros(len(shares))
-    return found.fun + found.lower.marginals[is_option] if found.success else needed
+    pivots = int(_MOST_PIVOT_WORK // matrix.nnz)
+    found = linprog(
+        is_option.astype(float), matrix, limits, bounds=bounds, options={"maxiter": pivots}
+    )
+    if not found.success:
+        return np.zeros(len(shares))
+    needed: Floats = found["fun"] + found["lower"]["marginals"][is_option]
+    return needed
 
 
 def branch(shares: Floats, costs: Floats, count: int, branches: int) -> Any:

@@ -177,7 +177,7 @@ class _Placer:
         target = self._question.target
         self._check_reach()
         tried: list[Proposal] = []
-        refusals = []
+        refusals: list[Findings] = []
         most = len(self._demand.sends) * (3 if self._has_scatter else 1) + 3
         why = ""
         for count in range(1, min(MOST_STATIONS, len(self._options.beam_w), most) + 1):
