@@ -285,7 +285,8 @@ def storm_solver(network):
     [question] = stormpy.parse_properties("Rmin=? [LRA]", program)
     model = stormpy.build_model(program, [question])
     packets = sum(node.arrival for node in network)
-    return lambda: stormpy.model_checking(model, question).at(model.initial_states[0]) / packets
+    start = model.initial_states[0]
+    return lambda: stormpy.model_checking(model, question).get_value(start) / packets
 
 
 class ArmsInNumPy:

@@ -17,7 +17,7 @@ FORMS = {
     "plain": ("x,y\n", "{x:.2f},{y:.3f}\n"),
     "ids": ("id,x,y\n", "node-{n},{x:.2f},{y:.3f}\n"),
     "extra columns": (
-        "id,x,y,z,period,room,rssi,note,battery,checked\n",
+        "id,x,y,z,period,room,offset,note,battery,checked\n",
         "node-{n},{x:.2f},{y:.3f},1.5,30,hall {n},-60,ok,{x:.0f},2024-03-01\n",
     ),
     "semicolons": ("id;x;y\n", "node-{n};{x:.2f};{y:.3f}\n"),

@@ -80,7 +80,9 @@ def test_a_year_of_light_by_the_minute(versus, tmp_path):
     pl.DataFrame(nodes).write_csv(tmp_path / "nodes.csv")
     pl.DataFrame({"time": times.astype(str), "lux": lux.round(1)}).write_csv(tmp_path / "lux.csv")
     site = room(1, True).replace(
-        slot_s=0.01, nodes={"positions_m": None, "file": tmp_path / "nodes.csv"}
+        slot_s=0.01,
+        station={"eirp_w": 0.01},
+        nodes={"positions_m": None, "file": tmp_path / "nodes.csv"},
     )
 
     def assess(**changes):
