@@ -142,4 +142,4 @@ def test_the_files_on_the_scenario_page_are_read_as_it_says(tmp_path):
 
 def test_the_readme_says_which_schedules_its_bounds_cover():
     limits = (ROOT / "README.md").read_text(encoding="utf-8").partition("## Limits")[2]
-    assert "served must send if it can" in " ".join(limits.split())
+    assert "served node sends whenever it can" in " ".join(limits.split())
