@@ -93,12 +93,15 @@ def test_priorities_and_contention_agree_with_a_slow_loop(seed, battery):
     assert_like_slow_runs(result, slowly(single, contention=(design, 0.5, 0.3, 3)))
 
 
-@pytest.mark.parametrize(("beams", "may_idle"), [(1, False), (2, True)])
+@pytest.mark.parametrize(
+    ("count", "beams", "may_idle"), [(150, 1, False), (150, 2, True), (450, 1, True)]
+)
 @pytest.mark.parametrize("battery", ["levels", "continuous"])
-def test_many_ages_are_served_as_if_all_were_looked_at(beams, may_idle, battery):
+def test_many_ages_are_served_as_if_all_were_looked_at(count, beams, may_idle, battery):
+    """450 nodes have two shortlists, one made from the other."""
     nodes = [
-        FRESH.replace(max_age=100 + n % 3 * 60, ambient=0.02, drain=n % 2 * 0.025)
-        for n in range(150)
+        FRESH.replace(max_age=(100 + n % 3 * 60) * count // 150, ambient=0.02, drain=n % 2 * 0.025)
+        for n in range(count)
     ]
     network = Network(nodes, beams=beams, may_idle=may_idle)
     rng = np.random.default_rng(0)
