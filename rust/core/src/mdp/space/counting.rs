@@ -69,7 +69,7 @@ impl Counting {
     }
 
     pub fn rank(&self, occupancy: &[(usize, usize)]) -> usize {
-        self.rank_after(occupancy, 0, 0, 0)
+        self.rank_in_block(0, occupancy)
     }
 
     /// A state's rank within its block at `depth`, given the nodes from there up.
