@@ -35,15 +35,13 @@ pub struct CountedWait {
 impl CountedWait {
     /// The kernel's stages, latest first. One that does nothing is left out.
     pub fn stages(axis: &Axis, vectors: Vectors) -> impl Iterator<Item = Self> {
-        let stages = axis.kernel.stages.iter().rev();
-        stages
-            .map(move |stage| {
-                Self::new(axis, &stage.moves, stage.cost.clone(), BELOW_ROUNDING, vectors)
-            })
-            .filter(|wait| {
-                wait.moves.iter().any(|moves| !moves.is_empty())
-                    || wait.cost.iter().any(|&cost| cost != 0.0)
-            })
+        let stages = axis.kernel.stages.iter().rev().filter(|stage| {
+            stage.moves.entries().any(|(from, entry)| entry.to != from)
+                || stage.cost.iter().any(|&cost| cost != 0.0)
+        });
+        stages.map(move |stage| {
+            Self::new(axis, &stage.moves, stage.cost.clone(), BELOW_ROUNDING, vectors)
+        })
     }
 
     pub fn new(
