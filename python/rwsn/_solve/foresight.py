@@ -26,10 +26,13 @@ _MODE_PACES = 10
 
 
 def sampled_bound(network: Network, seed: int, proven: float, runner: Runner) -> float | None:
-    """The low end of that loss rate's 95% interval. None if the modes mix too slowly to tell.
+    """The low end of that loss rate's 95% interval. None without traffic, or if the modes mix too
+    slowly to tell.
 
     If it may pass the `proven` bound, and is noisy, it comes from longer runs with fresh numbers.
     """
+    if cost_scale(network) == 0:
+        return None
     wanted = max(_EVENTS / pace.events_per_slot(network), _TIME_SCALES * pace.time_scale(network))
     slots = math.ceil(min(wanted, _MOST_SLOTS))
     warmup = slots // 4

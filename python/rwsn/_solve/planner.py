@@ -184,7 +184,6 @@ class Planner:
         )
         sampled = None
         has_foresight = self._network.beams == 1 and objective_of(self._network) == "loss_rate"
-        has_foresight = has_foresight and cost_scale(self._network) > 0
         if has_foresight and objective[2] - self.lower_bound > _GAP_FOR_FORESIGHT:
             sampled = foresight.sampled_bound(
                 self._network, self._seed, self.lower_bound, self._runner.stage(1, 1)
