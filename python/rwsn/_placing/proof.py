@@ -7,7 +7,7 @@ packets too. Inputs add at best, so choosing stations is a covering problem.
 import concurrent.futures as futures
 import threading
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -59,6 +59,8 @@ class Prover:
         self._runner = runner
         self._kept = len(options.kept.beam_w)
         self.shares, self.costs = coverage(options, demand, target)
+        # The search glances at the count that the proof is then tried for.
+        self.glance = cache(self._glance)
 
     def lacks_slots(self, count: int) -> bool:
         demand = self._demand
@@ -67,7 +69,7 @@ class Prover:
         fits = np.clip(ratio(self._kept + count - (np.cumsum(sends) - sends), sends), 0, 1)
         return bool(demand.traffic_shares[order] @ (1 - fits) > self._target)
 
-    def glance(self, count: int) -> Proof:
+    def _glance(self, count: int) -> Proof:
         """The quick part of `rule_out`."""
         if self.lacks_slots(count):
             return Proof()
